@@ -1,0 +1,1 @@
+"""A bench for vehicle power control."""

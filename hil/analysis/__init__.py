@@ -1,0 +1,1 @@
+"""Precharge and weld verdicts from recorded logs."""

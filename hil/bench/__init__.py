@@ -1,0 +1,1 @@
+"""Scenarios, the Python client, the pytest plugin, reports and campaigns."""

@@ -1,0 +1,1 @@
+"""The CAN protocol and its transports."""

@@ -1,0 +1,30 @@
+"""The `hil` command. Each public module here is one subcommand, and defines `command`.
+
+A module imports what is heavy inside `command`, so that `hil --help` stays quick.
+"""
+
+import importlib
+import pkgutil
+import sys
+
+import typer
+
+from hil.errors import HilError
+
+
+def build_app() -> typer.Typer:
+    app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+    app.callback(help="A bench for vehicle power control.")(lambda: None)
+    for module in pkgutil.iter_modules(__path__):
+        if not module.name.startswith("_"):
+            command = importlib.import_module(f"{__name__}.{module.name}").command
+            app.command(module.name.replace("_", "-"))(command)
+    return app
+
+
+def main() -> None:
+    try:
+        build_app()(prog_name="hil")
+    except HilError as error:
+        print(f"hil: {error}", file=sys.stderr)
+        sys.exit(2)

@@ -1,0 +1,1 @@
+"""The controllers and the interlock. Nothing here reads a clock or does I/O."""

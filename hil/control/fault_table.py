@@ -1,0 +1,130 @@
+"""Every fault: its code, how bad it is, what it does and how it ends. Detectors only name a row."""
+
+from dataclasses import dataclass
+from enum import IntEnum, StrEnum
+
+
+class Severity(StrEnum):
+    WARNING = "warning"
+    ERROR = "error"
+    FATAL = "fatal"
+
+
+class Reaction(IntEnum):
+    """Each includes those before it."""
+
+    REPORT = 0  # its own controller does whatever is needed
+    INHIBIT = 1  # no precharge starts
+    OPEN = 2  # the high-voltage side opens in order
+    TRIP = 3  # the high-voltage side opens at once
+    STOP = 4  # every switch opens at once
+
+
+class Clears(StrEnum):
+    ITSELF = "when its cause goes"
+    RETRY = "once the request has dropped and a pause has passed"
+    COMMAND = "when faults are cleared"
+    # The only kind that is still active after a restart.
+    SERVICE = "when faults are cleared; a restart keeps it"
+
+
+@dataclass(frozen=True)
+class FaultRow:
+    name: str
+    # The two high bytes of its trouble code. Codes are stored by users: never reuse one.
+    code: int
+    reaction: Reaction
+    clears: Clears
+    meaning: str
+    check: str
+
+    @property
+    def severity(self) -> Severity:
+        if self.reaction >= Reaction.TRIP:
+            return Severity.FATAL
+        if self.reaction == Reaction.REPORT and self.clears == Clears.ITSELF:
+            return Severity.WARNING
+        return Severity.ERROR
+
+
+REPORT, INHIBIT, OPEN, TRIP, STOP = Reaction
+ITSELF, RETRY, COMMAND, SERVICE = Clears
+
+# fmt: off
+_ROWS = (
+    FaultRow("emergency_stop", 0x1001, STOP, ITSELF,
+             "The emergency stop is pressed.", "Release it, then drop the request and ask again."),
+    FaultRow("interlock_loop", 0x1002, TRIP, ITSELF,
+             "The high-voltage interlock loop is open.", "Connectors and covers on the loop."),
+    FaultRow("interlock_short", 0x1003, TRIP, COMMAND,
+             "The interlock refused switches that would short a battery.",
+             "The named switches for a weld, and whatever commanded them."),
+    FaultRow("interlock_gap", 0x1004, TRIP, COMMAND,
+             "The interlock refused to close a contactor across a voltage gap.",
+             "Whatever commanded it, and the battery and bus sensors."),
+    FaultRow("sensor_invalid", 0x1005, REPORT, ITSELF,
+             "A sensor has had no valid reading for a while.", "Its ADC, its wiring and its range."),
+    FaultRow("aux_mismatch", 0x1006, TRIP, COMMAND,
+             "A contactor is driven but its auxiliary contact stays open.", "Its coil, driver and contact."),
+
+    FaultRow("precharge_timeout", 0x1101, TRIP, RETRY,
+             "The bus did not reach the battery in time.", "A load on the bus, and the precharge resistor."),
+    FaultRow("precharge_stalled", 0x1102, TRIP, RETRY,
+             "The bus rises far more slowly than its RC curve.",
+             "A short on the bus; an open resistor or contactor."),
+    FaultRow("precharge_too_fast", 0x1103, TRIP, RETRY,
+             "The bus rises far faster than its RC curve.", "A missing capacitor or a bridged resistor."),
+    FaultRow("precharge_lockout", 0x1104, TRIP, SERVICE,
+             "Too many precharges failed in a row.", "The faults stored before this one."),
+    FaultRow("resistor_hot", 0x1105, INHIBIT, ITSELF,
+             "Another precharge would overheat the resistor.", "Wait for it to cool."),
+    FaultRow("bus_dropped", 0x1106, TRIP, COMMAND,
+             "The bus fell away from the battery with the main contactors closed.",
+             "The contactors, the fuse and the bus sensor."),
+    FaultRow("battery_implausible", 0x1107, TRIP, RETRY,
+             "The battery does not read its rated voltage.", "The battery, its links, its fuse and its sensor."),
+    FaultRow("sensor_lost", 0x1108, OPEN, RETRY,
+             "The sequencer lost a reading that it needs.", "The sensor's ADC, wiring and range."),
+    FaultRow("opened_under_load", 0x1109, REPORT, COMMAND,
+             "The current did not fall in time, so the contactors broke it.", "The load, and the contacts."),
+
+    FaultRow("stage_timeout", 0x1201, TRIP, RETRY,
+             "A stage's voltage never appeared at the battery's terminals.", "That stage's links and modules."),
+    FaultRow("module_mismatch", 0x1202, TRIP, RETRY,
+             "Modules that would be put in parallel differ in voltage.", "Balance the named modules."),
+    FaultRow("inlet_voltage", 0x1203, OPEN, RETRY,
+             "The inlet is live at a voltage that is not the battery's.", "The charger, and the mode."),
+    FaultRow("mode_unavailable", 0x1204, REPORT, ITSELF,
+             "This rig does not have the requested mode.", "The mode, and the rig's [staging.mode] tables."),
+
+    FaultRow("welded", 0x1301, TRIP, SERVICE,
+             "A contactor conducts although it was told to open.", "Replace it. Treat the bus as live."),
+    FaultRow("weld_inconclusive", 0x1302, TRIP, RETRY,
+             "A contactor could not be shown to be open.", "The sensors' noise, and what holds the bus up."),
+    FaultRow("discharge_failed", 0x1303, REPORT, COMMAND,
+             "The active discharge did not bring the bus down in time.", "Its switch and its resistor."),
+
+    FaultRow("tick_stall", 0x1401, STOP, COMMAND,
+             "The control loop did not run for too long.", "The machine's load, and real-time priority."),
+    FaultRow("adc_lost", 0x1402, REPORT, ITSELF,
+             "An ADC does not acknowledge.", "Its supply, its address pin and the I2C wiring."),
+    FaultRow("adc_hung", 0x1403, REPORT, ITSELF,
+             "An ADC does not finish converting, or the I2C bus is stuck.", "The chip, and the bus's pull-ups."),
+    FaultRow("adc_reset", 0x1404, REPORT, ITSELF,
+             "An ADC lost its configuration.", "Dips on its supply when relays switch."),
+    FaultRow("expander_lost", 0x1405, STOP, COMMAND,
+             "An output expander does not hold what was written.", "Its supply, reset pin and I2C wiring."),
+    FaultRow("can_transmit", 0x1406, REPORT, ITSELF,
+             "Frames cannot be sent.", "That another node acknowledges; termination and bit rate."),
+    FaultRow("can_link", 0x1407, REPORT, ITSELF,
+             "The CAN link is down or bus-off.", "The interface, the wiring and the bit rate."),
+    FaultRow("can_e2e", 0x1408, REPORT, ITSELF,
+             "Requests arrive with a wrong counter or CRC.", "The sender; or two senders at once."),
+    FaultRow("state_damaged", 0x1409, INHIBIT, SERVICE,
+             "The stored state was unreadable and has been kept aside.", "Inspect the contactors, then clear."),
+    FaultRow("state_unwritable", 0x140A, INHIBIT, ITSELF,
+             "The state cannot be stored, so a weld would be forgotten.", "Free space, and the disk's health."),
+)
+# fmt: on
+
+FAULTS = {row.name: row for row in _ROWS}

@@ -1,0 +1,107 @@
+"""The faults that are active, and the memory of those that have been."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from hil.control.fault_table import FAULTS, Clears, FaultRow, Reaction
+
+# Bounds the stored state; the oldest inactive entry makes room.
+_MEMORY_LIMIT = 64
+
+
+def fault_key(name: str, place: str = "") -> str:
+    """A fault as traces show it: `precharge_timeout`, or `welded:main_p`."""
+    return f"{name}:{place}" if place else name
+
+
+@dataclass
+class Trouble:
+    """One fault at one place. Where several parts are suspected, the place joins them with `+`."""
+
+    name: str
+    place: str = ""
+    active: bool = False
+    occurrences: int = 0
+    # Readings and states when it last became active.
+    freeze_frame: dict[str, str | int | float | None] = field(default_factory=dict)
+
+    @property
+    def key(self) -> str:
+        return fault_key(self.name, self.place)
+
+    @property
+    def row(self) -> FaultRow:
+        return FAULTS[self.name]
+
+
+class Faults:
+    def __init__(self, stored: list[Trouble] | None = None) -> None:
+        self.memory: dict[str, Trouble] = {each.key: each for each in stored or ()}
+        self.active: tuple[str, ...] = ()
+        self.reaction = Reaction.REPORT
+        # Rises with every change, so that others can tell when to store or publish.
+        self.revision = 0
+        self._unfrozen: list[Trouble] = []
+        for trouble in self.memory.values():
+            trouble.active &= trouble.row.clears == Clears.SERVICE
+        self._changed()
+
+    def report(self, name: str, place: str = "") -> None:
+        key = fault_key(name, place)
+        if key in self.active:
+            return
+        trouble = self.memory.pop(key, None) or Trouble(FAULTS[name].name, place)
+        trouble.active = True
+        trouble.occurrences += 1
+        self.memory[key] = trouble
+        self._unfrozen.append(trouble)
+        spare = [key for key, each in self.memory.items() if not each.active]
+        if len(self.memory) > _MEMORY_LIMIT and spare:
+            del self.memory[spare[0]]
+        self._changed()
+
+    def set(self, name: str, present: bool, place: str = "") -> None:
+        """Follow a condition. Its going ends the fault only if the table says that it clears itself."""
+        if present:
+            self.report(name, place)
+        elif self.active and (key := fault_key(name, place)) in self.active:
+            if FAULTS[name].clears == Clears.ITSELF:
+                self.memory[key].active = False
+                self._changed()
+
+    def has(self, name: str) -> bool:
+        """Whether it is active at any place."""
+        return any(self.memory[key].name == name for key in self.active)
+
+    def places(self, name: str) -> frozenset[str]:
+        """Every part at which it is active or suspected."""
+        troubles = (self.memory[key] for key in self.active)
+        return frozenset(part for each in troubles if each.name == name for part in each.place.split("+"))
+
+    def end_retries(self) -> None:
+        for key in self.active:
+            if self.memory[key].row.clears == Clears.RETRY:
+                self.memory[key].active = False
+                self._changed()
+
+    def clear(self) -> None:
+        """Forget all but the conditions that are still present. A detector will report again what remains."""
+        self.memory = {
+            key: each for key, each in self.memory.items() if each.active and each.row.clears == Clears.ITSELF
+        }
+        self._changed()
+
+    @property
+    def needs_freeze_frame(self) -> bool:
+        return bool(self._unfrozen)
+
+    def freeze(self, frame: Mapping[str, str | int | float | None]) -> None:
+        """Give `frame` to the faults that were reported since the last call."""
+        for trouble in self._unfrozen:
+            trouble.freeze_frame = dict(frame)
+        self._unfrozen.clear()
+
+    def _changed(self) -> None:
+        self.active = tuple(key for key, each in self.memory.items() if each.active)
+        self.reaction = max((self.memory[key].row.reaction for key in self.active), default=Reaction.REPORT)
+        self.revision += 1

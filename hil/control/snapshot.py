@@ -1,0 +1,49 @@
+"""What a controller is given each tick, and the shape of a controller."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, Protocol
+
+from hil.rig.inputs import Inputs
+
+Status = dict[str, str | int | float | None]
+# Plain JSON values.
+Record = dict[str, Any]
+
+
+class Reading(NamedTuple):
+    """A sensor's value in vehicle units, or None if it is invalid, and when it was taken."""
+
+    value: float | None
+    at_s: float
+
+
+@dataclass(slots=True)
+class Snapshot:
+    # Monotonic, from any origin; readings are stamped on the same clock.
+    now_s: float
+    # Every sensor of the rig. The engine invalidates stale ones before a controller sees them.
+    readings: Mapping[str, Reading]
+    inputs: Inputs = field(default_factory=Inputs)
+    # Auxiliary contacts, by switch, where they are wired.
+    contacts: Mapping[str, bool] = field(default_factory=dict)
+    # Names a clock that cannot step and runs on while the daemon is down, with its reading; for time off.
+    uptime: tuple[str, float] | None = None
+    # Seconds since the epoch, or None while the wall clock cannot be trusted.
+    wall_s: float | None = None
+
+
+class Controller(Protocol):
+    """Built from a rig, the shared `Faults`, and what it last gave to `remember`."""
+
+    # The outputs that it drives; no other controller has them.
+    outputs: frozenset[str]
+
+    def step(self, snapshot: Snapshot) -> frozenset[str]:
+        """The outputs that it wants on."""
+
+    def status(self) -> Status:
+        """Its trace columns, by their full names, such as `sequencer.state`."""
+
+    def remember(self) -> Record:
+        """What must outlive a restart."""

@@ -1,0 +1,1 @@
+"""The web page, served by a CAN client of its own."""

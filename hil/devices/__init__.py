@@ -1,0 +1,1 @@
+"""Drivers for the ADCs, outputs and inputs."""

@@ -1,0 +1,76 @@
+"""Finding, overriding and checking a rig file."""
+
+import tomllib
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from hil.errors import InputError, suggest
+from hil.resources import DATA_DIR
+from hil.rig.checks import check_rig
+from hil.rig.schema import Rig
+from hil.rig.table import flatten, read_toml, validate
+
+CONFIG_DIR = DATA_DIR / "config"
+
+
+def shipped_rigs() -> list[str]:
+    return sorted(path.stem for path in CONFIG_DIR.glob("*.toml"))
+
+
+def find_rig(rig: str | Path, relative_to: Path = Path()) -> Path:
+    """The file for a path, or for the name of a shipped rig."""
+    path = relative_to / rig
+    if str(rig) in shipped_rigs() and not path.is_file():
+        return CONFIG_DIR / f"{rig}.toml"
+    try:
+        path.stat()
+    except (OSError, ValueError):
+        raise InputError(
+            str(path), "is neither a file nor a shipped rig", suggest(str(rig), shipped_rigs())
+        ) from None
+    return path
+
+
+def load_rig(rig: str | Path, overrides: Mapping[str, Any] | None = None, relative_to: Path = Path()) -> Rig:
+    """A checked rig. `overrides` maps dotted keys to values."""
+    path = find_rig(rig, relative_to)
+    data = read_toml(path)
+    try:
+        for key, value in flatten(overrides or {}):
+            _override(data, key, value)
+        return rig_from_data(data)
+    except InputError as error:
+        raise error.within(path) from None
+
+
+def rig_from_data(data: Mapping[str, Any]) -> Rig:
+    rig = validate(Rig, data)
+    check_rig(rig)
+    return rig
+
+
+def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
+    """`KEY=VALUE` arguments. A value is TOML, or else text that needs no quotes."""
+    values = {}
+    for assignment in assignments:
+        key, equals, text = (each.strip() for each in assignment.partition("="))
+        if not key or not equals:
+            raise InputError(repr(assignment), "is not an assignment", "Write it as KEY=VALUE.")
+        try:
+            values[key] = tomllib.loads(f"value = {text}")["value"]
+        except (ValueError, RecursionError):
+            values[key] = text
+    return values
+
+
+def _override(data: dict[str, Any], key: str, value: Any) -> None:
+    *tables, last = key.split(".")
+    for depth, name in enumerate(tables):
+        # Without this a misspelt part would be reported as a new one that lacks its other keys.
+        if depth == 1 and tables[0] in ("part", "sensor") and name not in data:
+            raise InputError(key, f"there is no {tables[0]} {name!r}", suggest(name, data))
+        data = data.setdefault(name, {})
+        if not isinstance(data, dict):
+            raise InputError(key, f"{name!r} is not a table", "Set that key itself.")
+    data[last] = data.get(last, {}) if value == {} else value

@@ -1,0 +1,57 @@
+"""The rig file as a whole."""
+
+from typing import Annotated
+
+from pydantic import Field, StringConstraints
+
+from hil.rig.can import CanTable
+from hil.rig.high_voltage import InterlockTable, SequencerTable, StagingTable, WeldTable
+from hil.rig.parts import Part
+from hil.rig.pins import I2cTable, InputPin, Output
+from hil.rig.sensors import Sensor
+from hil.rig.service import DaemonTable
+from hil.rig.table import Name, Node, Table
+
+# A reading may miss this many turns, and is always allowed this long, before it is stale.
+_AGE_PERIODS = 3
+_LEAST_AGE_S = 0.05
+
+
+class Rig(Table):
+    name: Annotated[str, StringConstraints(min_length=1, max_length=64)]
+    """Names the rig in reports and in its stored state."""
+    rate_hz: Annotated[float, Field(ge=10, le=1000)] = 100
+    """Ticks a second."""
+    returns: Annotated[tuple[Node, ...], Field(min_length=1)]
+    """The circuit's return node; one for each part of it that is isolated from the rest."""
+    part: Annotated[dict[Name, Part], Field(min_length=1, max_length=128)]
+    sensor: Annotated[dict[Name, Sensor], Field(max_length=16)] = {}
+    output: Annotated[dict[Name, Output], Field(max_length=48)] = {}
+    input: dict[Name, InputPin] = {}
+    i2c: I2cTable = I2cTable()
+    can: CanTable = CanTable()
+    daemon: DaemonTable = DaemonTable()
+    interlock: InterlockTable = InterlockTable()
+    sequencer: SequencerTable | None = None
+    staging: StagingTable | None = None
+    weld: WeldTable | None = None
+
+    @property
+    def period_s(self) -> float:
+        return 1 / self.rate_hz
+
+    @property
+    def switches(self) -> tuple[str, ...]:
+        return tuple(name for name, part in self.part.items() if part.kind == "switch")
+
+    @property
+    def nodes(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(node for part in self.part.values() for node in part.between))
+
+    def ticks_per_reading(self, sensor: str) -> int:
+        rate_hz = self.sensor[sensor].rate_hz or self.rate_hz
+        return max(1, round(self.rate_hz / rate_hz))
+
+    def max_age_s(self, sensor: str) -> float:
+        """A reading older than this is invalid."""
+        return max(_LEAST_AGE_S, _AGE_PERIODS * self.ticks_per_reading(sensor) * self.period_s)
