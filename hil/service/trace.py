@@ -1,0 +1,51 @@
+"""A trace: a row for each tick, with the same columns from a scenario and from the flight recorder."""
+
+import csv
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, TextIO
+
+from hil.rig.schema import Rig
+
+if TYPE_CHECKING:
+    from hil.control.engine import Outcome
+
+Cell = str | int | float | None
+Row = dict[str, Cell]
+
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def trace_row(rig: Rig, time_s: float, outcome: "Outcome") -> Row:
+    """One tick's columns, in order. A simulation adds the twin's truth with `row | twin.truth()`."""
+    row: Row = {"time_s": time_s}
+    for name in rig.sensor:
+        row[name] = outcome.readings[name].value
+    for name in rig.output:
+        row[name] = int(name in outcome.commands)
+    row["faults"] = "|".join(outcome.faults)
+    row.update(outcome.status)
+    return row
+
+
+def cell_text(value: Cell) -> str:
+    """A value as a CSV cell. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    if value is None:
+        return ""
+    if isinstance(value, str):
+        return f"'{value}" if value.startswith(_FORMULA_STARTS) else str(value)
+    if isinstance(value, float):
+        # Adding zero turns -0.0 into 0.0.
+        return f"{round(value, 6) + 0.0:.15g}"
+    return str(int(value))
+
+
+class TraceWriter:
+    """Writes rows as they come. Open `file` with `newline=""`."""
+
+    def __init__(self, file: TextIO, columns: Iterable[str]) -> None:
+        self._columns = tuple(columns)
+        self._writer = csv.writer(file, lineterminator="\n")
+        self._writer.writerow(map(cell_text, self._columns))
+
+    def write(self, row: Mapping[str, Cell]) -> None:
+        self._writer.writerow([cell_text(row.get(column)) for column in self._columns])
