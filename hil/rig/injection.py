@@ -7,10 +7,17 @@ from hil.rig.schema import Rig
 from hil.rig.table import Table
 
 FaultKind = Literal[
-    "none", "welded", "stuck_open", "short", "open", "force", "offset", "noise", "lost", "soc"
+    "none", "welded", "stuck_open", "short", "open", "force", "offset", "noise", "lost", "soc", "ohms", "slow"
 ]
 FAULT_KINDS: tuple[FaultKind, ...] = get_args(FaultKind)
-_NEED_VALUE = ("force", "offset", "noise", "soc")
+_NEED_VALUE = ("force", "offset", "noise", "soc", "ohms", "slow")
+_LARGEST_VALUE = 1e9
+_NEVER_NEGATIVE = {
+    "noise": "the noise's rms",
+    "short": "the short's ohms",
+    "ohms": "the new resistance",
+    "slow": "the added delay in seconds",
+}
 
 
 class Injection(Table):
@@ -22,11 +29,16 @@ class Injection(Table):
 
 
 def injectable(rig: Rig) -> dict[str, tuple[FaultKind, ...]]:
-    """Each part, node and sensor, with the faults that it can be given."""
-    extra: dict[str, tuple[FaultKind, ...]] = {"switch": ("welded", "stuck_open"), "battery": ("soc",)}
+    """Each part, output, node and sensor, with the faults that it can be given."""
+    extra: dict[str, tuple[FaultKind, ...]] = {
+        "switch": ("welded", "stuck_open", "slow"),
+        "battery": ("soc",),
+        "resistor": ("ohms",),
+    }
     kinds: dict[str, tuple[FaultKind, ...]] = {
         name: (*extra.get(part.kind, ()), "open") for name, part in rig.part.items()
     }
+    kinds |= {name: ("welded", "stuck_open") for name in rig.output if name not in rig.part}
     for node in rig.nodes:
         if node not in rig.returns:
             kinds[node] = (*kinds.get(node, ()), "short")
@@ -46,5 +58,7 @@ def check_injection(rig: Rig, injection: Injection) -> None:
         raise InputError("value", f"{fault!r} needs a value", "Add one.")
     if value is not None and fault == "soc" and not 0 <= value <= 1:
         raise InputError("value", f"{value:g} is no state of charge", "Give 0 to 1.")
-    if value is not None and fault in ("noise", "short") and value < 0:
-        raise InputError("value", f"{value:g} is negative", "Give the noise's rms, or the short's ohms.")
+    if value is not None and fault in _NEVER_NEGATIVE and value < 0:
+        raise InputError("value", f"{value:g} is negative", f"Give {_NEVER_NEGATIVE[fault]}.")
+    if value is not None and abs(value) > _LARGEST_VALUE:
+        raise InputError("value", f"{value:g} is too large", f"Stay within ±{_LARGEST_VALUE:g}.")
