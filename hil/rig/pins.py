@@ -1,10 +1,10 @@
-"""`[output.<name>]`, `[input.<name>]` and `[i2c]`: how the bench is wired to the Pi."""
+"""`[output.<name>]`, `[input.<name>]`, `[gpio]` and `[i2c]`: how the bench is wired to the Pi."""
 
 from typing import Annotated, Literal
 
 from pydantic import Field
 
-from hil.rig.table import NonNegative, Positive, Table
+from hil.rig.table import Node, NonNegative, Positive, Table
 
 Pin = Annotated[int, Field(ge=0, le=27)]
 
@@ -35,6 +35,8 @@ class Output(Table):
     """How long the contact bounces after first contact."""
     aux: InputPin | None = None
     """An auxiliary contact that is active while the main one is closed."""
+    shorts: Node | None = None
+    """Makes this switch a fault relay: on hardware it closes when a `short` is injected at this node."""
 
     @property
     def closed_after_s(self) -> float:
@@ -43,6 +45,17 @@ class Output(Table):
     @property
     def open_after_s(self) -> float:
         return self.open_s if self.kind == "relay" else 0.0
+
+
+class GpioTable(Table):
+    heartbeat_pin: Pin | None = None
+    """A pin that changes level every tick, for a circuit that cuts coil power when it stops."""
+    chip_label: str | None = None
+    """The gpiochip's label, as `gpiodetect` shows it. Default: that of any Pi's header."""
+    can_hat_pins: tuple[Pin, ...] = (7, 8, 9, 10, 11, 25)
+    """Pins that the CAN HAT takes; `[]` with a USB adapter."""
+    console: bool = True
+    """The serial console takes GPIO 14 and 15."""
 
 
 class I2cTable(Table):
