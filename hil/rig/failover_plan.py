@@ -1,0 +1,52 @@
+"""What the failover derives from the rig: its times, and the names of the places that can be shorted."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from hil.rig.circuit import Circuit
+from hil.rig.low_voltage import FailoverTable
+from hil.rig.schema import Rig
+
+_CONFIRM_S = 0.1
+
+
+@dataclass(frozen=True)
+class FailoverPlan:
+    confirm_s: float
+    # From a command until readings show its effect: for the tie and the backup, and for the feeds.
+    join_s: float
+    feed_s: float
+    # How long the backup must outlast the command to close the tie, so that system 2 has no gap.
+    overlap_s: float
+    system_nodes: tuple[str, str]
+    # The node behind each feed.
+    load_nodes: dict[str, str]
+
+
+def plan_failover(rig: Rig, table: FailoverTable) -> FailoverPlan:
+    circuit = Circuit(rig)
+    system_1, _ = circuit.sensor_nodes(table.system_1_sensor)
+    system_2, _ = circuit.sensor_nodes(table.system_2_sensor)
+    ends = {feed: rig.part[feed].between for feed in table.feeds}
+    return FailoverPlan(
+        confirm_s=table.confirm_s or max(_CONFIRM_S, shortest_confirm_s(rig, table)),
+        join_s=_lag_s(rig, table, (table.tie, table.backup)),
+        feed_s=_lag_s(rig, table, table.feeds),
+        overlap_s=rig.output[table.tie].closed_after_s,
+        system_nodes=(system_1, system_2),
+        load_nodes={feed: first if last == system_2 else last for feed, (first, last) in ends.items()},
+    )
+
+
+def shortest_confirm_s(rig: Rig, table: FailoverTable) -> float:
+    """The time in which any of its switches has moved, and both systems have been read after that."""
+    ticks = max(map(rig.ticks_per_reading, (table.system_1_sensor, table.system_2_sensor)))
+    lag_s = _lag_s(rig, table, (table.tie, table.backup, *table.feeds))
+    # A reading reaches the controller up to a tick after it is taken.
+    return round(lag_s + (ticks + 1) * rig.period_s, 6)
+
+
+def _lag_s(rig: Rig, table: FailoverTable, switches: Iterable[str]) -> float:
+    outputs = (rig.output[name] for name in switches)
+    settle_s = rig.period_s if table.settle_s is None else table.settle_s
+    return max(max(each.closed_after_s, each.open_after_s) for each in outputs) + settle_s
