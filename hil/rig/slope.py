@@ -148,7 +148,8 @@ def _refuse_noise(bus: _Bus, settings: SlopeSettings) -> None:
                 "Leave it out, and it is derived.",
             )
         # Slopes that share samples stray together.
-        if run * stray ** max(1, wrong_run / (2 * settings.n_sample)) > _WRONG_CHANCE:
+        tries = run / settings.n_sample
+        if tries * stray ** max(1, wrong_run / (2 * settings.n_sample)) > _WRONG_CHANCE:
             raise InputError(
                 f"weld.{wrong_key}",
                 f"noise alone can give {wrong_run} such slopes in a row",
