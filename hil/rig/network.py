@@ -14,6 +14,10 @@ from hil.rig.circuit import Potentials
 
 Array = NDArray[np.float64]
 
+_STILL_PER_S = 1e-12
+# A rate below this share of the fastest is rounding.
+_ROUNDING = 1e-15
+
 
 class Branch(NamedTuple):
     plus: str
@@ -31,65 +35,89 @@ class Network:
         farads: Sequence[float],
         sources: Sequence[Branch],
     ) -> None:
-        driving = [*capacitors, *sources]
-        self.size = len(driving)
+        self.size = len(capacitors) + len(sources)
         self._joined = Potentials()
-        self._rows = self._solve([*resistors, *driving], driving)
+        self._volts, self._amps = self._solve([*resistors, *capacitors, *sources])
 
         # Current into each capacitor. Scaled by 1/√C the system is symmetric, so its modes are real.
         count = len(capacitors)
-        amps = np.array([self.across(each.plus, each.minus) for each in capacitors]).reshape(count, self.size)
-        amps = (amps - np.eye(count, self.size)) / np.array([each.ohms for each in capacitors])[:, None]
+        amps = self._amps[len(resistors) : len(resistors) + count]
         root_c = np.sqrt(np.array(farads, dtype=float))
         rates, vectors = np.linalg.eigh(-amps[:, :count] / np.outer(root_c, root_c))
-        self._rates_per_s: Array = np.maximum(rates, 1e-12)
         self._from_modes: Array = vectors / root_c[:, None]
         self._to_modes: Array = vectors.T * root_c
-        self._forcing: Array = self._from_modes.T @ amps[:, count:]
+        # A capacitor with no path is a mode that never moves; rounding must not make it drift.
+        moving = rates > max(_STILL_PER_S, _ROUNDING * rates.max(initial=0))
+        self._rates_per_s: Array = np.where(moving, rates, _STILL_PER_S)
+        forcing = self._from_modes.T @ amps[:, count:]
+        self._final: Array = forcing * (moving / self._rates_per_s)[:, None]
 
-    def _solve(self, branches: Sequence[Branch], driving: Sequence[Branch]) -> dict[str, Array]:
-        index: dict[str, int] = {}
+    def _solve(self, branches: Sequence[Branch]) -> tuple[dict[str, Array], Array]:
+        """The rows for each node's voltage and each branch's current.
+
+        Currents are unknowns of their own: adding the conductances of a contact and of a leak would lose the leak.
+        """
         for branch in branches:
             self._joined.join(branch.plus, branch.minus)
-            index.setdefault(branch.plus, len(index))
-            index.setdefault(branch.minus, len(index))
-        incidence = np.zeros((len(index), len(branches)))
-        for column, branch in enumerate(branches):
-            incidence[index[branch.plus], column] += 1
-            incidence[index[branch.minus], column] -= 1
-        weighted = incidence / np.array([branch.ohms for branch in branches])
-        conductance = weighted @ incidence.T
+        nodes = list(dict.fromkeys(node for branch in branches for node in branch[:2]))
         # Each floating island is grounded at one node. No current flows there, so nothing is disturbed.
         grounded: list[str] = []
-        for node, row in index.items():
+        for node in nodes:
             if all(self._joined.across(node, other) is None for other in grounded):
                 grounded.append(node)
-                conductance[row, row] *= 2
-        volts = np.linalg.solve(conductance, weighted[:, len(branches) - len(driving) :])
-        return {node: volts[row] for node, row in index.items()}
+        index = {node: row for row, node in enumerate(nodes, len(branches))}
+        system = np.zeros((len(branches) + len(nodes),) * 2)
+        for row, (plus, minus, ohms) in enumerate(branches):
+            system[row, row] = -ohms
+            system[row, index[plus]] += 1
+            system[row, index[minus]] -= 1
+        system[len(branches) :] = system[:, len(branches) :].T
+        for node in grounded:
+            system[index[node]] = 0
+            system[index[node], index[node]] = 1
+        emfs = np.eye(len(system), self.size, self.size - len(branches))
+        solution = np.linalg.solve(system, emfs)
+        # One refinement makes the small entries accurate too.
+        solution += np.linalg.solve(system, emfs - system @ solution)
+        return {node: solution[row] for node, row in index.items()}, solution[: len(branches)]
 
     def across(self, plus: str, minus: str) -> Array:
         """The row for a voltage. Between unconnected nodes it is zero, as a meter's own load would make it."""
-        if self._joined.across(plus, minus) is None or plus not in self._rows:
+        if self._joined.across(plus, minus) is None or plus not in self._volts:
             return np.zeros(self.size)
-        return self._rows[plus] - self._rows[minus]
+        return self._volts[plus] - self._volts[minus]
+
+    def through(self, branch: int) -> Array:
+        """The row for a current, from plus to minus. Branches count in the order that they were given."""
+        row: Array = self._amps[branch]
+        return row
 
     def step(self, duration_s: float) -> Array:
         """The matrix that advances the state vector, with the EMFs held."""
         count = len(self._rates_per_s)
-        exponents = -self._rates_per_s * duration_s
         matrix = np.eye(self.size)
-        matrix[:count, :count] = (self._from_modes * np.exp(exponents)) @ self._to_modes
-        matrix[:count, count:] = (
-            self._from_modes * (-np.expm1(exponents) / self._rates_per_s)
-        ) @ self._forcing
+        matrix[:count] += (self._from_modes * np.expm1(-self._rates_per_s * duration_s)) @ self._unsettled()
+        return matrix
+
+    def square_integral(self, row: Array, duration_s: float) -> Array:
+        """A matrix whose product with the state, squared and summed, is the integral of `row`'s square."""
+        decaying = self._amplitudes(row)
+        terms = np.vstack([decaying, row - decaying.sum(axis=0)])
+        rates = np.append(self._rates_per_s, _STILL_PER_S)
+        sums = np.add.outer(rates, rates)
+        weights, vectors = np.linalg.eigh(-np.expm1(-sums * duration_s) / sums)
+        matrix: Array = (vectors * np.sqrt(np.maximum(weights, 0))).T @ terms
         return matrix
 
     def time_constant_s(self, row: Array, state: Array) -> float:
         """The time constant of the mode that moves a voltage furthest from `state`."""
+        return float(1 / self._rates_per_s[np.argmax(np.abs(self._amplitudes(row) @ state))])
+
+    def _unsettled(self) -> Array:
+        """The rows for how far each mode is from its final value."""
+        return np.hstack([self._to_modes, -self._final])
+
+    def _amplitudes(self, row: Array) -> Array:
+        """The rows for each mode's decaying share of `row`."""
         count = len(self._rates_per_s)
-        # A capacitor with no path is a mode that never moves; rounding must not give it a final value.
-        moving = self._rates_per_s > 1e-9
-        final = np.where(moving, self._forcing @ state[count:] / self._rates_per_s, 0)
-        amplitudes = (row[:count] @ self._from_modes) * (self._to_modes @ state[:count] - final)
-        return float(1 / self._rates_per_s[np.argmax(np.abs(amplitudes))])
+        return (row[:count] @ self._from_modes)[:, None] * self._unsettled()

@@ -63,7 +63,7 @@ class Sensor(Table):
     scale: Positive = 1
     """Vehicle volts (or amperes, or kelvins) per bench volt."""
     bias_v: NonNegative = 0
-    """The voltage that the divider's foot is lifted to, so that the input can follow a node below ground."""
+    """The voltage at the ADC while its node is at 0 V; a lift lets the input follow a node below ground."""
     offset_v: float = 0
     """Added to the reading, in the sensor's own unit; set by `hil calibrate`."""
     load_ohms: Positive | None = None

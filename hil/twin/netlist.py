@@ -1,0 +1,52 @@
+"""The rig's parts as branches, with the injected faults in place."""
+
+from collections.abc import Mapping
+
+from hil.rig.circuit import Circuit
+from hil.rig.injection import Injection
+from hil.rig.network import Branch
+from hil.rig.parts import Resistor
+from hil.rig.schema import Rig
+
+SHORT_OHMS = 0.001
+_LEAST_OHMS = 1e-6
+
+
+def wired(name: str, between: tuple[str, str], faults: Mapping[str, Injection]) -> tuple[str, str]:
+    """A part's nodes. An open one hangs by one end, and so keeps its charge."""
+    broken = name in faults and faults[name].fault == "open"
+    return (f"{name} break", between[1]) if broken else between
+
+
+def resistive_branches(
+    rig: Rig, closed: frozenset[str], faults: Mapping[str, Injection]
+) -> dict[str, Branch]:
+    """Resistors, closed switches, sensors' dividers and shorts."""
+    branches = {
+        name: Branch(*part.between, part.ohms)
+        for name, part in rig.part.items()
+        if part.kind == "resistor" or (part.kind == "switch" and name in closed)
+    }
+    for name, sensor in rig.sensor.items():
+        if sensor.between and sensor.load_ohms:
+            branches[name] = Branch(*sensor.between, sensor.load_ohms)
+    for name, injection in faults.items():
+        ohms = SHORT_OHMS if injection.value is None else max(injection.value, _LEAST_OHMS)
+        if injection.fault == "short":
+            branches[f"{name} short"] = Branch(name, Circuit(rig).return_of(name), ohms)
+        elif injection.fault == "ohms":
+            branches[name] = branches[name]._replace(ohms=ohms)
+        elif injection.fault == "open":
+            branches.pop(name, None)
+    return branches
+
+
+def precharge_resistors(rig: Rig) -> list[str]:
+    """The resistors that share a node with a precharge contactor and with no other switch or source."""
+    found = []
+    for switch in rig.sequencer.precharge if rig.sequencer else ():
+        for node in rig.part[switch].between:
+            others = [name for name, part in rig.part.items() if node in part.between and name != switch]
+            if all(isinstance(rig.part[name], Resistor) for name in others):
+                found += others
+    return list(dict.fromkeys(found))

@@ -1,0 +1,149 @@
+"""The circuit in time: its charges, which branches conduct, and the heat in its precharge resistors."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from hil.rig.injection import Injection
+from hil.rig.inputs import Inputs
+from hil.rig.network import Branch
+from hil.rig.parts import Capacitor
+from hil.rig.schema import Rig
+from hil.twin.netlist import precharge_resistors, resistive_branches, wired
+from hil.twin.relay import microseconds
+from hil.twin.solver import Probe, Wiring, round_step_us, solver_for
+from hil.twin.sources import Controls, sources_of
+
+# How closely the moment is found at which a source leaves its segment.
+_CORNER_US = 8
+# Far more shifts than a circuit needs; only there so that settling ends.
+_MOST_SHIFTS = 200
+
+
+@dataclass(slots=True)
+class Heat:
+    joules: float = 0.0
+    peak_amps: float = 0.0
+
+
+class Plant:
+    def __init__(self, rig: Rig, probes: Sequence[Probe], faults: Mapping[str, Injection]) -> None:
+        """`values` begins with the values of `probes`. Call `rewire` after changing `faults`."""
+        self._rig = rig
+        self._faults = faults
+        self._period_us = microseconds(rig.period_s)
+        self._capacitors = {name: part for name, part in rig.part.items() if isinstance(part, Capacitor)}
+        self.sources = {
+            branch: source
+            for name, part in rig.part.items()
+            for branch, source in sources_of(name, part).items()
+        }
+        self.heat = {name: Heat() for name in precharge_resistors(rig)}
+        moving = [source for source in self.sources.values() if not source.fixed]
+        self._probes = (*probes, *self.heat, *(source.between for source in moving))
+        self._heat = list(enumerate(self.heat.values(), len(probes)))
+        self._moving = list(enumerate(moving, len(probes) + len(self.heat)))
+        self._state = np.array([part.volts for part in self._capacitors.values()] + [0.0] * len(self.sources))
+        self.values: list[float] = []
+        self._controls = Controls(frozenset(), Inputs())
+        self.rewire(frozenset())
+
+    def measure(self, probe: Probe) -> float:
+        return float(self._solver.row(probe) @ self._state)
+
+    def rewire(self, closed: frozenset[str]) -> None:
+        rig, faults = self._rig, self._faults
+        self._terminals = {name: wired(name, each.between, faults) for name, each in self.sources.items()}
+        terminals = dict(zip(self.sources.values(), self._terminals.values(), strict=True))
+        fixed_probes = self._probes[: len(self._probes) - len(self._moving)]
+        self._wiring = Wiring(
+            resistors=tuple(resistive_branches(rig, closed, faults).items()),
+            capacitors=tuple(
+                (name, Branch(*wired(name, part.between, faults), part.ohms))
+                for name, part in self._capacitors.items()
+            ),
+            farads=tuple(part.farads for part in self._capacitors.values()),
+            sources=(),
+            probes=(*fixed_probes, *(terminals[source] for _, source in self._moving)),
+            heated=tuple(self.heat),
+        )
+        self._choose_solver()
+        self._settle()
+
+    def control(self, controls: Controls) -> None:
+        self._controls = controls
+        self._follow(0.0)
+
+    def run(self, duration_us: int) -> None:
+        if not self._moving:
+            self._run_held(duration_us)
+            return
+        while duration_us:
+            span_us = min(duration_us, self._period_us)
+            self._run_held(span_us)
+            self._follow(span_us * 1e-6)
+            duration_us -= span_us
+
+    def _run_held(self, left_us: int) -> None:
+        """Advance with the slow quantities held, closing in on each corner that a source meets."""
+        size = len(self._state)
+        longest_us = left_us
+        while left_us:
+            step_us = min(left_us, longest_us)
+            if step_us != self._period_us:
+                step_us = round_step_us(step_us)
+            result = self._solver.step(step_us).dot(self._state)
+            values = result[size:].tolist()
+            on_segments = self._take_volts(values)
+            if not on_segments and step_us > _CORNER_US:
+                longest_us = step_us // 2
+                continue
+            self._state, self.values = result[:size], values
+            left_us -= step_us
+            self._add_heat()
+            if not on_segments:
+                self._settle()
+                longest_us = left_us
+
+    def _add_heat(self) -> None:
+        values, start, rows = self.values, len(self._probes), len(self._capacitors) + 1
+        for index, heat in self._heat:
+            heat.joules += math.hypot(*values[start : start + rows]) ** 2
+            heat.peak_amps = max(heat.peak_amps, abs(values[index]))
+            start += rows
+
+    def _take_volts(self, values: list[float]) -> bool:
+        """Give each source its voltage. False if any is off its segment."""
+        on_segments = True
+        for index, source in self._moving:
+            source.volts = volts = values[index]
+            if not source.low_v <= volts <= source.high_v:
+                on_segments = False
+        return on_segments
+
+    def _follow(self, elapsed_s: float) -> None:
+        for _, source in self._moving:
+            source.follow(elapsed_s, self._controls)
+        self._settle()
+
+    def _settle(self) -> None:
+        """Put every source on the segment that the rest of the circuit gives it."""
+        for _ in range(_MOST_SHIFTS):
+            self._state[len(self._capacitors) :] = [each.segment.emf_v for each in self.sources.values()]
+            self.values = self._solver.probes.dot(self._state).tolist()
+            if self._take_volts(self.values):
+                break
+            # Always the first that is wrong: moving several at once can go round in circles.
+            next(each for _, each in self._moving if not each.low_v <= each.volts <= each.high_v).shift()
+            self._choose_solver()
+        for index, heat in self._heat:
+            heat.peak_amps = max(heat.peak_amps, abs(self.values[index]))
+
+    def _choose_solver(self) -> None:
+        sources = tuple(
+            (name, Branch(*self._terminals[name], source.segment.ohms))
+            for name, source in self.sources.items()
+        )
+        self._solver = solver_for(self._wiring._replace(sources=sources))

@@ -1,0 +1,49 @@
+"""An output's contact, which follows its coil late and bounces."""
+
+from hil.rig.injection import Injection
+from hil.rig.pins import Output
+
+# When the contact touches and lifts, as shares of the bounce time; the lifts get shorter.
+_BOUNCE = ((0.0, True), (0.3, False), (0.45, True), (0.9, False), (1.0, True))
+
+
+def microseconds(seconds: float) -> int:
+    """The twin counts time in these, so that equal steps are exactly equal."""
+    return round(seconds * 1e6)
+
+
+class Relay:
+    def __init__(self, output: Output) -> None:
+        self._output = output
+        self._touching = False
+        self._stuck: bool | None = None
+        self._late_s = 0.0
+        # What the contact is about to do, soonest first.
+        self.moves: list[tuple[int, bool]] = []
+
+    @property
+    def closed(self) -> bool:
+        return self._touching if self._stuck is None else self._stuck
+
+    def inject(self, injection: Injection) -> None:
+        self._stuck = {"welded": True, "stuck_open": False}.get(injection.fault)
+        self._late_s = (injection.value or 0.0) if injection.fault == "slow" else 0.0
+
+    def drive(self, on: bool, now_us: int) -> None:
+        """The coil changes. A contact that has not yet followed the last change stays where it is."""
+        self.moves = [
+            (now_us + microseconds(self._late_s + after_s), touching)
+            for after_s, touching in (self._travel(on) if on != self._touching else ())
+        ]
+
+    def _travel(self, on: bool) -> list[tuple[float, bool]]:
+        output = self._output
+        if not on:
+            return [(output.open_after_s, False)]
+        if output.kind == "solid_state":
+            return [(0.0, True)]
+        return [(output.close_s + share * output.bounce_s, touching) for share, touching in _BOUNCE]
+
+    def move(self, now_us: int) -> None:
+        while self.moves and self.moves[0][0] <= now_us:
+            self._touching = self.moves.pop(0)[1]

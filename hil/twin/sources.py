@@ -1,0 +1,167 @@
+"""The parts that have an EMF: batteries, diodes, alternators and converters.
+
+Each is a few straight segments of current against voltage, which meet end to end. On one segment it is an EMF
+behind a resistance, so the circuit stays linear. What changes slowly (a charge, a field, a converter's draw) is
+held through a step and then brought up to date by `follow`.
+"""
+
+import math
+from typing import NamedTuple
+
+from hil.rig.inputs import Inputs
+from hil.rig.parts import Alternator, Battery, Converter, Diode, Generator, Part
+
+# Stands for both a blocking diode and an ideal current source.
+LEAK_OHMS = 1e9
+# Keeps rounding from flipping a part that rests on a corner.
+_SLACK_V = 1e-7
+# A converter's input gives way over this many volts above its least supply.
+_BROWNOUT_V = 0.01
+_BROWNOUT_OHMS = 1e-6
+
+
+class Segment(NamedTuple):
+    ohms: float
+    emf_v: float
+    up_to_v: float = math.inf
+
+
+class Controls(NamedTuple):
+    """What acts on the sources from outside the circuit."""
+
+    # The outputs whose contacts are closed.
+    on: frozenset[str]
+    inputs: Inputs
+
+    def allow(self, part: Generator) -> bool:
+        runs = part.runs_on is None or getattr(self.inputs, part.runs_on)
+        return runs and not (part.fails_on and getattr(self.inputs, part.fails_on))
+
+
+class Source:
+    def __init__(self, between: tuple[str, str], *segments: Segment) -> None:
+        self.between = between
+        # Across its terminals; the plant keeps it up to date.
+        self.volts = 0.0
+        self._index = 0
+        self.shape(*segments)
+
+    def shape(self, *segments: Segment) -> None:
+        """Give it its segments, by rising voltage."""
+        self._segments = segments
+        self.segment = segments[self._index]
+        self.low_v = segments[self._index - 1].up_to_v - _SLACK_V if self._index else -math.inf
+        self.high_v = self.segment.up_to_v + _SLACK_V
+
+    def shift(self) -> None:
+        """Move one segment towards the present voltage."""
+        self._index += 1 if self.volts > self.high_v else -1
+        self.shape(*self._segments)
+
+    @property
+    def amps_out(self) -> float:
+        return (self.segment.emf_v - self.volts) / self.segment.ohms
+
+    @property
+    def fixed(self) -> bool:
+        """Whether it is one segment that never moves."""
+        return False
+
+    def follow(self, elapsed_s: float, controls: Controls) -> None:
+        """Catch up with the time that has passed."""
+
+
+class BatterySource(Source):
+    def __init__(self, part: Battery) -> None:
+        self._part = part
+        self.soc = part.soc
+        super().__init__(part.between, *self._curve())
+
+    def _curve(self) -> tuple[Segment, ...]:
+        part = self._part
+        emf_v = part.open_circuit_v(self.soc)
+        if part.charge_ohms is None:
+            return (Segment(part.ohms, emf_v),)
+        return Segment(part.ohms, emf_v, emf_v), Segment(part.charge_ohms, emf_v)
+
+    @property
+    def fixed(self) -> bool:
+        return self._part.amp_hours is None and self._part.charge_ohms is None
+
+    def set_soc(self, soc: float) -> None:
+        self.soc = min(max(soc, 0.0), 1.0)
+        self.shape(*self._curve())
+
+    def follow(self, elapsed_s: float, controls: Controls) -> None:
+        if self._part.amp_hours:
+            self.set_soc(self.soc - self.amps_out * elapsed_s / (3600 * self._part.amp_hours))
+
+
+def _rectified(ohms: float, emf_v: float) -> tuple[Segment, Segment]:
+    return Segment(ohms, emf_v, emf_v), Segment(LEAK_OHMS, emf_v)
+
+
+class AlternatorSource(Source):
+    def __init__(self, part: Alternator) -> None:
+        super().__init__(part.between, *_rectified(part.ohms, 0.0))
+        self._part = part
+        # The field current, as a share of its largest.
+        self._field = 0.0
+
+    def follow(self, elapsed_s: float, controls: Controls) -> None:
+        part = self._part
+        self._field += (self._field - (part.field in controls.on)) * math.expm1(-elapsed_s / part.field_s)
+        self.shape(*_rectified(part.ohms, part.volts * self._field if controls.allow(part) else 0.0))
+
+
+class ConverterSource(Source):
+    def __init__(self, part: Converter) -> None:
+        self._part = part
+        self._running = False
+        super().__init__(part.between, *self._output(0.0))
+        self.intake = Source(part.supply, *self._draw(0.0, 0.0)) if part.supply else None
+
+    def _output(self, emf_v: float) -> tuple[Segment, ...]:
+        part = self._part
+        knee_v = emf_v - part.amps * part.ohms
+        return Segment(LEAK_OHMS, knee_v + part.amps * LEAK_OHMS, knee_v), *_rectified(part.ohms, emf_v)
+
+    @staticmethod
+    def _draw(amps: float, floor_v: float) -> tuple[Segment, ...]:
+        """A steady current, which cannot pull its supply below `floor_v`."""
+        knee_v = floor_v + amps * _BROWNOUT_OHMS
+        return (
+            Segment(LEAK_OHMS, floor_v, floor_v),
+            Segment(_BROWNOUT_OHMS, floor_v, knee_v),
+            Segment(LEAK_OHMS, knee_v - amps * LEAK_OHMS),
+        )
+
+    def follow(self, elapsed_s: float, controls: Controls) -> None:
+        part, intake = self._part, self.intake
+        running = controls.allow(part) and (part.enable is None or part.enable in controls.on)
+        if intake:
+            running = running and intake.volts > part.min_supply_v + _BROWNOUT_V
+            if running:
+                watts = max(self.volts * self.amps_out, 0.0) / part.efficiency
+                intake.shape(*self._draw(watts / intake.volts, part.min_supply_v))
+            elif self._running:
+                intake.shape(*self._draw(0.0, 0.0))
+        if running != self._running:
+            self._running = running
+            self.shape(*self._output(part.volts if running else 0.0))
+
+
+def sources_of(name: str, part: Part) -> dict[str, Source]:
+    """A part's sources, by the names of their branches."""
+    match part:
+        case Battery():
+            return {name: BatterySource(part)}
+        case Diode():
+            blocking = Segment(LEAK_OHMS, part.volts, part.volts)
+            return {name: Source(part.between, blocking, Segment(part.ohms, part.volts))}
+        case Alternator():
+            return {name: AlternatorSource(part)}
+        case Converter():
+            output = ConverterSource(part)
+            return {name: output, f"{name} supply": output.intake} if output.intake else {name: output}
+    return {}

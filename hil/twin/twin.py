@@ -1,0 +1,184 @@
+"""The simulated bench: relays, circuit, temperatures and sensors on one clock. Not thread-safe."""
+
+import sys
+from collections.abc import Callable
+
+from hil.control.snapshot import Reading
+from hil.rig.injection import Injection, check_injection
+from hil.rig.inputs import Inputs
+from hil.rig.parts import Battery, Comparator
+from hil.rig.schema import Rig
+from hil.twin.channel import Channel
+from hil.twin.netlist import wired
+from hil.twin.plant import Plant
+from hil.twin.relay import Relay, microseconds
+from hil.twin.solver import Probe
+from hil.twin.sources import BatterySource, Controls
+from hil.twin.thermal import Temperature
+
+_NEVER_US = sys.maxsize
+
+
+class Twin:
+    def __init__(self, rig: Rig, seed: int = 0) -> None:
+        self.rig = rig
+        self.now_s = 0.0
+        # Told of each switch that makes contact: its name, the volts that it closed across, and the amperes.
+        self.on_contact: Callable[[str, float, float], None] | None = None
+        self._seed = seed
+        self._now_us = 0
+        self._driven: frozenset[str] = frozenset()
+        self._inputs = Inputs()
+        self._switches = frozenset(rig.switches)
+        self._with_aux = [name for name, output in rig.output.items() if output.aux]
+        self._comparators = {name: part for name, part in rig.part.items() if isinstance(part, Comparator)}
+        self._probes: dict[str, Probe] = {name: part.between for name, part in self._comparators.items()}
+        for name, sensor in rig.sensor.items():
+            if probe := {"voltage": sensor.between, "current": sensor.through}.get(sensor.kind):
+                self._probes[name] = probe
+        self._columns = {name: column for column, name in enumerate(self._probes)}
+        self._bodies = {name: sensor.body for name, sensor in rig.sensor.items() if sensor.body}
+        self.reset()
+
+    def reset(self) -> None:
+        """Start afresh, with no injected fault. The clock, the coils and the inputs carry on."""
+        rig = self.rig
+        # The switches whose contacts touch.
+        self.closed: frozenset[str] = frozenset()
+        self._faults: dict[str, Injection] = {}
+        self._fired: set[str] = set()
+        self._relays = {name: Relay(output) for name, output in rig.output.items()}
+        self._channels = {name: Channel(rig, name, self._seed) for name in rig.sensor}
+        self._plant = Plant(rig, list(self._probes.values()), self._faults)
+        self._batteries = {
+            name: each for name, each in self._plant.sources.items() if isinstance(each, BatterySource)
+        }
+        self._draining = [
+            name for name, part in rig.part.items() if isinstance(part, Battery) and part.amp_hours
+        ]
+        self._temperatures = {
+            name: Temperature(body, rig.thermal.ambient_c, self.now_s)
+            for name, body in (rig.thermal.body if hasattr(rig, "thermal") else {}).items()
+        }
+        self._on: frozenset[str] = frozenset()
+        self._next_move_us = _NEVER_US
+        driven, self._driven = self._driven, frozenset()
+        self._apply_inputs()
+        self.drive(driven)
+
+    def drive(self, on: frozenset[str]) -> None:
+        """The outputs that are on from now."""
+        if on != self._driven:
+            for name in on ^ self._driven:
+                self._relays[name].drive(name in on, self._now_us)
+            self._driven = on
+            self._move_contacts()
+
+    def set_inputs(self, inputs: Inputs) -> None:
+        """For those that act on the physics: the ignition's heat, and parts' `runs_on` and `fails_on`."""
+        if inputs is not self._inputs and inputs != self._inputs:
+            self._inputs = inputs
+            self._apply_inputs()
+
+    def inject(self, injection: Injection) -> None:
+        check_injection(self.rig, injection)
+        name = injection.part
+        if name in self._channels:
+            self._channels[name].inject(injection)
+            return
+        self._faults[name] = injection
+        if name in self._relays:
+            self._relays[name].inject(injection)
+        # A charge is not a fault that ends: it stays where it was put.
+        if injection.fault == "soc" and injection.value is not None:
+            self._batteries[name].set_soc(injection.value)
+        self._move_contacts(rewire=True)
+
+    def advance(self, to_s: float) -> None:
+        """Run on to `to_s`. An earlier time changes nothing."""
+        if to_s < self.now_s:
+            return
+        to_us = microseconds(to_s)
+        while self._next_move_us <= to_us:
+            self._plant.run(self._next_move_us - self._now_us)
+            self._now_us = self._next_move_us
+            self.now_s = self._now_us * 1e-6
+            self._move_contacts()
+        self._plant.run(to_us - self._now_us)
+        self._now_us, self.now_s = to_us, to_s
+
+    def readings(self) -> dict[str, Reading]:
+        """What a scan gives now."""
+        return {name: channel.read(self.value(name), self.now_s) for name, channel in self._channels.items()}
+
+    def adc_v(self, sensor: str) -> float | None:
+        """What the ADC's input sees now, with noise; None if the sensor is lost."""
+        return self._channels[sensor].adc_v(self.value(sensor))
+
+    def aux_contacts(self) -> dict[str, bool]:
+        return {name: name in self._on for name in self._with_aux}
+
+    @property
+    def comparator(self) -> bool:
+        """Whether any under-voltage comparator has fired."""
+        for name, part in self._comparators.items():
+            limit_v = part.volts + part.hysteresis_v * (name in self._fired)
+            working = wired(name, part.between, self._faults) == part.between
+            if working and self._plant.values[self._columns[name]] <= limit_v:
+                self._fired.add(name)
+            else:
+                self._fired.discard(name)
+        return bool(self._fired)
+
+    def value(self, sensor: str) -> float:
+        """The truth that a sensor measures."""
+        column = self._columns.get(sensor)
+        if column is None:
+            return self._temperatures[self._bodies[sensor]].celsius(self.now_s)
+        return self._plant.values[column]
+
+    def across(self, plus: str, minus: str) -> float:
+        """The true voltage between two nodes; zero if nothing joins them."""
+        return self._plant.measure((plus, minus))
+
+    def through(self, part: str) -> float:
+        """The true current, from a part's first node to its second."""
+        return self._plant.measure(part)
+
+    def truth(self) -> dict[str, float]:
+        """The trace's columns that no sensor reads. The keys never change."""
+        truth = {}
+        for name, heat in self._plant.heat.items():
+            truth[name + ".joules"] = heat.joules
+            truth[name + ".peak_amps"] = heat.peak_amps
+        for name in self._draining:
+            truth[name + ".soc"] = self._batteries[name].soc
+        for name, temperature in self._temperatures.items():
+            truth[name + ".celsius"] = temperature.celsius(self.now_s)
+        return truth
+
+    def _apply_inputs(self) -> None:
+        for temperature in self._temperatures.values():
+            temperature.set_ignition(self._inputs.ignition, self.now_s)
+        self._plant.control(Controls(self._on, self._inputs))
+
+    def _move_contacts(self, rewire: bool = False) -> None:
+        moving = [relay for relay in self._relays.values() if relay.moves]
+        for relay in moving:
+            relay.move(self._now_us)
+        self._next_move_us = min((relay.moves[0][0] for relay in moving if relay.moves), default=_NEVER_US)
+        on = frozenset(name for name, relay in self._relays.items() if relay.closed)
+        if rewire or on & self._switches != self.closed:
+            self._rewire(on & self._switches)
+        if rewire or on != self._on:
+            self._on = on
+            self._plant.control(Controls(on, self._inputs))
+
+    def _rewire(self, closed: frozenset[str]) -> None:
+        made = sorted(closed - self.closed) if self.on_contact else []
+        gaps_v = [self.across(*self.rig.part[name].between) for name in made]
+        self.closed = closed
+        self._plant.rewire(closed)
+        if self.on_contact:
+            for name, gap_v in zip(made, gaps_v, strict=True):
+                self.on_contact(name, gap_v, self.through(name))
