@@ -2,11 +2,27 @@
 
 import math
 import random
+from collections.abc import Callable
 
 from hil.control.snapshot import Reading
 from hil.rig.injection import Injection
 from hil.rig.schema import Rig
 from hil.rig.sensors import FULL_SCALE_CODE
+
+
+def misread(value: float, fault: Injection, gauss: Callable[[float, float], float]) -> float | None:
+    """What a sensor with `fault` gives in place of `value`."""
+    size = fault.value or 0.0
+    match fault.fault:
+        case "force":
+            return size
+        case "offset":
+            return value + size
+        case "noise":
+            return gauss(value, size)
+        case "lost":
+            return None
+    return value
 
 
 class Channel:
@@ -24,21 +40,11 @@ class Channel:
         self._zero = None if sensor.kind == "temperature" else sensor.from_code(0)
 
     def inject(self, injection: Injection) -> None:
-        self._fault = None if injection.fault == "none" else injection
+        self._fault = injection
 
     def _seen(self, truth: float) -> float | None:
-        fault = self._fault
-        if fault is None:
-            return self._gauss(truth, self._noise)
-        value = fault.value or 0.0
-        match fault.fault:
-            case "force":
-                return value
-            case "offset":
-                return self._gauss(truth + value, self._noise)
-            case "noise":
-                return self._gauss(truth, math.hypot(self._noise, value))
-        return None
+        value = self._gauss(truth, self._noise)
+        return value if self._fault is None else misread(value, self._fault, self._gauss)
 
     def adc_v(self, truth: float) -> float | None:
         seen = self._seen(truth)
