@@ -1,0 +1,168 @@
+"""Reads every sensor at its rate, with the ADCs converting side by side.
+
+Once a tick, the sensors that are due join their chip's queue, timed so that the last result arrives just
+before the tick. Each chip works through its queue on its own, so one that fails holds up no other. A
+conversion that fails publishes nothing: the last reading ages until it is stale.
+"""
+
+import errno
+import math
+from collections import deque
+from dataclasses import dataclass, field
+from typing import Any
+
+from hil.control.snapshot import Reading
+from hil.devices.ads1115 import Adc, ChipReset, open_adc
+from hil.devices.clock import Clock
+from hil.rig.scan_plan import CONVERSION_S, ScanPlan
+from hil.rig.schema import Rig
+from hil.rig.sensors import Sensor
+
+ADC_FAULTS = ("adc_lost", "adc_hung", "adc_reset")
+
+# After each look that finds a chip busy, the wait for the next. With none left it has hung.
+_PATIENCE_S = (CONVERSION_S / 8, CONVERSION_S / 2, CONVERSION_S * 2)
+# A fault outlasts its cause by this, so that a tick sees it and a loose wire is one fault, not hundreds.
+_HOLD_S = 0.5
+# The scan ends this long before the tick, so that the two do not compete for the interpreter.
+_MARGIN_S = 0.001
+_NEAR_ZERO_CODES = 16
+
+
+@dataclass(eq=False)
+class _Channel:
+    name: str
+    sensor: Sensor
+    every: int
+    offset: int
+    due_scan: int = 0
+    last_code: int = 0
+
+
+@dataclass(eq=False)
+class _Chip:
+    adc: Adc
+    place: str
+    queue: deque[_Channel] = field(default_factory=deque)
+    converting: _Channel | None = None
+    started_s: float = 0.0
+    look_s: float = math.inf
+    looks: int = 0
+    # A conversion that was given up on may still end, and pass for the next one.
+    abandoned: bool = False
+    fault: str | None = None
+    fault_until_s: float = 0.0
+
+
+class Scanner:
+    """`step` belongs to one thread. Any other may call `align`, and read `readings` and `faults`."""
+
+    def __init__(self, rig: Rig, i2c: Any, clock: Clock) -> None:
+        self._clock = clock
+        self._period_s = rig.period_s
+        plan = ScanPlan(rig)
+        self._lead_s = plan.scan_s + _MARGIN_S
+        # Fast sensors first, so that the slow ones' turns do not move their sampling times.
+        self._channels = sorted(
+            (_Channel(name, each, plan.every[name], plan.offset[name]) for name, each in rig.sensor.items()),
+            key=lambda channel: channel.every,
+        )
+        self._chips = {each: _Chip(open_adc(rig, i2c, each), f"{each:#x}") for each in plan.chip_loads}
+        self._scan = -1
+        self._scan_s = self._phase_s = clock.now()
+        self.readings = dict.fromkeys(rig.sensor, Reading(None, self._scan_s))
+
+    def prime(self) -> None:
+        """Give every sensor its first turn."""
+        self._queue_scan(self._clock.now())
+        next_scan_s, self._scan_s = self._scan_s, math.inf
+        while (due_s := self.step()) < math.inf:
+            self._clock.idle_until(due_s)
+        self._scan_s = next_scan_s
+
+    @property
+    def faults(self) -> dict[str, str | None]:
+        """Each chip's fault, by its address."""
+        return {chip.place: chip.fault for chip in self._chips.values()}
+
+    def align(self, tick_s: float) -> None:
+        self._phase_s = tick_s - self._lead_s
+
+    def step(self) -> float:
+        """Make the most urgent transfers. Returns when to call again."""
+        now_s = self._clock.now()
+        if now_s >= self._scan_s:
+            self._queue_scan(now_s)
+        first = None
+        for chip in self._chips.values():
+            if chip.converting is None and chip.queue:
+                self._start(chip, now_s)
+                return now_s
+            if chip.converting and (first is None or chip.look_s < first.look_s):
+                first = chip
+        if first is None:
+            return self._scan_s
+        if first.look_s > now_s:
+            return min(first.look_s, self._scan_s)
+        self._look(first)
+        return now_s
+
+    def _queue_scan(self, now_s: float) -> None:
+        self._scan += 1 + int((now_s - self._scan_s) / self._period_s)
+        earliest_s = max(now_s, self._scan_s + self._period_s / 2)
+        periods = math.floor((earliest_s - self._phase_s) / self._period_s) + 1
+        self._scan_s = self._phase_s + periods * self._period_s
+        for channel in self._channels:
+            queue = self._chips[channel.sensor.address].queue
+            if channel.due_scan <= self._scan and channel not in queue:
+                queue.append(channel)
+                channel.due_scan = self._scan + 1 + (channel.offset - self._scan - 1) % channel.every
+
+    def _start(self, chip: _Chip, now_s: float) -> None:
+        channel = chip.converting = chip.queue.popleft()
+        try:
+            chip.adc.start(channel.sensor)
+        except OSError as error:
+            self._fail(chip, channel, _bus_fault(error))
+        else:
+            chip.started_s, chip.look_s, chip.looks = now_s, self._clock.now() + CONVERSION_S, 0
+
+    def _look(self, chip: _Chip) -> None:
+        channel = chip.converting
+        assert channel is not None
+        try:
+            if chip.adc.done():
+                self._collect(chip, channel)
+            elif chip.looks < len(_PATIENCE_S):
+                chip.look_s = self._clock.now() + _PATIENCE_S[chip.looks]
+                chip.looks += 1
+            else:
+                self._fail(chip, channel, "adc_hung")
+        except ChipReset:
+            self._fail(chip, channel, "adc_reset")
+        except OSError as error:
+            self._fail(chip, channel, _bus_fault(error))
+
+    def _collect(self, chip: _Chip, channel: _Channel) -> None:
+        if chip.abandoned:
+            chip.abandoned, chip.converting = False, None
+            chip.queue.appendleft(channel)
+            return
+        code = chip.adc.result()
+        # A reset just after the read-back would read as zero.
+        if code == 0 and abs(channel.last_code) > _NEAR_ZERO_CODES:
+            chip.adc.confirm()
+        channel.last_code, chip.converting = code, None
+        self.readings[channel.name] = Reading(channel.sensor.from_code(code), chip.started_s)
+        if chip.fault and chip.started_s > chip.fault_until_s:
+            chip.fault = None
+
+    def _fail(self, chip: _Chip, channel: _Channel, fault: str) -> None:
+        chip.converting, chip.abandoned, chip.fault = None, True, fault
+        chip.fault_until_s = self._clock.now() + _HOLD_S
+        # A slow sensor does not wait for its next turn.
+        channel.due_scan = self._scan + 1
+
+
+def _bus_fault(error: OSError) -> str:
+    return "adc_hung" if error.errno == errno.ETIMEDOUT else "adc_lost"
