@@ -5,7 +5,7 @@ from itertools import pairwise
 from hil.errors import InputError
 from hil.rig.checks import require
 from hil.rig.circuit import Circuit
-from hil.rig.failover_plan import shortest_confirm_s
+from hil.rig.failover_plan import plan_failover, shortest_confirm_s
 from hil.rig.low_voltage import FailoverTable, RegulatorTable
 from hil.rig.schema import Rig
 
@@ -74,6 +74,12 @@ def _check_backup(rig: Rig, table: FailoverTable) -> None:
             f"part.{table.backup_battery}.ocv",
             "has a flat stretch, where voltage cannot tell the charge",
             'Let it rise throughout, or set failover.charge_from = "can".',
+        )
+    if table.measure_every_s and not plan_failover(rig, table).sag_ratio:
+        raise InputError(
+            "failover.measure_every_s",
+            f"with {table.backup} closed the sensor would read the generator, not the backup",
+            f"Give part.{table.backup} at least a tenth of the battery's ohms, so that its current shows.",
         )
 
 

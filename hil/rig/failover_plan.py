@@ -1,13 +1,16 @@
-"""What the failover derives from the rig: its times, and the names of the places that can be shorted."""
+"""What the failover derives from the rig: its times, its places' names and the backup's curve."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
 
 from hil.rig.circuit import Circuit
 from hil.rig.low_voltage import FailoverTable
+from hil.rig.parts import Switch
 from hil.rig.schema import Rig
 
 _CONFIRM_S = 0.1
+# Beyond this, the sensors' own errors would be magnified more than the sag is worth.
+_LARGEST_SAG_RATIO = 10
 
 
 @dataclass(frozen=True)
@@ -21,6 +24,10 @@ class FailoverPlan:
     system_nodes: tuple[str, str]
     # The node behind each feed.
     load_nodes: dict[str, str]
+    # The backup's resting voltage, as (charge, volts); empty where the charge comes over CAN.
+    charge_curve: tuple[tuple[float, float], ...]
+    # The volts lost inside the backup for each volt across its switch; 0 where that is too little to read.
+    sag_ratio: float
 
 
 def plan_failover(rig: Rig, table: FailoverTable) -> FailoverPlan:
@@ -28,6 +35,13 @@ def plan_failover(rig: Rig, table: FailoverTable) -> FailoverPlan:
     system_1, _ = circuit.sensor_nodes(table.system_1_sensor)
     system_2, _ = circuit.sensor_nodes(table.system_2_sensor)
     ends = {feed: rig.part[feed].between for feed in table.feeds}
+    curve: tuple[tuple[float, float], ...] = ()
+    sag_ratio = 0.0
+    if table.charge_from == "voltage":
+        battery, switch = circuit.batteries[table.backup_battery], rig.part[table.backup]
+        assert isinstance(switch, Switch)
+        curve = battery.ocv or tuple((soc, battery.open_circuit_v(soc)) for soc in (0, 1))
+        sag_ratio = battery.ohms / switch.ohms
     return FailoverPlan(
         confirm_s=table.confirm_s or max(_CONFIRM_S, shortest_confirm_s(rig, table)),
         join_s=_lag_s(rig, table, (table.tie, table.backup)),
@@ -35,6 +49,8 @@ def plan_failover(rig: Rig, table: FailoverTable) -> FailoverPlan:
         overlap_s=rig.output[table.tie].closed_after_s,
         system_nodes=(system_1, system_2),
         load_nodes={feed: first if last == system_2 else last for feed, (first, last) in ends.items()},
+        charge_curve=curve,
+        sag_ratio=sag_ratio if sag_ratio <= _LARGEST_SAG_RATIO else 0.0,
     )
 
 

@@ -54,7 +54,7 @@ class FailoverTable(Table):
     settle_s: NonNegative | None = None
     """Readings are ignored this long after a contact has moved, for inrush. Default: one tick."""
     dip_limit: Annotated[int, Field(ge=1, le=250)] = 5
-    """After this many dips in a row the systems stay apart until faults are cleared."""
+    """After more dips in a row than this, the systems stay apart until faults are cleared."""
     dip_window_s: Positive = 30
     """Dips further apart than this are not in a row."""
     generator_back_s: NonNegative = 5
