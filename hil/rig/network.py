@@ -55,7 +55,7 @@ class Network:
     def _solve(self, branches: Sequence[Branch]) -> tuple[dict[str, Array], Array]:
         """The rows for each node's voltage and each branch's current.
 
-        Currents are unknowns of their own: adding the conductances of a contact and of a leak would lose the leak.
+        Currents are unknowns too: a leak's conductance would be lost if added to a contact's.
         """
         for branch in branches:
             self._joined.join(branch.plus, branch.minus)
@@ -82,7 +82,7 @@ class Network:
         return {node: solution[row] for node, row in index.items()}, solution[: len(branches)]
 
     def across(self, plus: str, minus: str) -> Array:
-        """The row for a voltage. Between unconnected nodes it is zero, as a meter's own load would make it."""
+        """The row for a voltage. Between unconnected nodes it is zero, as a meter's load makes it."""
         if self._joined.across(plus, minus) is None or plus not in self._volts:
             return np.zeros(self.size)
         return self._volts[plus] - self._volts[minus]

@@ -25,4 +25,4 @@ class Body(Table):
 class ThermalTable(Table):
     ambient_c: Celsius = 20
     """The air's temperature."""
-    body: Annotated[dict[Name, Body], Field(max_length=16)] = {}
+    body: dict[Name, Body] = Field(default_factory=dict, max_length=16)

@@ -1,8 +1,8 @@
 """The parts that have an EMF: batteries, diodes, alternators and converters.
 
-Each is a few straight segments of current against voltage, which meet end to end. On one segment it is an EMF
-behind a resistance, so the circuit stays linear. What changes slowly (a charge, a field, a converter's draw) is
-held through a step and then brought up to date by `follow`.
+Each is a few straight segments of current against voltage, which meet end to end. On one segment it is an
+EMF behind a resistance, so the circuit stays linear. What changes slowly (a charge, a field, a converter's
+draw) is held through a step and then brought up to date by `follow`.
 """
 
 import math

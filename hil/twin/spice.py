@@ -69,17 +69,20 @@ class Netlist:
                 yield f"R{label} {ends} {part.ohms}"
             case Capacitor():
                 plus, minus = ends.split()
-                yield f"R{label} {plus} {label} {part.ohms}\nC{label} {label} {minus} {part.farads} ic={part.volts}"
+                yield f"R{label} {plus} {label} {part.ohms}"
+                yield f"C{label} {label} {minus} {part.farads} ic={part.volts}"
             case Switch():
                 yield f"S{label} {ends} {self._contacts[name]} 0 m{label}"
                 yield f".model m{label} sw vt=0.5 ron={part.ohms} roff={LEAK_OHMS:g}"
             case Battery():
                 over = f"({volts}-{part.open_circuit_v(part.soc)})"
-                yield f"B{label} {ends} i=min({over}/{part.ohms},0)+max({over}/{part.charge_ohms or part.ohms},0)"
+                charge_ohms = part.charge_ohms or part.ohms
+                yield f"B{label} {ends} i=min({over}/{part.ohms},0)+max({over}/{charge_ohms},0)"
             case Diode():
                 yield f"B{label} {ends} i=max(({volts}-{part.volts})/{part.ohms},0)"
             case Alternator() if self._controls.allow(part):
-                yield f"R{label} {self._contacts[part.field]} {label} 1\nC{label} {label} 0 {part.field_s} ic=0"
+                yield f"R{label} {self._contacts[part.field]} {label} 1"
+                yield f"C{label} {label} 0 {part.field_s} ic=0"
                 yield f"B{label} {ends} i=min(({volts}-{part.volts}*v({label}))/{part.ohms},0)"
             case Converter() if self._controls.allow(part):
                 yield from self._converter(label, part)

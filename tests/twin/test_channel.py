@@ -4,7 +4,6 @@ import math
 from statistics import fmean, pstdev
 
 import pytest
-from pytest import approx
 
 from hil.rig.inputs import Inputs
 from hil.rig.load import load_rig
@@ -26,7 +25,7 @@ def noisy(seed=0):
 
 def test_noise_has_its_size_and_follows_the_seed():
     values = battery_readings(noisy(1))
-    assert (fmean(values), pstdev(values)) == approx((400, 0.3), abs=0.03)
+    assert (fmean(values), pstdev(values)) == pytest.approx((400, 0.3), abs=0.03)
     assert battery_readings(noisy(1), 20) == values[:20] != battery_readings(noisy(2), 20)
 
 
@@ -34,7 +33,7 @@ def test_readings_are_what_the_adc_would_give():
     one, other = noisy(), noisy()
     sensor = one.rig.sensor["v_battery"]
     codes = [round(other.adc_v("v_battery") / (4.096 / 32768)) for _ in range(50)]
-    assert battery_readings(one, 50) == approx([sensor.from_code(code) for code in codes])
+    assert battery_readings(one, 50) == pytest.approx([sensor.from_code(code) for code in codes])
 
 
 @pytest.mark.parametrize(
@@ -45,8 +44,8 @@ def test_faults_that_mislead(fault, value, mean, spread):
     twin = noisy()
     inject(twin, "v_battery", fault, value)
     values = battery_readings(twin)
-    assert (fmean(values), pstdev(values)) == approx((mean, spread), abs=0.04)
-    assert twin.value("v_battery") == approx(400)
+    assert (fmean(values), pstdev(values)) == pytest.approx((mean, spread), abs=0.04)
+    assert twin.value("v_battery") == pytest.approx(400)
 
 
 def test_a_lost_or_over_range_sensor_is_invalid():
@@ -57,7 +56,7 @@ def test_a_lost_or_over_range_sensor_is_invalid():
     assert battery_readings(twin, 1) == [None]
     assert twin.adc_v("v_battery") is None
     inject(twin, "v_battery", "none")
-    assert battery_readings(twin, 1) == [approx(400, abs=2)]
+    assert battery_readings(twin, 1) == [pytest.approx(400, abs=2)]
 
 
 def test_a_slow_sensor_holds_its_reading_and_its_time():
@@ -85,14 +84,16 @@ def with_sensor(**sensor):
 
 
 def test_a_divider_loads_the_circuit():
-    assert with_sensor(between=["a", "0"], divider=11, load_ohms=6).value("probe") == approx(8)
+    assert with_sensor(between=["a", "0"], divider=11, load_ohms=6).value("probe") == pytest.approx(8)
 
 
 def test_a_current_is_positive_from_the_first_node():
-    assert with_sensor(kind="current", through="load", scale=10).readings()["probe"].value == approx(
+    assert with_sensor(kind="current", through="load", scale=10).readings()["probe"].value == pytest.approx(
         3, abs=1e-3
     )
-    assert with_sensor(kind="current", through="battery", scale=10, bias_v=1.65).value("probe") == approx(-3)
+    assert with_sensor(kind="current", through="battery", scale=10, bias_v=1.65).value(
+        "probe"
+    ) == pytest.approx(-3)
 
 
 @pytest.mark.parametrize(
@@ -105,11 +106,11 @@ def test_a_current_is_positive_from_the_first_node():
 )
 def test_temperature_sensors(keys, at_25_v, at_85_v):
     twin = with_sensor(kind="temperature", body="regulator", **keys)
-    assert twin.adc_v("probe") == approx(at_25_v)
+    assert twin.adc_v("probe") == pytest.approx(at_25_v)
     twin.set_inputs(Inputs(ignition=True))
     twin.advance(9000)
-    assert twin.adc_v("probe") == approx(at_85_v, abs=1e-3)
-    assert twin.readings()["probe"].value == approx(85, abs=0.02)
+    assert twin.adc_v("probe") == pytest.approx(at_85_v, abs=1e-3)
+    assert twin.readings()["probe"].value == pytest.approx(85, abs=0.02)
     shorted_and_broken = (0, 26_400)
     assert [twin.rig.sensor["probe"].from_code(code) for code in shorted_and_broken] == [None, None]
 
@@ -119,7 +120,7 @@ def test_bodies_warm_with_the_ignition_and_cool_without():
     twin.set_inputs(Inputs(ignition=True))
     twin.advance(300)
     rise_c = 60 * (1 - math.exp(-1))
-    assert twin.truth() == approx({"regulator.celsius": 25 + rise_c, "lead.celsius": 26.224}, abs=1e-3)
+    assert twin.truth() == pytest.approx({"regulator.celsius": 25 + rise_c, "lead.celsius": 26.224}, abs=1e-3)
     twin.set_inputs(Inputs())
     twin.advance(3900)
-    assert twin.value("probe") == approx(25 + rise_c / math.e)
+    assert twin.value("probe") == pytest.approx(25 + rise_c / math.e)

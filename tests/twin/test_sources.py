@@ -3,7 +3,6 @@
 import math
 
 import pytest
-from pytest import approx
 
 from hil.errors import InputError
 from hil.rig.inputs import Inputs
@@ -18,12 +17,12 @@ def test_ored_feeds_survive_a_short_on_either():
         from_two=part("diode", "b", "out", volts=0.5, ohms=0.05),
         load=part("resistor", "out", "0", ohms=1.9),
     )
-    assert (twin.through("from_one"), twin.through("from_two")) == approx((6.75, 0), abs=1e-6)
+    assert (twin.through("from_one"), twin.through("from_two")) == pytest.approx((6.75, 0), abs=1e-6)
     inject(twin, "a", "short")
-    assert (twin.through("from_one"), twin.through("from_two")) == approx((0, 5.75), abs=1e-6)
+    assert (twin.through("from_one"), twin.through("from_two")) == pytest.approx((0, 5.75), abs=1e-6)
     inject(twin, "a", "none")
     inject(twin, "load", "ohms", 0.1)
-    assert twin.across("out", "0") == approx((13.5 + 11.5) / 3)
+    assert twin.across("out", "0") == pytest.approx((13.5 + 11.5) / 3)
 
 
 def test_a_diode_takes_over_between_ticks():
@@ -34,9 +33,9 @@ def test_a_diode_takes_over_between_ticks():
         diode=part("diode", "a", "out", volts=0, ohms=1e-3),
     )
     twin.advance(0.002)
-    assert twin.across("out", "0") == approx(20 * math.exp(-0.4), rel=1e-3)
+    assert twin.across("out", "0") == pytest.approx(20 * math.exp(-0.4), rel=1e-3)
     twin.advance(0.01)
-    assert twin.across("out", "0") == approx(12, rel=1e-3)
+    assert twin.across("out", "0") == pytest.approx(12, rel=1e-3)
 
 
 def test_a_battery_runs_down_its_curve():
@@ -46,15 +45,15 @@ def test_a_battery_runs_down_its_curve():
         load=part("resistor", "a", "0", ohms=1),
     )
     twin.advance(15)
-    assert twin.truth() == {"cell.soc": approx(0.75)}
+    assert twin.truth() == {"cell.soc": pytest.approx(0.75)}
     inject(twin, "cell", "soc", 0.25)
-    assert twin.across("a", "0") == approx(4.5)
+    assert twin.across("a", "0") == pytest.approx(4.5)
 
 
 def test_a_battery_without_a_curve_is_a_fifth_lower_when_empty():
     twin = twin_of(cell=part("battery", "a", "0", volts=400))
     inject(twin, "cell", "soc", 0)
-    assert twin.across("a", "0") == approx(320)
+    assert twin.across("a", "0") == pytest.approx(320)
 
 
 def test_a_generator_regulates_limits_and_fails():
@@ -63,12 +62,12 @@ def test_a_generator_regulates_limits_and_fails():
         lead=part("battery", "a", "0", volts=12, ohms=0.02, charge_ohms=0.2),
         load=part("resistor", "a", "0", ohms=1),
     )
-    assert (twin.across("a", "0"), twin.through("lead")) == approx((14, 10), rel=2e-3)
+    assert (twin.across("a", "0"), twin.through("lead")) == pytest.approx((14, 10), rel=2e-3)
     inject(twin, "a", "short", 0.01)
-    assert twin.through("generator") == approx(-50)
+    assert twin.through("generator") == pytest.approx(-50)
     inject(twin, "a", "none")
     twin.set_inputs(Inputs(generator_fault=True))
-    assert twin.across("a", "0") == approx(12 / 1.02)
+    assert twin.across("a", "0") == pytest.approx(12 / 1.02)
 
 
 def test_an_alternator_follows_its_field_and_the_ignition():
@@ -80,10 +79,10 @@ def test_an_alternator_follows_its_field_and_the_ignition():
     twin.set_inputs(Inputs(ignition=True))
     twin.drive(frozenset({"field"}))
     twin.advance(0.2)
-    assert twin.across("a", "0") == approx(20 * (1 - 1 / math.e))
+    assert twin.across("a", "0") == pytest.approx(20 * (1 - 1 / math.e))
     inject(twin, "field", "stuck_open")
     twin.advance(0.4)
-    assert twin.across("a", "0") == approx(20 * (1 - 1 / math.e) / math.e)
+    assert twin.across("a", "0") == pytest.approx(20 * (1 - 1 / math.e) / math.e)
     twin.set_inputs(Inputs())
     assert twin.across("a", "0") == 0
 
@@ -104,11 +103,11 @@ def test_a_converter_ramps_at_its_limit_does_not_overshoot_and_draws_its_power()
     twin = boost()
     twin.drive(frozenset({"feed", "run"}))
     twin.advance(0.02)
-    assert twin.across("out", "0") == approx(16_000 - 15_600 * math.exp(-0.02 / 1.6), abs=0.1)
+    assert twin.across("out", "0") == pytest.approx(16_000 - 15_600 * math.exp(-0.02 / 1.6), abs=0.1)
     twin.advance(0.05)
-    assert twin.across("out", "0") == approx(800, abs=0.1)
+    assert twin.across("out", "0") == pytest.approx(800, abs=0.1)
     twin.advance(0.1)
-    assert twin.through("feed") == approx(800 / 0.8 / 400, rel=1e-3)
+    assert twin.through("feed") == pytest.approx(800 / 0.8 / 400, rel=1e-3)
 
 
 @pytest.mark.parametrize("left_on", ["feed", "run"])
@@ -118,8 +117,8 @@ def test_a_converter_stops_without_its_enable_or_its_supply(left_on):
     twin.advance(1)
     twin.drive(frozenset({left_on}))
     twin.advance(2.6)
-    assert twin.across("out", "0") == approx(800 / math.e, rel=1e-3)
-    assert twin.across("in", "0") == approx(400 if left_on == "feed" else 0, abs=1e-3)
+    assert twin.across("out", "0") == pytest.approx(800 / math.e, rel=1e-3)
+    assert twin.across("in", "0") == pytest.approx(400 if left_on == "feed" else 0, abs=1e-3)
 
 
 def test_the_comparator_has_hysteresis():

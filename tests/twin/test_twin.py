@@ -4,7 +4,6 @@ import math
 import tracemalloc
 
 import pytest
-from pytest import approx
 
 from hil.errors import InputError
 from hil.rig.load import load_rig
@@ -40,8 +39,8 @@ def test_the_specified_precharge_and_decay():
     twin.drive(CHARGING)
     for after_s, bus_v in ((0.1, 156.9), (0.2, 251.6), (0.5, 364.2), (0.832, 390.0)):
         twin.advance(0.01 + after_s)
-        assert twin.value("v_bus") == approx(bus_v, abs=0.1)
-    assert twin.truth() == approx(
+        assert twin.value("v_bus") == pytest.approx(bus_v, abs=0.1)
+    assert twin.truth() == pytest.approx(
         {"r_precharge.joules": 161, "r_precharge.peak_amps": 400 / 100.1}, rel=0.005
     )
     connect(twin)
@@ -49,7 +48,7 @@ def test_the_specified_precharge_and_decay():
     opened_s = twin.now_s + 0.005
     for after_s, bus_v in ((1, 380.0), (37, 60.0)):
         twin.advance(opened_s + after_s)
-        assert twin.value("v_bus") == approx(bus_v, abs=0.1)
+        assert twin.value("v_bus") == pytest.approx(bus_v, abs=0.1)
 
 
 def test_the_result_does_not_depend_on_the_steps():
@@ -60,8 +59,8 @@ def test_the_result_does_not_depend_on_the_steps():
         for step in range(1, steps + 1):
             twin.advance(0.3 * step / steps)
         ends.append((twin.value("v_rear"), twin.truth()["r_precharge.joules"]))
-    assert ends[1] == approx(ends[0], rel=1e-9)
-    assert ends[2] == approx(ends[0], rel=1e-9)
+    assert ends[1] == pytest.approx(ends[0], rel=1e-9)
+    assert ends[2] == pytest.approx(ends[0], rel=1e-9)
 
 
 def test_a_resistor_takes_half_c_v_squared_even_within_one_tick():
@@ -69,7 +68,7 @@ def test_a_resistor_takes_half_c_v_squared_even_within_one_tick():
     twin = Twin(load_rig("precharge", small))
     twin.drive(CHARGING)
     twin.advance(0.02)
-    assert twin.truth()["r_precharge.joules"] == approx(0.5 * 2e-6 * 400**2 * 100 / 100.1, rel=1e-3)
+    assert twin.truth()["r_precharge.joules"] == pytest.approx(0.5 * 2e-6 * 400**2 * 100 / 100.1, rel=1e-3)
 
 
 def test_a_contact_is_late_bounces_and_lets_go_late(twin):
@@ -98,7 +97,7 @@ def test_a_weld_holds_until_it_is_ended():
     inject(twin, "main_p", "welded")
     twin.drive(frozenset({"main_n"}))
     twin.advance(5)
-    assert twin.value("v_bus") == approx(400, abs=0.01)
+    assert twin.value("v_bus") == pytest.approx(400, abs=0.01)
     assert twin.aux_contacts() == {"main_p": True}
     inject(twin, "main_p", "none")
     assert twin.closed == {"main_n"}
@@ -113,7 +112,7 @@ def test_a_broken_path_charges_nothing(twin, name, fault):
     inject(twin, name, fault)
     twin.drive(CHARGING)
     twin.advance(1)
-    assert twin.value("v_bus") == approx(0, abs=1e-6)
+    assert twin.value("v_bus") == pytest.approx(0, abs=1e-6)
 
 
 def test_a_short_puts_the_battery_across_the_resistor(twin):
@@ -121,7 +120,7 @@ def test_a_short_puts_the_battery_across_the_resistor(twin):
     twin.drive(CHARGING)
     twin.advance(1.01)
     assert twin.value("v_bus") < 0.01
-    assert twin.truth()["r_precharge.joules"] == approx((400 / 100.1) ** 2 * 100, rel=1e-3)
+    assert twin.truth()["r_precharge.joules"] == pytest.approx((400 / 100.1) ** 2 * 100, rel=1e-3)
 
 
 def test_an_open_capacitor_keeps_its_charge_for_a_day(twin):
@@ -129,10 +128,10 @@ def test_an_open_capacitor_keeps_its_charge_for_a_day(twin):
     inject(twin, "c_rear", "open")
     twin.drive(frozenset())
     twin.advance(86_400)
-    assert twin.value("v_bus") == approx(0, abs=1e-6)
+    assert twin.value("v_bus") == pytest.approx(0, abs=1e-6)
     inject(twin, "c_rear", "none")
     twin.advance(86_400.002)
-    assert twin.value("v_bus") == approx(400 * 0.8 / 2, rel=1e-3)
+    assert twin.value("v_bus") == pytest.approx(400 * 0.8 / 2, rel=1e-3)
 
 
 def test_a_contact_reports_what_it_closed_across(twin):
@@ -142,7 +141,7 @@ def test_a_contact_reports_what_it_closed_across(twin):
     twin.on_contact = lambda *contact: contacts.append(contact)
     twin.drive(MAIN)
     twin.advance(0.11)
-    assert contacts == [("main_p", approx(400), approx(400 / 0.103, rel=1e-3))]
+    assert contacts == [("main_p", pytest.approx(400), pytest.approx(400 / 0.103, rel=1e-3))]
 
 
 def test_reset_starts_afresh_on_the_same_clock(twin):
@@ -153,7 +152,7 @@ def test_reset_starts_afresh_on_the_same_clock(twin):
     twin.reset()
     assert (twin.now_s, twin.closed, twin.value("v_bus")) == (3, frozenset(), 0)
     assert twin.truth()["r_precharge.joules"] == 0
-    assert twin.readings()["v_battery"].value == approx(400, abs=0.3)
+    assert twin.readings()["v_battery"].value == pytest.approx(400, abs=0.3)
 
 
 def test_a_fault_that_the_part_cannot_have_is_refused(twin):
@@ -169,7 +168,7 @@ def test_values_eighteen_decades_apart_still_solve():
         store=part("capacitor", "c", "0", farads=1e-9),
     )
     twin.advance(1)
-    assert twin.across("c", "0") == approx(100 * (1 - math.exp(-1)))
+    assert twin.across("c", "0") == pytest.approx(100 * (1 - math.exp(-1)))
 
 
 def test_uneven_steps_take_bounded_memory(twin):
