@@ -1,0 +1,156 @@
+"""What a test can do to a rig, whether that is in virtual time or on the bench."""
+
+from abc import ABC, abstractmethod
+from collections import deque
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
+from typing import Any, Self, TypedDict, Unpack
+
+from hil.bench.conditions import Condition, parse_condition
+from hil.bench.excerpt import excerpt
+from hil.bench.schema import CanFault, CanFaultStep, InputChanges
+from hil.bench.watch import TICK_ROUNDING_S, Timing, Watch
+from hil.rig.injection import FaultKind, Injection, check_injection
+from hil.rig.inputs import Inputs, Mode
+from hil.rig.schema import Rig
+from hil.rig.table import validate
+from hil.service.trace import Row
+
+_RECENT_ROWS = 300
+
+Expected = Mapping[str, Any] | Callable[[Row], bool]
+
+
+class InputArguments(TypedDict, total=False):
+    ready: bool
+    power_switch: bool
+    brake: bool
+    charge_gun: bool
+    aircon: bool
+    emergency_stop: bool
+    ignition: bool
+    generator_fault: bool
+    clear_faults: bool
+    loop_open: bool
+    comparator: bool
+    mode: Mode
+    backup_soc: float | None
+
+
+class UnsupportedError(Exception):
+    """This rig cannot do what a test asks, so the test is skipped. The message is the reason."""
+
+
+class Bench(ABC):
+    """Time passes only in `step`, `run`, `wait_for` and `hold`. Leaving its `with` block closes it."""
+
+    # How late a change may be seen. Every time limit is widened by it.
+    latency_s = 0.0
+
+    def __init__(self, rig: Rig) -> None:
+        self.rig = rig
+        self.inputs = Inputs()
+        # The latest row of the trace, and some before it.
+        self.row: Row = {}
+        self.recent: deque[Row] = deque(maxlen=_RECENT_ROWS)
+        # Each is called with every new row.
+        self.observers: list[Callable[[Row], object]] = []
+
+    @property
+    @abstractmethod
+    def now_s(self) -> float:
+        """Seconds since the start."""
+
+    @abstractmethod
+    def restart(self) -> None:
+        """The controllers start again from their stored state; the circuit goes on."""
+
+    @abstractmethod
+    def close(self) -> None: ...
+
+    @abstractmethod
+    def _next_row(self) -> Row: ...
+
+    @abstractmethod
+    def _send_inputs(self) -> None: ...
+
+    @abstractmethod
+    def _inject(self, injection: Injection) -> None: ...
+
+    @abstractmethod
+    def _set_can_fault(self, fault: CanFault) -> None: ...
+
+    def cannot_see(self, columns: Iterable[str]) -> str | None:
+        """Why these columns of a virtual trace cannot be judged here, if they cannot."""
+        return None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def set(self, **inputs: Unpack[InputArguments]) -> None:
+        """Change some inputs. They hold until they are changed again."""
+        validate(InputChanges, inputs)
+        self.inputs = replace(self.inputs, **inputs)
+        self._send_inputs()
+
+    def inject(self, part: str, fault: FaultKind, value: float | None = None) -> None:
+        """Give a part, node or sensor a fault, in place of any that it has. `none` ends it."""
+        injection = validate(Injection, {"part": part, "fault": fault, "value": value})
+        check_injection(self.rig, injection)
+        self._inject(injection)
+
+    def can_fault(self, fault: CanFault) -> None:
+        """Spoil the requests on their way to the rig. `none` ends it."""
+        self._set_can_fault(validate(CanFaultStep, {"fault": fault}).fault)
+
+    def step(self) -> Row:
+        """Let one tick pass."""
+        self.row = row = self._next_row()
+        self.recent.append(row)
+        for observer in self.observers:
+            observer(row)
+        return row
+
+    def run(self, seconds: float) -> Row:
+        """Let time pass. Returns the last row."""
+        end_s = self.now_s + seconds - TICK_ROUNDING_S
+        while self.now_s < end_s:
+            self.step()
+        return self.row
+
+    def record(self) -> list[Row]:
+        """A list that gains every row from now on."""
+        rows: list[Row] = []
+        self.observers.append(rows.append)
+        return rows
+
+    def wait_for(self, expected: Expected, within_s: float = 10, *, not_before_s: float = 0) -> float:
+        """Run until `expected` holds, and return how long that took; or raise `AssertionError`."""
+        __tracebackhide__ = True
+        return self._await(expected, Timing(within_s=within_s, not_before_s=not_before_s))
+
+    def hold(self, expected: Expected, for_s: float) -> None:
+        """Run for `for_s`. Raises `AssertionError` as soon as `expected` does not hold."""
+        __tracebackhide__ = True
+        self._await(expected, Timing(for_s=for_s))
+
+    def _await(self, expected: Expected, timing: Timing) -> float:
+        __tracebackhide__ = True
+        row = self.step()
+        condition = self._condition(expected)
+        watch = Watch(condition, timing, self.latency_s)
+        while (finding := watch.see(row)) is None:
+            row = self.step()
+        if not finding.passed:
+            raise AssertionError(
+                f"expected {watch.text}: {finding.text}\n{excerpt(self.recent, self.rig, condition)}"
+            )
+        return finding.took_s or 0.0
+
+    def _condition(self, expected: Expected) -> Condition:
+        if callable(expected):
+            return Condition(expected, getattr(expected, "__name__", repr(expected)))
+        return parse_condition(expected, self.rig, self.row)

@@ -1,0 +1,115 @@
+"""Results as one HTML file that needs no other file, no network and no script."""
+
+import base64
+import io
+from collections.abc import Iterable, Sequence
+from datetime import UTC, datetime
+from html import escape
+from importlib.metadata import version
+from pathlib import Path
+from string import Template
+
+from matplotlib import rc_context
+
+from hil.bench.plot import plot_trace
+from hil.bench.results import Check, Result, Verdict, tally
+from hil.service.trace import Row
+
+_WORST_FIRST = (Verdict.ERROR, Verdict.FAILED, Verdict.PASSED, Verdict.SKIPPED)
+
+
+class Html(str):
+    """Markup. Any other string is text, and is escaped wherever it is put."""
+
+
+def _tag(name: str, *children: object, **attributes: object) -> Html:
+    listed = "".join(f' {key.rstrip("_")}="{escape(str(value))}"' for key, value in attributes.items())
+    return Html(f"<{name}{listed}>" if name == "img" else f"<{name}{listed}>{_join(children)}</{name}>")
+
+
+def _join(children: Iterable[object], between: str = "") -> Html:
+    return Html(between.join(each if isinstance(each, Html) else escape(str(each)) for each in children))
+
+
+class Report:
+    def __init__(self) -> None:
+        self._entries: list[tuple[Result, Html]] = []
+
+    def add(self, result: Result, rows: Sequence[Row]) -> None:
+        """Plots `rows` now, so that they need not be kept."""
+        self._entries.append((result, _plot(result, rows) if rows else Html()))
+
+    def html(self) -> str:
+        entries = sorted(self._entries, key=lambda entry: _WORST_FIRST.index(entry[0].verdict))
+        results = [result for result, _ in entries]
+        made = f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC · hil {version('hil')} · run in {results[0].ran_on}"
+        return Template(Path(__file__).with_suffix(".html").read_text(encoding="utf-8")).substitute(
+            tally=escape(tally(results)),
+            made=escape(made),
+            summary=_summary(results),
+            sections=_join((_section(number, *entry) for number, entry in enumerate(entries)), "\n"),
+        )
+
+
+def _badge(verdict: Verdict) -> Html:
+    return _tag("span", verdict, class_=f"verdict {verdict}")
+
+
+def _row(*cells: object, tag: str = "td") -> Html:
+    return _tag("tr", *(_tag(tag, cell) for cell in cells))
+
+
+def _summary(results: Sequence[Result]) -> Html:
+    rows = (
+        _row(
+            _badge(result.verdict),
+            _tag("a", result.scenario.name, href=f"#scenario-{number}"),
+            result.scenario.rig.name,
+            f"{sum(check.verdict == Verdict.PASSED for check in result.checks)} of {len(result.checks)}"
+            if result.checks
+            else "",
+            result.error or result.skipped or result.scenario.file.title,
+        )
+        for number, result in enumerate(results)
+    )
+    return _tag("table", _row("Verdict", "Scenario", "Rig", "Met", "", tag="th"), *rows)
+
+
+def _section(number: int, result: Result, plot: Html) -> Html:
+    scenario, file = result.scenario, result.scenario.file
+    settings = (f"{key} = {value}" for key, value in scenario.settings.items())
+    facts = [
+        str(scenario.path),
+        f"rig {scenario.rig.name}",
+        *settings,
+        f"{file.duration_s:g} s",
+        f"seed {file.seed}",
+    ]
+    header = _row("Verdict", "Step", "When", "Expected", "Measured", tag="th")
+    return _tag(
+        "section",
+        _tag("h2", _badge(result.verdict), " ", scenario.name),
+        *(_tag("p", text) for text in (file.title, result.error, result.skipped, *result.notes) if text),
+        _tag("p", " · ".join(facts), class_="aside"),
+        _tag("table", header, *map(_check, result.checks)) if result.checks else "",
+        plot,
+        id=f"scenario-{number}",
+    )
+
+
+def _check(check: Check) -> Html:
+    expected = _join([check.expected, _tag("div", check.note, class_="aside")])
+    row = _row(_badge(check.verdict), check.step, check.moment, expected, check.measured)
+    return (
+        _join([row, _tag("tr", _tag("td", _tag("pre", check.excerpt), colspan=5))]) if check.excerpt else row
+    )
+
+
+def _plot(result: Result, rows: Sequence[Row]) -> Html:
+    failures_s = [check.at_s for check in result.failures if check.at_s is not None]
+    svg = io.BytesIO()
+    # Text as text, and not as outlines, makes the file a third of the size.
+    with rc_context({"svg.fonttype": "none"}):
+        plot_trace(rows, result.scenario.rig, failures_s).savefig(svg, format="svg")
+    source = f"data:image/svg+xml;base64,{base64.b64encode(svg.getvalue()).decode()}"
+    return _tag("img", src=source, alt=f"Readings, states and switches of {result.scenario.name} over time")

@@ -1,0 +1,86 @@
+"""A rig in virtual time: the daemon's engine on the twin, seeded, and as fast as the machine allows."""
+
+import json
+from dataclasses import replace
+from pathlib import Path
+
+from hil.bench.base import Bench
+from hil.bench.schema import CanFault
+from hil.control.engine import NOTHING_MADE, Engine, MadeFaults
+from hil.control.snapshot import Snapshot
+from hil.rig.injection import Injection
+from hil.rig.load import load_rig
+from hil.rig.schema import Rig
+from hil.service.trace import Row, trace_row
+from hil.twin.twin import Twin
+
+# Any date would do; a fixed one makes runs repeat.
+_WALL_START_S = 1_800_000_000.0
+
+
+class VirtualRig(Bench):
+    """`now_s` is the time of the next tick, and `row` is the tick before it.
+
+    `rig` is a loaded rig, a path or a shipped name. The twin is built from `twin_rig` where the parts are to
+    differ from what the controllers believe. With `announce_faults` off, the interlock is not told of
+    injected switch faults, just as it is not told of real ones.
+    """
+
+    def __init__(
+        self,
+        rig: Rig | Path | str,
+        seed: int = 0,
+        *,
+        twin_rig: Rig | None = None,
+        announce_faults: bool = True,
+    ) -> None:
+        super().__init__(rig if isinstance(rig, Rig) else load_rig(rig))
+        self.twin = Twin(twin_rig or self.rig, seed)
+        self.engine = Engine(self.rig)
+        self._ticks = 0
+        self._announce_faults = announce_faults
+        self._made = NOTHING_MADE
+
+    @property
+    def now_s(self) -> float:
+        return self._ticks / self.rig.rate_hz
+
+    def restart(self) -> None:
+        self.twin.drive(frozenset())
+        self.engine = Engine(self.rig, json.loads(json.dumps(self.engine.remember())))
+
+    def close(self) -> None:
+        self.twin.drive(frozenset())
+
+    def _next_row(self) -> Row:
+        twin, now_s = self.twin, self.now_s
+        inputs = self.inputs
+        if twin.comparator:
+            inputs = replace(inputs, comparator=True)
+        snapshot = Snapshot(
+            now_s, twin.readings(), inputs, twin.aux_contacts(), ("virtual", now_s), _WALL_START_S + now_s
+        )
+        self.outcome = outcome = self.engine.tick(snapshot, self._made)
+        row = trace_row(self.rig, now_s, outcome)
+        row.update(twin.truth())
+        twin.drive(outcome.driven)
+        self._ticks += 1
+        twin.advance(self.now_s)
+        return row
+
+    def _send_inputs(self) -> None:
+        self.twin.set_inputs(self.inputs)
+
+    def _inject(self, injection: Injection) -> None:
+        self.twin.inject(injection)
+        if self._announce_faults:
+            part = {injection.part}
+            welded, stuck_open = self._made.welded - part, self._made.stuck_open - part
+            self._made = MadeFaults(
+                welded=welded | part if injection.fault == "welded" else welded,
+                stuck_open=stuck_open | part if injection.fault == "stuck_open" else stuck_open,
+                by_relay=False,
+            )
+
+    def _set_can_fault(self, fault: CanFault) -> None:
+        raise NotImplementedError
