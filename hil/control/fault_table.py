@@ -124,6 +124,30 @@ _ROWS = (
              "The stored state was unreadable and has been kept aside.", "Inspect the contactors, then clear."),
     FaultRow("state_unwritable", 0x140A, INHIBIT, ITSELF,
              "The state cannot be stored, so a weld would be forgotten.", "Free space, and the disk's health."),
+
+    FaultRow("regulator_temperature", 0x1501, REPORT, ITSELF,
+             "The regulator has no temperature, and holds a fixed safe voltage.",
+             "The temperature sensor and its wiring."),
+    FaultRow("over_voltage", 0x1502, REPORT, ITSELF,
+             "The battery is above its limit, and the field is cut.",
+             "A shorted field transistor, a loose battery lead, another charger."),
+    FaultRow("not_charging", 0x1503, REPORT, ITSELF,
+             "The battery stays well below the target with the field full on.",
+             "The alternator, its belt and field; the load; the voltage sensor."),
+
+    FaultRow("ground_fault", 0x1601, INHIBIT, COMMAND,
+             "A part of the 12 V supply stayed low, and has been cut off.",
+             "The named node for a short to ground, or a lost source."),
+    FaultRow("supply_failed", 0x1602, OPEN, COMMAND,
+             "Both 12 V systems have failed.", "Stop the vehicle. The faults stored with this name the places."),
+    FaultRow("generator_fault", 0x1603, REPORT, ITSELF,
+             "System 1 has no generator, and runs from its battery.", "The alternator and the DC/DC converter."),
+    FaultRow("supply_unstable", 0x1604, INHIBIT, COMMAND,
+             "The 12 V supply kept dipping, so its systems stay apart.",
+             "An intermittent short, an overload, or a tie that does not close."),
+    FaultRow("backup_low", 0x1605, REPORT, ITSELF,
+             "The backup battery has too little charge for autonomy.",
+             "Its charge, and its terminal for a short or an open lead."),
 )
 # fmt: on
 

@@ -1,6 +1,6 @@
 """The faults that are active, and the memory of those that have been."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
 from hil.control.fault_table import FAULTS, Clears, FaultRow, Reaction
@@ -25,6 +25,10 @@ class Trouble:
     # Readings and states when it last became active.
     freeze_frame: dict[str, str | int | float | None] = field(default_factory=dict)
 
+    def __post_init__(self) -> None:
+        if self.name not in FAULTS:
+            raise ValueError(f"there is no fault {self.name!r}")
+
     @property
     def key(self) -> str:
         return fault_key(self.name, self.place)
@@ -35,8 +39,8 @@ class Trouble:
 
 
 class Faults:
-    def __init__(self, stored: list[Trouble] | None = None) -> None:
-        self.memory: dict[str, Trouble] = {each.key: each for each in stored or ()}
+    def __init__(self, stored: Iterable[Trouble] = ()) -> None:
+        self.memory: dict[str, Trouble] = {each.key: each for each in stored}
         self.active: tuple[str, ...] = ()
         self.reaction = Reaction.REPORT
         # Rises with every change, so that others can tell when to store or publish.
@@ -50,7 +54,7 @@ class Faults:
         key = fault_key(name, place)
         if key in self.active:
             return
-        trouble = self.memory.pop(key, None) or Trouble(FAULTS[name].name, place)
+        trouble = self.memory.pop(key, None) or Trouble(name, place)
         trouble.active = True
         trouble.occurrences += 1
         self.memory[key] = trouble
@@ -75,8 +79,14 @@ class Faults:
 
     def places(self, name: str) -> frozenset[str]:
         """Every part at which it is active or suspected."""
+        if not self.active:
+            return frozenset()
         troubles = (self.memory[key] for key in self.active)
         return frozenset(part for each in troubles if each.name == name for part in each.place.split("+"))
+
+    @property
+    def awaits_retry(self) -> bool:
+        return any(self.memory[key].row.clears == Clears.RETRY for key in self.active)
 
     def end_retries(self) -> None:
         for key in self.active:

@@ -1,8 +1,11 @@
 """What the schema cannot see: mistakes that lie between tables."""
 
-from collections.abc import Collection
-
-from hil.errors import InputError, suggest
+from hil.errors import InputError
+from hil.rig.references import require
+from hil.rig.check_hardware import check_pins
+from hil.rig.check_high_voltage import check_high_voltage
+from hil.rig.check_low_voltage import check_low_voltage
+from hil.rig.check_parts import check_parts
 from hil.rig.circuit import Circuit
 from hil.rig.inputs import FLAGS
 from hil.rig.schema import Rig
@@ -10,13 +13,11 @@ from hil.rig.schema import Rig
 
 def check_rig(rig: Rig) -> None:
     _check_names(rig)
+    check_parts(rig)
     _check_circuit(rig)
-
-
-def require(key: str, name: str, known: Collection[str], what: str) -> None:
-    """Refuse a `key` whose value `name` is not a known `what`."""
-    if name not in known:
-        raise InputError(key, f"there is no {what} {name!r}", suggest(name, known))
+    check_high_voltage(rig)
+    check_low_voltage(rig)
+    check_pins(rig)
 
 
 def _check_names(rig: Rig) -> None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from hil.rig.parts import Battery, Resistor, Switch
+from hil.rig.parts import Battery, Capacitor, Resistor, Switch
 from hil.rig.schema import Rig
 
 Switches = frozenset[str]
@@ -71,6 +71,33 @@ class Circuit:
         for battery in self.batteries.values():
             joined.join(*battery.between, battery.volts)
         return joined.across(*self.sensor_nodes(sensor)) or None
+
+    def bridged(self, switches: Iterable[str], closed: Switches, through: Iterable[str]) -> Switches:
+        """Those of `switches` whose two ends are joined by another way."""
+        joined = self.wires(closed, through)
+        return frozenset(
+            name for name in switches if joined.across(*self._rig.part[name].between) is not None
+        )
+
+    def precharge_resistors(self) -> tuple[str, ...]:
+        """The resistors that, with the precharge contactors, bridge a main contactor."""
+        if (table := self._rig.sequencer) is None:
+            return ()
+        branch = frozenset(table.precharge)
+        without = self.bridged(table.contactors, branch, ())
+        return tuple(
+            name
+            for name, part in self._rig.part.items()
+            if isinstance(part, Resistor) and self.bridged(table.contactors, branch, [name]) - without
+        )
+
+    def has_capacitor(self, sensor: str) -> bool:
+        """Whether a capacitor holds a sensor's voltage with every switch open."""
+        joined = self.wires(frozenset())
+        for part in self._rig.part.values():
+            if isinstance(part, Capacitor):
+                joined.join(*part.between)
+        return joined.across(*self.sensor_nodes(sensor)) is not None
 
     def sensor_nodes(self, sensor: str) -> tuple[str, str]:
         between = self._rig.sensor[sensor].between

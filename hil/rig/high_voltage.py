@@ -7,7 +7,7 @@ from pydantic import Field
 from hil.rig.inputs import Mode
 from hil.rig.table import Name, Node, NonNegative, Positive, Table
 
-Names = Annotated[tuple[Name, ...], Field(min_length=1)]
+Names = Annotated[tuple[Name, ...], Field(min_length=1, max_length=16)]
 Count = Annotated[int, Field(ge=1, le=250)]
 
 
@@ -22,6 +22,10 @@ class ResistorHeat(Table):
     """The temperature that it cools to."""
     limit_c: float = 155
     """A precharge that would take it past this is refused."""
+
+    @property
+    def headroom_k(self) -> float:
+        return self.limit_c - self.ambient_c
 
 
 class SequencerTable(Table):
@@ -43,12 +47,14 @@ class SequencerTable(Table):
     """Precharge is complete within this of the battery. Default: 2.5 % of its voltage."""
     timeout_s: Positive | None = None
     """The longest a precharge (or each stage) may take. Default: from the RC curve and `rc_tolerance`."""
-    rc_tolerance: Annotated[float, Field(ge=1.1, le=1000)] = 2
+    rc_tolerance: Annotated[float, Field(ge=1.1, le=1000)] = 1.6
     """The factor by which the rise may be faster or slower than the circuit's RC curve."""
     battery_tolerance: Annotated[float, Field(gt=0, lt=1)] = 0.15
     """The share by which the battery may differ from its rated voltage."""
     drop_gap_v: Positive | None = None
     """A bus this far from the battery in `main` is a fault. Default: twice `done_gap_v`."""
+    sensor_wait_s: Positive = 0.2
+    """How long the contactors stay closed without a valid reading."""
     leave_main: Literal["wait", "off"] = "wait"
     """When the request goes in `main`: decide between `cooling`, `standby` and opening, or open at once."""
     cooling: bool = True

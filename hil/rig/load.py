@@ -33,7 +33,7 @@ def find_rig(rig: str | Path, relative_to: Path = Path()) -> Path:
 
 
 def load_rig(rig: str | Path, overrides: Mapping[str, Any] | None = None, relative_to: Path = Path()) -> Rig:
-    """A checked rig. `overrides` maps dotted keys to values."""
+    """A checked rig. `overrides` maps dotted keys to values; false removes a table."""
     path = find_rig(rig, relative_to)
     data = read_toml(path)
     try:
@@ -73,4 +73,7 @@ def _override(data: dict[str, Any], key: str, value: Any) -> None:
         data = data.setdefault(name, {})
         if not isinstance(data, dict):
             raise InputError(key, f"{name!r} is not a table", "Set that key itself.")
-    data[last] = data.get(last, {}) if value == {} else value
+    if value is False and isinstance(data.get(last), dict):
+        del data[last]
+    else:
+        data[last] = data.get(last, {}) if value == {} else value

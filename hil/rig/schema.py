@@ -6,11 +6,13 @@ from pydantic import Field, StringConstraints
 
 from hil.rig.can import CanTable
 from hil.rig.high_voltage import InterlockTable, SequencerTable, StagingTable, WeldTable
+from hil.rig.low_voltage import FailoverTable, RegulatorTable
 from hil.rig.parts import Part
-from hil.rig.pins import I2cTable, InputPin, Output
+from hil.rig.pins import GpioTable, I2cTable, InputPin, Output
 from hil.rig.sensors import Sensor
-from hil.rig.service import DaemonTable
+from hil.rig.service import DaemonTable, MqttTable, RecorderTable
 from hil.rig.table import Name, Node, Table
+from hil.rig.thermal import ThermalTable
 
 # A reading may miss this many turns, and is always allowed this long, before it is stale.
 _AGE_PERIODS = 3
@@ -28,17 +30,28 @@ class Rig(Table):
     sensor: Annotated[dict[Name, Sensor], Field(max_length=16)] = {}
     output: Annotated[dict[Name, Output], Field(max_length=48)] = {}
     input: dict[Name, InputPin] = {}
+    thermal: ThermalTable = ThermalTable()
+    gpio: GpioTable = GpioTable()
     i2c: I2cTable = I2cTable()
     can: CanTable = CanTable()
     daemon: DaemonTable = DaemonTable()
+    recorder: RecorderTable = RecorderTable()
+    mqtt: MqttTable | None = None
     interlock: InterlockTable = InterlockTable()
     sequencer: SequencerTable | None = None
     staging: StagingTable | None = None
     weld: WeldTable | None = None
+    regulator: RegulatorTable | None = None
+    failover: FailoverTable | None = None
 
     @property
     def period_s(self) -> float:
         return 1 / self.rate_hz
+
+    @property
+    def controllers(self) -> tuple[str, ...]:
+        names = ("sequencer", "staging", "weld", "regulator", "failover")
+        return tuple(name for name in names if getattr(self, name) is not None)
 
     @property
     def switches(self) -> tuple[str, ...]:

@@ -1,0 +1,73 @@
+"""`hil check`"""
+
+import json
+from collections.abc import Iterator
+from typing import Any
+
+from hil.cli._options import JsonOption, RigArgument, SetOption, open_rig
+from hil.errors import InputError
+
+
+def command(rig: RigArgument, assignments: SetOption = None, as_json: JsonOption = False) -> None:
+    """Validate a rig file, and show what is derived from it."""
+    from hil.rig.check_hardware import check_buildable
+    from hil.rig.load import find_rig
+    from hil.rig.summary import summarise
+
+    loaded = open_rig(rig, assignments)
+    try:
+        check_buildable(loaded)
+    except InputError as error:
+        raise error.within(find_rig(rig)) from None
+    summary = summarise(loaded)
+    print(json.dumps(summary, indent=2) if as_json else "\n".join(_lines(summary)))
+
+
+def _lines(summary: dict[str, Any]) -> Iterator[str]:
+    controllers = ", ".join(summary["controllers"]) or "no controller"
+    yield f"{summary['name']}: fine. Runs {controllers} at {summary['rate_hz']:g} Hz."
+    yield from _hardware(summary["hardware"])
+    for name, mode in summary.get("modes", {}).items():
+        yield from _mode(name, mode)
+    yield "\nInterlock"
+    if "max_gap_v" in summary:
+        yield f"  No contactor closes across more than {summary['max_gap_v']:g} V."
+    if "link_sets" in summary:
+        yield f"  {len(summary['forbidden_link_sets'])} of {summary['link_sets']} link sets short a battery."
+    yield (
+        "  Forbidden: every set that holds" if summary["forbidden"] else "  No set of switches is forbidden."
+    )
+    for switches in summary["forbidden"]:
+        yield f"    {' + '.join(switches)}"
+    if unseen := summary.get("unseen_welds"):
+        yield "\nWelds that these sensors cannot see (an auxiliary contact would show each)"
+        for name, when in unseen.items():
+            yield f"  {name}: {when}"
+
+
+def _hardware(hardware: dict[str, Any]) -> Iterator[str]:
+    yield f"\nSensors: one scan takes {hardware['scan_s'] * 1000:.1f} ms"
+    for name, sensor in hardware["sensors"].items():
+        line = f"  {name:<14}{sensor['rate_hz']:>6g} Hz, steps of {sensor['resolution']:.2g}"
+        if span_v := sensor["adc_input_v"]:
+            line += f", {span_v[0]:.2f} to {span_v[1]:.2f} V at the ADC"
+        yield line
+    if hardware["on_at_boot"]:
+        yield f"  On while the Pi boots, unless pulled off by a resistor: {', '.join(hardware['on_at_boot'])}"
+
+
+def _mode(name: str, mode: dict[str, Any]) -> Iterator[str]:
+    yield f"\nPrecharge for {name}, from an empty bus"
+    yield f"  {'to V':>6} {'gap V':>6} {'tau s':>6} {'time s':>7} {'limit s':>8} {'peak A':>7} {'energy J':>9}"
+    for each in mode["stages"]:
+        yield (
+            f"  {each['volts']:>6g} {each['done_gap_v']:>6.3g} {each['tau_s']:>6.3f} {each['time_s']:>7.3f} "
+            f"{each['timeout_s']:>8.2f} {each['peak_amps']:>7.2f} {each['joules']:>9.1f}  "
+            f"{' '.join(each['links'])}"
+        ).rstrip()
+    if weld := mode.get("weld_check"):
+        yield (
+            f"  Weld check: a verdict in {weld['verdict_s']:.2f} s, where the bus needs "
+            f"{weld['to_low_v_s']:.1f} s to fall low.\n    Groups of {weld['n_sample']}, a band of "
+            f"{weld['band_v_per_s']:.3g} V/s, {weld['n_open']} tests for open and {weld['n_closed']} for welded."
+        )

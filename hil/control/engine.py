@@ -1,0 +1,130 @@
+"""The middle of the tick: decide, inject, interlock. The same object runs on the bench and in virtual time."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+from hil.control.failover import Failover
+from hil.control.fault_table import Reaction
+from hil.control.faults import Faults, Trouble
+from hil.control.interlock import Interlock
+from hil.control.regulator import Regulator
+from hil.control.sequencer import Sequencer
+from hil.control.snapshot import Controller, Reading, Record, Snapshot, Status
+from hil.control.supervision import ContactWatch, SensorWatch
+from hil.rig.circuit import Switches
+from hil.rig.plan import plan_for
+from hil.rig.schema import Rig
+from hil.rig.table import Table
+
+# By the rig's table, in the order in which they step.
+CONTROLLERS: dict[str, Callable[[Rig, Faults, Record | None], Controller]] = {
+    "sequencer": Sequencer,
+    "regulator": Regulator,
+    "failover": Failover,
+}
+
+
+@dataclass(frozen=True)
+class MadeFaults:
+    """Switch faults that were injected."""
+
+    welded: Switches = frozenset()
+    stuck_open: Switches = frozenset()
+    # On hardware there is no twin to break, so they are made by overriding the relay.
+    by_relay: bool = False
+
+
+NOTHING_MADE = MadeFaults()
+
+
+class Outcome(NamedTuple):
+    # What the controllers asked for, less what the interlock refused.
+    commands: Switches
+    # What goes to the pins: the same, but for faults made by relay.
+    driven: Switches
+    readings: Mapping[str, Reading]
+    status: Status
+    faults: tuple[str, ...]
+
+
+class Memory(Table):
+    faults: tuple[Trouble, ...] = ()
+    controllers: dict[str, dict[str, Any]] = {}
+
+
+class Engine:
+    def __init__(self, rig: Rig, memory: Record | None = None) -> None:
+        """`memory` is what an earlier engine gave to `remember`. Raises `ValueError` if it is malformed."""
+        stored = Memory.model_validate(memory or {}, strict=False)
+        self.faults = Faults(stored.faults)
+        # Records of controllers that this rig has turned off are passed on untouched.
+        self._records = stored.controllers
+        self.controllers = {
+            name: build(rig, self.faults, self._records.get(name))
+            for name, build in CONTROLLERS.items()
+            if getattr(rig, name) is not None
+        }
+        self._switches = frozenset(rig.switches)
+        self._contactors = plan_for(rig).contactors if rig.sequencer else frozenset()
+        self._sensors = SensorWatch(rig, self.faults)
+        self._contacts = ContactWatch(rig, self.faults)
+        self._interlock = Interlock(rig, self.faults)
+        self._wishes: dict[str, Switches] = {}
+        self._commands: Switches = frozenset()
+        self._status = self._gather_status()
+        # A clear that is already asked for at start-up must not wipe a stored weld.
+        self._clear_asked = True
+
+    def tick(self, snapshot: Snapshot, made: MadeFaults = NOTHING_MADE) -> Outcome:
+        snapshot = self._sense(snapshot)
+        if snapshot.inputs.clear_faults and not self._clear_asked:
+            self.clear_faults()
+        self._clear_asked = snapshot.inputs.clear_faults
+        self._contacts.check(snapshot.now_s, self._commands, snapshot.contacts)
+        for name, controller in self.controllers.items():
+            self._wishes[name] = controller.step(snapshot)
+        return self._guard(snapshot, made)
+
+    def react(self, snapshot: Snapshot, made: MadeFaults = NOTHING_MADE) -> Outcome:
+        """Between ticks, on the comparator's edge: only the failover steps."""
+        snapshot = self._sense(snapshot)
+        if failover := self.controllers.get("failover"):
+            self._wishes["failover"] = failover.step(snapshot)
+        return self._guard(snapshot, made)
+
+    def _sense(self, snapshot: Snapshot) -> Snapshot:
+        self.faults.set("emergency_stop", snapshot.inputs.emergency_stop)
+        self.faults.set("interlock_loop", snapshot.inputs.loop_open)
+        readings = self._sensors.fresh(snapshot.now_s, snapshot.readings)
+        return snapshot if readings is snapshot.readings else replace(snapshot, readings=readings)
+
+    def _guard(self, snapshot: Snapshot, made: MadeFaults) -> Outcome:
+        asked = frozenset().union(*self._wishes.values())
+        wanted = (asked | made.welded) - made.stuck_open if made.by_relay else asked
+        if self.faults.reaction == Reaction.STOP:
+            asked, wanted = asked - self._switches, wanted - self._switches - made.welded
+        driven = self._interlock.permit(snapshot.now_s, wanted, snapshot.readings, made.welded)
+        self._commands = asked - (wanted - driven)
+        if self.faults.needs_freeze_frame:
+            # The states that led to the fault say more than the state that it led to.
+            self.faults.freeze({name: each.value for name, each in snapshot.readings.items()} | self._status)
+        self._status = self._gather_status()
+        return Outcome(self._commands, driven, snapshot.readings, self._status, self.faults.active)
+
+    def _gather_status(self) -> Status:
+        status: Status = {}
+        for controller in self.controllers.values():
+            status |= controller.status()
+        return status
+
+    def clear_faults(self) -> bool:
+        """False, and nothing is cleared, while a high-voltage contactor is closed."""
+        if self._commands & self._contactors:
+            return False
+        self.faults.clear()
+        return True
+
+    def remember(self) -> Record:
+        records = self._records | {name: each.remember() for name, each in self.controllers.items()}
+        return Memory(faults=tuple(self.faults.memory.values()), controllers=records).model_dump(mode="json")

@@ -1,0 +1,292 @@
+"""The sequencer's state machine. What each state does with the switches is in `procedures`.
+
+- A request that vanishes never ends a precharge; only a fault does.
+- Every precharge is counted exactly once, however it ends.
+- A fault that trips opens everything in the same tick, whatever hold is running.
+- Nothing starts by itself after a fault: the request has to drop first.
+"""
+
+from collections.abc import Iterable
+from typing import Annotated
+
+from pydantic import Field
+
+from hil.control.fault_table import FAULTS, Reaction
+from hil.control.faults import Faults
+from hil.control.sequencer.procedures import Procedures
+from hil.control.sequencer.request import Request
+from hil.control.sequencer.resistor import Count, Temperature
+from hil.control.sequencer.states import TRANSITIONS, State, Waiting
+from hil.control.sequencer.step import EPSILON_S, Failure, Procedure, Sense, Step
+from hil.control.snapshot import Record, Snapshot, Status
+from hil.control.weld import Verdict
+from hil.rig.plan import plan_for
+from hil.rig.schema import Rig
+from hil.rig.table import NonNegative, Table
+
+_FLASH_S = 0.25
+_VERDICTS = {"welded": Verdict.WELDED, "weld_inconclusive": Verdict.INCONCLUSIVE}
+
+
+class Stored(Table):
+    count: Annotated[int, Field(ge=0, le=1000)] = 0
+    countdown_s: NonNegative = 0
+    resistor_c: float | None = None
+    failures: Annotated[int, Field(ge=0)] = 0
+
+
+class Sequencer:
+    def __init__(self, rig: Rig, faults: Faults, record: Record | None = None) -> None:
+        self._plan = plan = plan_for(rig)
+        self._table = table = plan.table
+        self._faults = faults
+        self.outputs = plan.outputs
+
+        stored = Stored.model_validate(record or {})
+        self._count = Count(table, stored.count, stored.countdown_s)
+        self._temperature = Temperature(table.resistor, stored.resistor_c)
+        self._failures = stored.failures
+        self._request = Request(latching=table.power_switch == "latch")
+        self._sense = Sense(plan, verdict=Verdict.WELDED if faults.has("welded") else Verdict.NONE)
+        self._procedure = Procedure(self._sense)
+        self._procedures = Procedures(plan, next(iter(plan.routes.values())))
+
+        self.state = State.OFF
+        self._entered_s = 0.0
+        self._last_s: float | None = None
+        self._waiting = Waiting.REQUEST
+        self._wait_s: float | None = None
+        self._requested = False
+        self._counted = True
+        self._request_dropped = False
+
+    def step(self, snapshot: Snapshot) -> frozenset[str]:
+        self._sense.now_s, self._sense.readings = snapshot.now_s, snapshot.readings
+        self._requested = self._request.update(snapshot.inputs)
+        self._keep_time(snapshot.now_s)
+        self._wait_s = None
+        self._run_procedure()
+        # A precharge that is given up carries little current, and has nothing to open in order.
+        limit = Reaction.OPEN if self.state in (State.OFF, State.PRECHARGE) else Reaction.TRIP
+        if self._faults.reaction >= limit and self.state != State.FAULT:
+            self._enter(State.FAULT)
+        before = self.state
+        _HANDLERS[before](self, snapshot)
+        if self.state != before:
+            # The new state's first step may need no more than this tick's readings.
+            self._run_procedure()
+        if step := self._procedure.step:
+            self._waiting = step.waiting if self._wait_s is None else self._waiting
+        return self._procedure.on | self._indicators()
+
+    def _keep_time(self, now_s: float) -> None:
+        passed_s = 0.0 if self._last_s is None else now_s - self._last_s
+        self._last_s = now_s
+        if self.state != State.PRECHARGE:
+            self._count.count_down(passed_s)
+        step = self._procedure.step
+        heating = step is not None and step.heats and now_s > step.settled_s
+        self._temperature.update(self._resistor_watts(step) if step and heating else 0.0, passed_s)
+
+    def _resistor_watts(self, step: Step) -> float:
+        readings, stage = self._sense.readings, step.stage
+        # What is not known counts at its worst.
+        battery_v = readings[self._table.battery_sensor].value or stage.volts
+        gap_v = max(abs(battery_v - (readings[bus].value or 0.0)) for bus in stage.buses)
+        return stage.watts_per_v2 * gap_v**2
+
+    def _run_procedure(self) -> None:
+        try:
+            self._procedure.run()
+        except Failure as failure:
+            self._faults.report(failure.name, failure.place)
+            self._sense.verdict = _VERDICTS.get(failure.name, self._sense.verdict)
+            if self.state == State.PRECHARGE:
+                self._count_failure()
+            reaction = FAULTS[failure.name].reaction
+            if reaction == Reaction.REPORT:
+                self._procedure.advance()
+            elif reaction >= Reaction.TRIP or self.state in (State.PRECHARGE, State.OPENING):
+                self._enter(State.FAULT)
+
+    def _count_failure(self) -> None:
+        self._failures += 1
+        if self._failures >= self._table.retry_limit:
+            self._faults.report("precharge_lockout")
+            self._failures = 0
+
+    def _count_precharge(self) -> None:
+        if not self._counted:
+            self._count.value += 1
+            self._counted = True
+
+    def _enter(self, state: State, steps: Iterable[Step] = ()) -> None:
+        assert state in TRANSITIONS[self.state], f"{self.state} cannot lead to {state}"
+        self._count_precharge()
+        self._counted, self._sense.conducted = state != State.PRECHARGE, False
+        self.state, self._entered_s = state, self._sense.now_s
+        self._waiting, self._wait_s = Waiting.REQUEST, None
+        self._request_dropped = False
+        self._procedure.start(steps)
+
+    def _left_s(self, duration_s: float) -> float:
+        return self._entered_s + duration_s - self._sense.now_s - EPSILON_S
+
+    def _off(self, snapshot: Snapshot) -> None:
+        route = self._plan.routes.get(snapshot.inputs.mode)
+        self._faults.set("mode_unavailable", self._requested and route is None)
+        if not self._requested or route is None:
+            self._faults.set("resistor_hot", False)
+            self._waiting = Waiting.FAULTS if self._requested else Waiting.REQUEST
+            return
+        values = [snapshot.readings[name].value for name in (self._table.battery_sensor, *route.final.buses)]
+        valid = [value for value in values if value is not None]
+        if self._count.at_limit:
+            self._waiting, self._wait_s = Waiting.COUNT, self._count.until_below_limit_s()
+        elif len(valid) < len(values):
+            self._waiting = Waiting.READINGS
+        elif any(snapshot.contacts.get(name) for name in self._plan.contactors):
+            self._waiting = Waiting.RELAYS
+        else:
+            bus_v = min(valid[1:])
+            resistor = self._table.resistor
+            cool = self._temperature.celsius + route.heat_k(bus_v, resistor) <= resistor.limit_c
+            self._faults.set("resistor_hot", not cool)
+            if self._faults.reaction >= Reaction.INHIBIT:
+                self._waiting = Waiting.FAULTS if cool else Waiting.RESISTOR
+            else:
+                self._procedures = Procedures(self._plan, route)
+                self._enter(State.PRECHARGE, self._procedures.precharge(bus_v))
+
+    def _precharge(self, snapshot: Snapshot) -> None:
+        if self._sense.conducted:
+            self._count_precharge()
+        if self._procedure.step is None:
+            self._count_precharge()
+            self._failures = 0
+            if not self._serve_request(snapshot):
+                self._wind_down()
+
+    def _main(self, snapshot: Snapshot) -> None:
+        if self._must_open(snapshot) or (not self._requested and self._table.leave_main == "off"):
+            self._open()
+        elif not self._requested:
+            self._wind_down()
+
+    def _cooling(self, snapshot: Snapshot) -> None:
+        if self._serve_request(snapshot):
+            return
+        if self._count.at_limit:
+            self._waiting, self._wait_s = Waiting.COUNT, self._count.until_below_limit_s()
+        else:
+            self._wind_down()
+
+    def _standby(self, snapshot: Snapshot) -> None:
+        if self._serve_request(snapshot):
+            return
+        if (left_s := self._left_s(self._table.wait_s)) > 0:
+            self._waiting, self._wait_s = Waiting.REQUEST, left_s
+        else:
+            self._open()
+
+    def _opening(self, snapshot: Snapshot) -> None:
+        if self._procedure.step is None:
+            self._enter(State.FAULT if self._faults.reaction >= Reaction.OPEN else State.OFF)
+
+    def _fault(self, snapshot: Snapshot) -> None:
+        inputs = snapshot.inputs
+        if inputs.emergency_stop or inputs.loop_open or self._entered_s == snapshot.now_s:
+            self._request.unlatch()
+        # Releasing the stop must not be what starts the rig.
+        if inputs.emergency_stop or inputs.loop_open:
+            self._request_dropped = False
+        elif not self._requested:
+            self._request_dropped = True
+        pause_s = self._left_s(self._table.retry_pause_s)
+        if self._request_dropped and pause_s <= 0:
+            self._faults.end_retries()
+        if self._faults.awaits_retry and self._request_dropped:
+            self._waiting, self._wait_s = Waiting.PAUSE, pause_s
+        elif self._faults.reaction >= Reaction.OPEN and not self._faults.awaits_retry:
+            self._waiting = Waiting.FAULTS
+        elif not self._request_dropped:
+            self._waiting = Waiting.REQUEST_DROP
+        else:
+            self._enter(State.OFF)
+
+    def _must_open(self, snapshot: Snapshot) -> bool:
+        other_mode = self._plan.routes.get(snapshot.inputs.mode) is not self._procedures.route
+        return self._faults.reaction >= Reaction.OPEN or (self._requested and other_mode)
+
+    def _serve_request(self, snapshot: Snapshot) -> bool:
+        """Leave a charged bus for `main`, or for `opening` if it cannot be served as it is."""
+        if self._must_open(snapshot):
+            self._open()
+        elif self._requested:
+            self._enter(State.MAIN, self._procedures.main(self._procedure.on))
+        else:
+            return False
+        return True
+
+    def _wind_down(self) -> None:
+        """No request is left: stay connected where that spares the resistor a precharge, or else open."""
+        if self._count.at_limit and self._table.cooling:
+            self._enter(State.COOLING, self._procedures.hold(self._procedure.on))
+        elif self._table.second_wait != "none":
+            self._enter(State.STANDBY, self._procedures.standby(self._procedure.on))
+        else:
+            self._open()
+
+    def _open(self) -> None:
+        self._enter(State.OPENING, self._procedures.opening(self._procedure.on))
+
+    @property
+    def _low_power(self) -> bool:
+        return self.state == State.OFF and self._sense.verdict == Verdict.OPEN and not self._requested
+
+    def _indicators(self) -> set[str]:
+        lamp, weld, on = self._table.lamp, self._plan.rig.weld, set()
+        flash = (self._sense.now_s - self._entered_s) % (2 * _FLASH_S) < _FLASH_S
+        if lamp and (self.state == State.MAIN or (self.state == State.PRECHARGE and flash)):
+            on.add(lamp)
+        if weld and weld.indicator and self._faults.active and self._faults.has("welded"):
+            on.add(weld.indicator)
+        if weld and weld.keep_awake and not self._low_power:
+            on.add(weld.keep_awake)
+        return on
+
+    def status(self) -> Status:
+        step = self._procedure.step
+        status: Status = {
+            "sequencer.state": self.state,
+            "sequencer.count": self._count.value,
+            "sequencer.stage": self._procedures.route.stages.index(step.stage) + 1 if step else 0,
+            "sequencer.waiting": self._waiting,
+            "sequencer.wait_s": self._wait_s,
+            "sequencer.resistor_c": self._temperature.celsius,
+        }
+        if self._plan.rig.weld:
+            status["weld.verdict"] = self._sense.verdict
+            status["weld.low_power"] = int(self._low_power)
+        return status
+
+    def remember(self) -> Record:
+        return Stored(
+            # A restart in mid-precharge ends that precharge, which must still be counted.
+            count=self._count.value + (not self._counted),
+            countdown_s=self._count.elapsed_s,
+            # Rounded, so that an idle rig has nothing new to store.
+            resistor_c=round(self._temperature.celsius, 1),
+            failures=self._failures,
+        ).model_dump()
+
+
+_HANDLERS = {
+    State.OFF: Sequencer._off,
+    State.PRECHARGE: Sequencer._precharge,
+    State.MAIN: Sequencer._main,
+    State.COOLING: Sequencer._cooling,
+    State.STANDBY: Sequencer._standby,
+    State.OPENING: Sequencer._opening,
+    State.FAULT: Sequencer._fault,
+}
