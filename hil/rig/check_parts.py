@@ -2,16 +2,16 @@
 
 from collections.abc import Collection, Iterator
 
-from hil.errors import InputError, suggest
 from hil.rig.inputs import FLAGS
 from hil.rig.parts import Alternator, Converter, Generator
+from hil.rig.references import require
 from hil.rig.schema import Rig
 
 
 def check_parts(rig: Rig) -> None:
     for key, name, known, what in _references(rig):
-        if name is not None and name not in known:
-            raise InputError(key, f"there is no {what} {name!r}", suggest(name, known))
+        if name is not None:
+            require(key, name, known, what)
 
 
 def _references(rig: Rig) -> Iterator[tuple[str, str | None, Collection[str], str]]:

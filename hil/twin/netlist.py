@@ -5,7 +5,6 @@ from collections.abc import Mapping
 from hil.rig.circuit import Circuit
 from hil.rig.injection import Injection
 from hil.rig.network import Branch
-from hil.rig.parts import Resistor
 from hil.rig.schema import Rig
 
 SHORT_OHMS = 0.001
@@ -39,14 +38,3 @@ def resistive_branches(
         elif injection.fault == "open":
             branches.pop(name, None)
     return branches
-
-
-def precharge_resistors(rig: Rig) -> list[str]:
-    """The resistors that share a node with a precharge contactor and with no other switch or source."""
-    found = []
-    for switch in rig.sequencer.precharge if rig.sequencer else ():
-        for node in rig.part[switch].between:
-            others = [name for name, part in rig.part.items() if node in part.between and name != switch]
-            if all(isinstance(rig.part[name], Resistor) for name in others):
-                found += others
-    return list(dict.fromkeys(found))

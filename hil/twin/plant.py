@@ -6,12 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hil.rig.circuit import Circuit
 from hil.rig.injection import Injection
 from hil.rig.inputs import Inputs
 from hil.rig.network import Branch
 from hil.rig.parts import Capacitor
 from hil.rig.schema import Rig
-from hil.twin.netlist import precharge_resistors, resistive_branches, wired
+from hil.twin.netlist import resistive_branches, wired
 from hil.twin.relay import microseconds
 from hil.twin.solver import Probe, Wiring, round_step_us, solver_for
 from hil.twin.sources import Controls, sources_of
@@ -40,7 +41,7 @@ class Plant:
             for name, part in rig.part.items()
             for branch, source in sources_of(name, part).items()
         }
-        self.heat = {name: Heat() for name in precharge_resistors(rig)}
+        self.heat = {name: Heat() for name in Circuit(rig).precharge_resistors()}
         moving = [source for source in self.sources.values() if not source.fixed]
         self._probes = (*probes, *self.heat, *(source.between for source in moving))
         self._heat = list(enumerate(self.heat.values(), len(probes)))

@@ -58,7 +58,7 @@ class Twin:
         ]
         self._temperatures = {
             name: Temperature(body, rig.thermal.ambient_c, self.now_s)
-            for name, body in (rig.thermal.body if hasattr(rig, "thermal") else {}).items()
+            for name, body in rig.thermal.body.items()
         }
         self._on: frozenset[str] = frozenset()
         self._next_move_us = _NEVER_US

@@ -1,0 +1,129 @@
+"""A campaign's cells: which fault, in which phase of which cycle; or which set of tolerances."""
+
+import random
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from itertools import combinations, product
+from typing import NamedTuple
+
+from hil.bench.campaign.cycle import Cycle, Phase
+from hil.rig.injection import FaultKind, Injection, injectable
+from hil.rig.parts import Resistor
+from hil.rig.schema import Rig
+
+# A sensor's offset and its added noise, as shares of its largest healthy reading.
+_OFFSET_SHARE = 0.1
+_NOISE_SHARE = 0.02
+# A bridged resistor and a damaged one, as multiples of its resistance.
+_RESISTANCES = (0.01, 10)
+_SLOW_S = 0.2
+# The keys that a sweep varies by the whole tolerance. A battery's voltage varies by a quarter of it.
+_PART_KEYS = ("ohms", "farads")
+_RELAY_KEYS = ("close_s", "open_s", "bounce_s")
+_BATTERY_SHARE = 0.25
+
+
+class Placed(NamedTuple):
+    injection: Injection
+    phase: Phase
+
+
+@dataclass(frozen=True)
+class Cell:
+    name: str
+    cycle: Cycle
+    seed: int
+    faults: tuple[Placed, ...] = ()
+    # Dotted rig keys that differ in the twin alone.
+    twin_set: dict[str, float] = field(default_factory=dict)
+
+    @property
+    def start_s(self) -> float:
+        """When its first fault is injected."""
+        return min((each.phase.at_s for each in self.faults), default=0.0)
+
+
+def label(injection: Injection) -> str:
+    value = "" if injection.value is None else f"={injection.value:g}"
+    return f"{injection.part}:{injection.fault}{value}"
+
+
+def single_faults(rig: Rig, cycle: Cycle, seed: int) -> list[Cell]:
+    return [_cell(cycle, seed, each) for each in _placed(rig, cycle)]
+
+
+def fault_pairs(rig: Rig, cycle: Cycle, seed: int, count: int) -> list[Cell]:
+    """A seeded sample of the pairs on two different parts, each fault in any phase."""
+    if not count:
+        return []
+    pairs = [
+        (one, other) for one, other in combinations(_placed(rig, cycle), 2) if one[0].part != other[0].part
+    ]
+    chosen = random.Random(seed).sample(pairs, count) if count < len(pairs) else pairs
+    return [_cell(cycle, seed, *pair) for pair in chosen]
+
+
+def sweeps(rig: Rig, cycle: Cycle, seed: int, count: int, tolerance: float) -> list[Cell]:
+    """Healthy rigs whose parts differ from what the controllers believe, each with noise of its own."""
+    return [
+        Cell(
+            f"{cycle.mode}/sweep_{number}",
+            cycle,
+            seed + number,
+            twin_set=_varied(rig, random.Random(f"{seed} {number}"), tolerance),
+        )
+        for number in range(1, count + 1)
+    ]
+
+
+def _cell(cycle: Cycle, seed: int, *faults: Placed) -> Cell:
+    names = ",".join(f"{label(injection)}@{phase.name}" for injection, phase in faults)
+    return Cell(f"{cycle.mode}/{names}", cycle, seed, faults)
+
+
+def _placed(rig: Rig, cycle: Cycle) -> list[Placed]:
+    return [Placed(*each) for each in product(_injections(rig, cycle), cycle.phases)]
+
+
+def _injections(rig: Rig, cycle: Cycle) -> Iterator[Injection]:
+    for name, kinds in injectable(rig).items():
+        for kind in kinds:
+            # With no auxiliary contact to tell them apart, a switch that is open is one stuck open.
+            if kind == "open" and name in rig.switches and not rig.output[name].aux:
+                continue
+            for value in dict.fromkeys(_values(rig, cycle, name, kind)):
+                yield Injection(part=name, fault=kind, value=None if value is None else _rounded(value, 2))
+
+
+def _values(rig: Rig, cycle: Cycle, name: str, kind: FaultKind) -> tuple[float | None, ...]:
+    part, largest = rig.part.get(name), cycle.largest.get(name, 0.0)
+    if kind == "ohms" and isinstance(part, Resistor):
+        return tuple(part.ohms * factor for factor in _RESISTANCES)
+    values: dict[FaultKind, tuple[float, ...]] = {
+        "force": (0, largest),
+        "offset": (-_OFFSET_SHARE * largest, _OFFSET_SHARE * largest),
+        "noise": (_NOISE_SHARE * abs(largest),),
+        "soc": (0,),
+        "slow": (_SLOW_S,),
+    }
+    return values.get(kind, (None,))
+
+
+def _varied(rig: Rig, chance: random.Random, tolerance: float) -> dict[str, float]:
+    # One factor for all batteries: modules of one pack that differ are a fault, not a tolerance.
+    battery_factor = 1 + _BATTERY_SHARE * chance.uniform(-tolerance, tolerance)
+    varied = {}
+    for table, keys in (("part", _PART_KEYS), ("output", _RELAY_KEYS)):
+        for (name, item), key in product(getattr(rig, table).items(), keys):
+            if hasattr(item, key) and item.kind != "solid_state":
+                varied[f"{table}.{name}.{key}"] = getattr(item, key) * (
+                    1 + chance.uniform(-tolerance, tolerance)
+                )
+    for name, part in rig.part.items():
+        if part.kind == "battery" and part.ocv is None:
+            varied[f"part.{name}.volts"] = part.volts * battery_factor
+    return {key: _rounded(value, 4) for key, value in varied.items()}
+
+
+def _rounded(value: float, digits: int) -> float:
+    return float(f"{value:.{digits}g}")
