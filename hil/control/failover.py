@@ -66,7 +66,7 @@ class Failover:
         self.state = NORMAL
         self._running = False
         self._autonomy = False
-        self._entered_s = -math.inf
+        self._isolated_s = -math.inf
         self._backup_until_s = -math.inf
         self._generator_back_s = -math.inf
         self._search: FeedSearch | None = None
@@ -119,9 +119,9 @@ class Failover:
         elif two.stayed_low(now_s):
             self._enter(LOCATING, now_s)
         elif one.suspected or two.suspected or snapshot.inputs.comparator:
-            if reached(now_s, self._entered_s + _PATIENCE * self._plan.confirm_s):
+            if reached(now_s, self._isolated_s + _PATIENCE * self._plan.confirm_s):
                 self._give_up()
-        elif reached(now_s, self._entered_s + self._plan.confirm_s) and self._forgive_dip(now_s):
+        elif reached(now_s, self._isolated_s + self._plan.confirm_s) and self._forgive_dip(now_s):
             self._enter(self._resting_state(), now_s)
 
     def _on_backup(self, snapshot: Snapshot) -> None:
@@ -172,12 +172,12 @@ class Failover:
     def _enter(self, state: State, now_s: float) -> None:
         assert state is self.state or state in TRANSITIONS[self.state], f"{self.state} -> {state}"
         self.state = state
-        self._entered_s = now_s
         self._search = None
         self._backup_until_s = now_s + self._plan.overlap_s
         for system in (self._one, self._two):
             system.disregard_until(now_s + self._plan.join_s)
         if state is ISOLATING:
+            self._isolated_s = now_s
             self._one.examine(now_s, self._plan.join_s)
             self._two.examine(now_s, self._plan.join_s)
         elif state is LOCATING:

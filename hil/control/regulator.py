@@ -13,6 +13,7 @@ import math
 from enum import StrEnum
 from typing import NamedTuple
 
+from hil.control.fault_table import Reaction
 from hil.control.faults import Faults
 from hil.control.regulator_law import base_v, correction_v, estimate_settled_c
 from hil.control.regulator_memory import IgnitionOff, RegulatorMemory
@@ -77,9 +78,10 @@ class Regulator:
                 self._ignition_on(snapshot)
             self._aim(now_s, regulator_c)
             self._enter(CUT if self._too_high(battery_v) else FIXED if regulator_c is None else REGULATING)
-        self._watch_battery(now_s, battery_v)
-        driving = self.state in (REGULATING, FIXED) and battery_v is not None and battery_v < self._target_v
-        return self.outputs if driving else frozenset()
+        charging = self.state in (REGULATING, FIXED) and self._faults.reaction < Reaction.STOP
+        gap_v = self._target_v - battery_v if charging and battery_v is not None else 0
+        self._watch_battery(now_s, gap_v)
+        return self.outputs if gap_v > 0 else frozenset()
 
     def status(self) -> Status:
         return {
@@ -158,13 +160,8 @@ class Regulator:
             # A reading that returns later is of a regulator that has warmed since the ignition came on.
             self._before = None
 
-    def _watch_battery(self, now_s: float, battery_v: float | None) -> None:
+    def _watch_battery(self, now_s: float, gap_v: float) -> None:
         table = self._table
-        short = (
-            self.state is not OFF
-            and battery_v is not None
-            and battery_v < self._target_v - table.charge_gap_v
-        )
-        self._short_since_s = min(self._short_since_s, now_s) if short else math.inf
+        self._short_since_s = min(self._short_since_s, now_s) if gap_v > table.charge_gap_v else math.inf
         self._faults.set("not_charging", now_s - self._short_since_s >= table.charge_timeout_s)
         self._faults.set("over_voltage", self.state is CUT)

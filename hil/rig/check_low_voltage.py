@@ -3,10 +3,10 @@
 from itertools import pairwise
 
 from hil.errors import InputError
-from hil.rig.checks import require
 from hil.rig.circuit import Circuit
 from hil.rig.failover_plan import plan_failover, shortest_confirm_s
 from hil.rig.low_voltage import FailoverTable, RegulatorTable
+from hil.rig.references import require, require_sensor
 from hil.rig.schema import Rig
 
 
@@ -18,10 +18,6 @@ def check_low_voltage(rig: Rig) -> None:
         _check_times(rig, rig.failover)
     if rig.regulator:
         _check_regulator(rig, rig.regulator)
-
-
-def _require_sensor(rig: Rig, key: str, name: str, kind: str) -> None:
-    require(key, name, [each for each, sensor in rig.sensor.items() if sensor.kind == kind], f"{kind} sensor")
 
 
 def _check_switches(rig: Rig, table: FailoverTable) -> None:
@@ -49,8 +45,8 @@ def _check_switches(rig: Rig, table: FailoverTable) -> None:
 
 
 def _check_systems(rig: Rig, table: FailoverTable) -> None:
-    _require_sensor(rig, "failover.system_1_sensor", table.system_1_sensor, "voltage")
-    _require_sensor(rig, "failover.system_2_sensor", table.system_2_sensor, "voltage")
+    require_sensor(rig, "failover.system_1_sensor", table.system_1_sensor, "voltage")
+    require_sensor(rig, "failover.system_2_sensor", table.system_2_sensor, "voltage")
     for node in table.critical:
         require("failover.critical", node, rig.nodes, "node")
     if table.system_1_sensor == table.system_2_sensor:
@@ -66,7 +62,7 @@ def _check_systems(rig: Rig, table: FailoverTable) -> None:
 def _check_backup(rig: Rig, table: FailoverTable) -> None:
     if table.charge_from != "voltage":
         return
-    _require_sensor(rig, "failover.backup_sensor", table.backup_sensor, "voltage")
+    require_sensor(rig, "failover.backup_sensor", table.backup_sensor, "voltage")
     batteries = Circuit(rig).batteries
     require("failover.backup_battery", table.backup_battery, batteries, "battery")
     if any(low[1] == high[1] for low, high in pairwise(batteries[table.backup_battery].ocv or ())):
@@ -100,8 +96,8 @@ def _check_times(rig: Rig, table: FailoverTable) -> None:
 
 
 def _check_regulator(rig: Rig, table: RegulatorTable) -> None:
-    _require_sensor(rig, "regulator.battery_sensor", table.battery_sensor, "voltage")
-    _require_sensor(rig, "regulator.temperature_sensor", table.temperature_sensor, "temperature")
+    require_sensor(rig, "regulator.battery_sensor", table.battery_sensor, "voltage")
+    require_sensor(rig, "regulator.temperature_sensor", table.temperature_sensor, "temperature")
     require("regulator.field", table.field, rig.output, "output")
     if rig.output[table.field].kind != "solid_state":
         raise InputError(

@@ -62,7 +62,7 @@ class FailoverTable(Table):
     generator: GeneratorWatch | None = None
     shedding: Literal["by_charge", "all"] = "by_charge"
     """In `cross_feed`: open feeds by `shed_below`, or all of system 2's."""
-    shed_below: dict[Name, Share] = {}
+    shed_below: dict[Name, Share] = Field(default_factory=dict)
     """Low-priority feeds of either system, each with the backup's charge below which it opens."""
     autonomy_above: Share = 0.8
     """`autonomy` needs more charge than this in the backup."""

@@ -1,0 +1,150 @@
+"""The regulator's correction, fitted by least squares to drives with a measured battery temperature."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from hil.analysis.source import Source
+from hil.analysis.table import read_rows
+from hil.control.regulator_law import base_v, correction_v
+from hil.errors import InputError
+from hil.rig.low_voltage import RegulatorTable
+from hil.rig.network import Array
+
+# Temperatures move over minutes, so closer samples add nothing but time.
+_SAMPLE_S = 30
+# A logger that pauses this long was off with the ignition.
+_PAUSE_S = 600
+# At a settled start the regulator and the battery agree within this.
+_SETTLED_GAP_C = 5
+_SHORTEST_H = 0.25
+_LEAST_SPREAD_C = 5
+_COLDEST_C, _HOTTEST_C = -60, 250
+_BOUNDS = {"drift_v_per_h": (-10, 10), "reference_c": (_COLDEST_C, _HOTTEST_C), "cold_v_per_c": (-10, 10)}
+
+
+class Columns(NamedTuple):
+    time: str
+    regulator: str
+    battery: str
+    ignition: str | None = None
+
+
+class Sample(NamedTuple):
+    settled_c: float
+    hours: float
+    regulator_c: float
+    battery_c: float
+
+
+@dataclass(frozen=True)
+class Fit:
+    coefficients: dict[str, float]
+    # The target's rms distance from the ideal: `uncorrected`, by the `rig` as it is, and `fitted`.
+    rms_v: dict[str, float]
+    drives: int
+    hours: float
+    warnings: list[str] = field(default_factory=list)
+
+
+def read_drives(source: Source, columns: Columns) -> list[list[Sample]]:
+    """The drives in a log that begin settled. Others are left out, with a warning."""
+    drives: list[list[Sample]] = []
+    start_s, settled_c, drive = 0.0, 0.0, None
+    for line, starts, (time_s, regulator_c, battery_c) in _driving_rows(source, columns):
+        if starts:
+            start_s, settled_c, drive = time_s, regulator_c, None
+            if abs(regulator_c - battery_c) <= _SETTLED_GAP_C:
+                drives.append(drive := [])
+            else:
+                source.warn(
+                    f"the drive from line {line} was left out: it does not start settled, with the "
+                    f"regulator at {regulator_c:g} °C and the battery at {battery_c:g} °C"
+                )
+        if drive is not None and (not drive or time_s - start_s >= drive[-1].hours * 3600 + _SAMPLE_S):
+            drive.append(Sample(settled_c, (time_s - start_s) / 3600, regulator_c, battery_c))
+    if not drives:
+        raise InputError(
+            str(source.path),
+            "has no drive that starts settled",
+            f"Log from ignition-on, after a rest that brings both temperatures within {_SETTLED_GAP_C} °C.",
+        )
+    return drives
+
+
+def _driving_rows(source: Source, columns: Columns) -> Iterator[tuple[int, bool, tuple[float, float, float]]]:
+    """Each whole row with the ignition on: its line, whether it starts a drive, and its values."""
+    last_s, starts = -math.inf, True
+    for line, (time_s, regulator_c, battery_c, *ignition) in read_rows(source, [*filter(None, columns)]):
+        starts |= ignition == [0]
+        if time_s is None or regulator_c is None or battery_c is None or not all(ignition):
+            continue
+        place = f"{source.path}: line {line}"
+        if time_s < last_s:
+            raise InputError(place, "time goes backwards", "Put each drive in a file of its own.")
+        if not all(_COLDEST_C <= each <= _HOTTEST_C for each in (regulator_c, battery_c)):
+            raise InputError(place, "has an impossible temperature", "Give °C; leave a missing one empty.")
+        yield line, starts or time_s - last_s > _PAUSE_S, (time_s, regulator_c, battery_c)
+        last_s, starts = time_s, False
+
+
+def fit_correction(
+    table: RegulatorTable, drives: Sequence[Sequence[Sample]], ideal_v: Callable[[float], float]
+) -> Fit:
+    """Bring the target closest to `ideal_v` of the battery's temperature. The base line and limits stay."""
+    if max(drive[-1].hours for drive in drives) < _SHORTEST_H:
+        raise InputError(
+            "LOG", f"no drive lasts {_SHORTEST_H * 60:g} minutes", "Log hours, with time in seconds."
+        )
+    samples = [sample for drive in drives for sample in drive]
+    wanted_v = np.array([ideal_v(each.battery_c) - base_v(table, each.regulator_c) for each in samples])
+    keys, warnings = list(_BOUNDS), []
+    if np.ptp([each.settled_c for each in samples]) < _LEAST_SPREAD_C:
+        keys.remove("cold_v_per_c")
+        warnings.append("cold_v_per_c is the rig's own: fitting it takes drives from two seasons")
+    if (beyond := np.mean(np.abs(wanted_v) > table.limit_v)) > 0.5:
+        warnings.append(f"{beyond:.0%} of the time the ideal is beyond limit_v; check it, and the base line")
+
+    def errors_v(values: Array) -> Array:
+        trial = table.model_copy(update=dict(zip(keys, values.tolist(), strict=True)))
+        return np.array([correction_v(trial, each.settled_c, each.hours) for each in samples]) - wanted_v
+
+    own = np.array([getattr(table, key) for key in keys], dtype=float)
+    # Where the limit holds the correction there is no slope to follow, so a second start avoids it.
+    level = np.array([0, np.mean([each.settled_c for each in samples]), table.limit_v / 100][: len(keys)])
+    bounds = np.array([_BOUNDS[key] for key in keys], dtype=float)
+    best = min((_descend(errors_v, each, bounds) for each in (own, level)), key=lambda x: _rms(errors_v(x)))
+    fitted = {key: float(f"{value:.4g}") for key, value in zip(keys, best, strict=True)}
+    return Fit(
+        coefficients={key: fitted.get(key, getattr(table, key)) for key in sorted(_BOUNDS)},
+        rms_v={
+            "uncorrected": _rms(wanted_v),
+            "rig": _rms(errors_v(own)),
+            "fitted": _rms(errors_v(np.array([*fitted.values()]))),
+        },
+        drives=len(drives),
+        hours=sum(drive[-1].hours for drive in drives),
+        warnings=warnings,
+    )
+
+
+def _descend(errors: Callable[[Array], Array], values: Array, bounds: Array) -> Array:
+    """Gauss-Newton. The correction has corners, so a step is halved until it helps."""
+    nudge = 1e-6
+    for _ in range(100):
+        now = errors(values)
+        slopes = np.array([(errors(values + each) - now) / nudge for each in nudge * np.eye(len(values))])
+        step = np.linalg.lstsq(slopes.T, -now)[0]
+        trials = (np.clip(values + step / 2**halvings, *bounds.T) for halvings in range(12))
+        better = next((each for each in trials if _rms(errors(each)) < _rms(now) - 1e-9), None)
+        if better is None:
+            break
+        values = better
+    return values
+
+
+def _rms(errors: Array) -> float:
+    return float(np.sqrt(np.mean(errors**2)))
