@@ -1,0 +1,193 @@
+"""The daemon's side of the bus: what the tick calls, and the hub between adapter, gateway and daemon.
+
+`poll` and `publish` only move frames between lists. Sockets are written once the tick has returned.
+"""
+
+import asyncio
+import math
+import time
+from collections.abc import Callable, Hashable
+from functools import partial
+from typing import TYPE_CHECKING, Any, Self
+
+from hil.bus.adapter import open_adapter
+from hil.bus.codec import layouts
+from hil.bus.commands import Commands
+from hil.bus.diagnostics import Diagnostics
+from hil.bus.documents import Documents
+from hil.bus.frame import ERROR, LEAST_BITS, MOST_BITS, Frame, Stamped
+from hil.bus.gateway import Arrival, Gateway, Peer
+from hil.bus.host import Counters, Host
+from hil.bus.link import Link
+from hil.bus.publisher import Publisher
+from hil.bus.requests import Requests
+from hil.bus.socketcand import format_frame
+from hil.bus.uds import UdsServer
+from hil.rig.can import EMBEDDED
+from hil.rig.inputs import Inputs
+from hil.rig.schema import Rig
+
+if TYPE_CHECKING:
+    from hil.control.engine import Outcome
+
+# Takes a frame's data and the tick's time. It raises `ValueError` for a malformed frame, and may reply.
+Handler = Callable[[bytes, float], Frame | None]
+
+_TRANSMIT_FAULT_S = 1.0
+_LEAST_ROOM = 64
+# A document may take this share of a wire. A gateway client gets its own much faster.
+_DOCUMENT_LOAD = 0.1
+_DOCUMENT_FRAMES_PER_S = 6000
+_MOST_DOCUMENT_FRAMES = 200
+
+
+class DaemonBus:
+    """An async context manager, to be used on the event loop that runs the tick."""
+
+    def __init__(self, rig: Rig, host: Host, *, simulated: bool, listen: str | None = None) -> None:
+        self.counters = Counters()
+        # Called after each tick with every frame that the bus carried.
+        self.tap: Callable[[list[Stamped]], object] | None = None
+        self._rig = rig
+        self._host = host
+        self._listen = listen
+        self._has_adapter = rig.can.interface != EMBEDDED and (rig.can.use_in_sim or not simulated)
+        self._requests = Requests(rig.can)
+        self._commands = Commands(rig, host, simulated)
+        self._publisher = Publisher(rig, host, self._commands, self.counters)
+        self._documents = Documents(rig, host)
+        self._diagnostics = Diagnostics(UdsServer(rig, host, self._live))
+        self._query_id = layouts()["Query"].id
+        self._handlers: dict[int, Handler] = {}
+        self._wanted = {self._query_id, *self._diagnostics.ids}
+        self.handle(layouts()["Request"].id, self._request)
+        self.handle(layouts()["Command"].id, self._commands.command)
+        self.handle(layouts()["Inject"].id, self._commands.inject)
+        # Twice what a wire can carry in a tick, so that a late tick sheds nothing.
+        self._room = max(_LEAST_ROOM, round(2 * rig.period_s * rig.can.bitrate / LEAST_BITS))
+        self._gateway = Gateway(self._wanted, self._room, self.counters)
+        self._link: Link | None = None
+        self._passing: list[Arrival] = []
+        self._outbox: list[Frame] = []
+        self._outcome: Outcome | None = None
+        self._now_s = 0.0
+        self._dropped = (0, -math.inf)
+
+    async def __aenter__(self) -> Self:
+        table = self._rig.can
+        if self._has_adapter:
+            opener = partial(open_adapter, table.interface, table.channel, table.bitrate, **table.options)
+            self._link = Link(opener, table.bitrate, self._wanted, self._room, self.counters)
+        try:
+            if self._listen is not None:
+                await self._gateway.open(self._listen, table.allow_remote_commands)
+        except BaseException:
+            self._close()
+            raise
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        self._flush()
+        self._close()
+
+    @property
+    def address(self) -> tuple[str, int] | None:
+        """Where the socketcand port is bound."""
+        return self._gateway.address
+
+    @property
+    def read_only(self) -> bool:
+        return self._gateway.read_only
+
+    def handle(self, frame_id: int, handler: Handler) -> None:
+        """Have `poll` give these frames to `handler`. They are kept when others are shed."""
+        self._handlers[frame_id] = handler
+        self._wanted.add(frame_id)
+
+    def send(self, frame: Frame) -> None:
+        """Send a frame with this tick's status."""
+        self._outbox.append(frame)
+
+    def poll(self, now_s: float) -> Inputs:
+        """Act on what has arrived, report the bus's faults, and give what is asked. First in each tick."""
+        self._now_s = now_s
+        if self._link:
+            for stamped in self._link.take():
+                self._receive(Arrival(stamped))
+        for arrival in self._gateway.take():
+            self._receive(arrival)
+        self._commands.expire(now_s)
+        self._report_faults()
+        return self._requests.inputs(now_s)
+
+    def publish(self, now_s: float, inputs: Inputs, outcome: "Outcome") -> None:
+        """Send what is due or has changed. Last in each tick."""
+        self._outcome = outcome
+        # Replies go last, so that a client which has its reply also has the status that followed from it.
+        self._outbox[:0] = self._publisher.frames(now_s, inputs, outcome)
+        asyncio.get_running_loop().call_soon(self._flush)
+
+    def _receive(self, arrival: Arrival) -> None:
+        frame = arrival.stamped.frame
+        try:
+            if frame.id == self._query_id:
+                # It is not passed on, so that a read-only client puts nothing on the wire.
+                self._documents.ask(frame.data, arrival.origin)
+                return
+            self._passing.append(arrival)
+            if handler := self._handlers.get(frame.id):
+                if reply := handler(frame.data, self._now_s):
+                    self.send(reply)
+            elif frame.id in self._diagnostics.ids:
+                self._diagnostics.receive(frame)
+            elif not frame.id & ERROR:
+                self.counters.unknown_frames += 1
+        except ValueError:
+            self.counters.bad_frames += 1
+
+    def _request(self, data: bytes, now_s: float) -> None:
+        if not self._requests.receive(data, now_s):
+            self.counters.e2e_errors += 1
+
+    def _report_faults(self) -> None:
+        faults = self._host.faults
+        faults.set("can_e2e", self._requests.failing(self._now_s))
+        if self._link is None:
+            return
+        up = self._link.up
+        if self.counters.tx_dropped != self._dropped[0]:
+            self._dropped = (self.counters.tx_dropped, self._now_s if up else -math.inf)
+        faults.set("can_link", not up)
+        faults.set("can_transmit", up and self._now_s - self._dropped[1] < _TRANSMIT_FAULT_S)
+
+    def _flush(self) -> None:
+        at_s = time.time()
+        own = self._outbox + self._diagnostics.step(self._now_s)
+        carried, self._passing, self._outbox = self._passing, [], []
+        if self._link:
+            self._link.send((each.stamped.frame for each in carried if each.origin), own=False)
+            self._link.send(own)
+        carried += [Arrival(Stamped(at_s, frame)) for frame in own]
+        self._gateway.send(carried)
+        asker, pieces = self._documents.answers(self._document_frames)
+        if isinstance(asker, Peer):
+            asker.write([format_frame(Stamped(at_s, frame)) for frame in pieces])
+        elif self._link:
+            self._link.send(pieces)
+        if self.tap:
+            self.tap([each.stamped for each in carried])
+
+    def _document_frames(self, asker: Hashable) -> int:
+        per_s = _DOCUMENT_FRAMES_PER_S if asker else _DOCUMENT_LOAD * self._rig.can.bitrate / MOST_BITS
+        return min(math.ceil(per_s * self._rig.period_s), _MOST_DOCUMENT_FRAMES)
+
+    def _live(self) -> dict[str, Any]:
+        if (outcome := self._outcome) is None:
+            return {}
+        switches = {name: name in outcome.commands for name in self._rig.output}
+        return {**switches, **{name: each.value for name, each in outcome.readings.items()}, **outcome.status}
+
+    def _close(self) -> None:
+        self._gateway.close()
+        if self._link:
+            self._link.close()

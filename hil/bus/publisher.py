@@ -1,0 +1,154 @@
+"""The daemon's cyclic messages: which are due in a tick, and what is in them. No I/O and no clock."""
+
+import math
+import secrets
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from dataclasses import dataclass
+from operator import attrgetter
+from typing import TYPE_CHECKING, Any
+
+from hil.bus.codec import Layout, Values, layouts, protocol_version
+from hil.bus.commands import Commands
+from hil.bus.frame import Frame
+from hil.bus.host import Counters, Host
+from hil.bus.naming import Places, health_layouts, reading_layouts, status_layouts, switch_layout
+from hil.bus.requests import input_values
+from hil.rig.inputs import Inputs
+from hil.rig.schema import Rig
+
+if TYPE_CHECKING:
+    from hil.control.engine import Outcome
+
+Entries = Iterable[Mapping[str, Any]]
+
+
+@dataclass(slots=True)
+class _Cyclic:
+    layout: Layout
+    # The values of each frame to send.
+    entries: Callable[[], Entries]
+    # Cheap to ask for, and differs whenever the message must go out at once.
+    state: Callable[[], Hashable] | None = None
+    sent_state: Hashable = None
+    due_s: float = -math.inf
+    counter: int = 0
+
+
+class Publisher:
+    _inputs: Inputs
+    _outcome: "Outcome"
+
+    def __init__(self, rig: Rig, host: Host, commands: Commands, counters: Counters) -> None:
+        self._rig = rig
+        self._host = host
+        self._commands = commands
+        self._counters = counters
+        self._places = Places(rig)
+        self._run = secrets.randbelow(layouts()["DaemonInfo"].fields["run"].mask + 1)
+        self._cyclic: list[_Cyclic] = []
+        self._started_s = self._now_s = 0.0
+
+    def frames(self, now_s: float, inputs: Inputs, outcome: "Outcome") -> list[Frame]:
+        """The frames that are due or have changed."""
+        self._now_s, self._inputs, self._outcome = now_s, inputs, outcome
+        if not self._cyclic:
+            self._start()
+        # Ticks jitter, so what is due within half of one goes now.
+        soon_s = now_s + self._rig.period_s / 2
+        frames = []
+        for each in self._cyclic:
+            state = each.state() if each.state else None
+            if each.due_s <= soon_s:
+                cycle_s = each.layout.cycle_s
+                each.due_s += cycle_s * (1 + (soon_s - each.due_s) // cycle_s)
+            elif state == each.sent_state and each.counter:
+                continue
+            each.sent_state = state
+            for values in each.entries():
+                frames.append(each.layout.pack(values, each.counter))
+                each.counter += 1
+        return frames
+
+    def _start(self) -> None:
+        named, status = layouts(), self._outcome.status
+        # A state comes after its cause, so a client that sees `fault` already knows which.
+        self._cyclic = [
+            _Cyclic(named["Faults"], self._faults, lambda: self._outcome.faults),
+            _Cyclic(switch_layout(self._rig), self._switches, lambda: self._outcome.commands),
+            _Cyclic(named["AppliedInputs"], lambda: [input_values(self._inputs)], self._input_state()),
+            _Cyclic(named["Injected"], self._injected, lambda: self._commands.revision),
+            *map(self._readings, reading_layouts(self._rig)),
+            *(self._status(layout) for layout in status_layouts() if status.keys() & layout.fields),
+            *(_Cyclic(layout, self._health) for layout in health_layouts()),
+            *([_Cyclic(named["Truth"], self._truth)] if self._truth() else []),
+            _Cyclic(named["DaemonInfo"], self._info),
+        ]
+        self._started_s = self._now_s
+        # Spread over the cycle, since a CAN adapter's queue holds only about ten frames.
+        for position, each in enumerate(self._cyclic):
+            each.due_s = self._now_s + (position * self._rig.period_s) % each.layout.cycle_s
+
+    def _input_state(self) -> Callable[[], Hashable]:
+        states = attrgetter(
+            *(key for key, field in layouts()["AppliedInputs"].fields.items() if field.is_state)
+        )
+        return lambda: states(self._inputs)
+
+    def _status(self, layout: Layout) -> _Cyclic:
+        keys = [key for key, field in layout.fields.items() if field.is_state]
+        return _Cyclic(
+            layout, lambda: [self._outcome.status], lambda: tuple(map(self._outcome.status.get, keys))
+        )
+
+    def _readings(self, layout: Layout) -> _Cyclic:
+        return _Cyclic(layout, lambda: [{name: self._outcome.readings[name].value for name in layout.fields}])
+
+    def _switches(self) -> Entries:
+        return [dict.fromkeys(self._outcome.commands, 1)]
+
+    def _faults(self) -> Entries:
+        entries = list(self._places.fault_entries(self._outcome.faults))
+        return _listed("Faults", entries, stored=self._host.health().stored)
+
+    def _injected(self) -> Entries:
+        injections = self._commands.injections
+        return _listed(
+            "Injected", [{"place": self._places.number(i.part), "fault": i.fault} for i in injections]
+        )
+
+    def _health(self) -> Entries:
+        health = self._host.health()
+        tick = {
+            "late_ms": health.late_s * 1000,
+            "late_max_ms": health.late_max_s * 1000,
+            "work_ms": health.work_s * 1000,
+            "overruns": health.overruns,
+            "drops": health.drops,
+        }
+        return [tick | vars(self._counters)]
+
+    def _truth(self) -> Entries:
+        quantities = layouts()["Truth"].fields["quantity"].choices
+        columns = ((*column.split(".", 1), value) for column, value in self._host.truth().items())
+        return [
+            {"place": self._places.number(place), "quantity": quantity, "value": value}
+            for place, quantity, value in columns
+            if quantity in quantities
+        ]
+
+    def _info(self) -> Entries:
+        info = {
+            "protocol": protocol_version(),
+            "simulated": self._commands.simulated,
+            "injection_allowed": self._commands.injection_allowed,
+            "run": self._run,
+            "uptime_s": self._now_s - self._started_s,
+        }
+        return [info]
+
+
+def _listed(message: str, entries: list[Values], **shared: Any) -> Entries:
+    """A list as numbered frames. An empty one is a frame too."""
+    entries = entries[: layouts()[message].fields["total"].mask]
+    numbered = enumerate(entries or [{"place": 0}])
+    return [{**entry, **shared, "total": len(entries), "index": index} for index, entry in numbered]

@@ -1,0 +1,173 @@
+"""Both ends of the Request message, with no I/O and no clock.
+
+- Each sender's latest frame holds until it lapses, and the senders add up.
+- A flag is seen by at least one tick, however soon the next frame takes it back.
+- Sender 0 may be several clients, so none of them can take back a stop: it can only lapse.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import Any, Literal
+
+from hil.bus.codec import layouts
+from hil.bus.frame import Frame
+from hil.errors import InputError, suggest
+from hil.rig.can import CanTable
+from hil.rig.inputs import FLAGS, MODES, Inputs
+
+Spoil = Literal["silence", "frozen_counter", "bad_crc"]
+
+NOTHING = Inputs()
+ANONYMOUS = 0
+
+_STOPS = frozenset({"emergency_stop", "loop_open"})
+_MOST_SENDERS = 16
+# Two frames in a row may be lost.
+_LARGEST_STEP = 3
+
+
+def input_values(inputs: Inputs) -> dict[str, Any]:
+    return {name: getattr(inputs, name) for name in Inputs.__slots__}
+
+
+def inputs_from(values: Mapping[str, Any]) -> Inputs:
+    flags: dict[str, Any] = {name: bool(values[name]) for name in FLAGS}
+    return Inputs(**flags, mode=values["mode"], backup_soc=values["backup_soc"])
+
+
+def check_inputs(values: Mapping[str, Any]) -> None:
+    """Refuse what a Request cannot carry."""
+    for name, value in values.items():
+        if name not in Inputs.__slots__:
+            raise InputError(name, "there is no such input", suggest(name, Inputs.__slots__))
+        if name == "mode" and value not in MODES:
+            raise InputError(name, f"there is no mode {value!r}", suggest(str(value), MODES))
+        if name in FLAGS and value not in (True, False):
+            raise InputError(name, f"{value!r} is not allowed", "Give true or false.")
+        if name == "backup_soc" and not (
+            value is None or (isinstance(value, int | float) and 0 <= value <= 1)
+        ):
+            raise InputError(name, f"{value!r} is no state of charge", "Give 0 to 1.")
+
+
+def merge(*several: Inputs) -> Inputs:
+    """All that any of them asks for. Where they differ in mode or charge, the first to give one counts."""
+    asking = [each for each in several if each is not NOTHING]
+    return _merge(*asking) if len(asking) > 1 else next(iter(asking), NOTHING)
+
+
+# The same few are merged tick after tick.
+@lru_cache(maxsize=16)
+def _merge(*several: Inputs) -> Inputs:
+    values: dict[str, Any] = {}
+    for inputs in reversed(several):
+        values |= {
+            name: value for name, value in input_values(inputs).items() if value != getattr(NOTHING, name)
+        }
+    return Inputs(**values)
+
+
+@lru_cache(maxsize=16)
+def _only(flags: frozenset[str]) -> Inputs:
+    values: dict[str, Any] = dict.fromkeys(flags, True)
+    return replace(NOTHING, **values) if flags else NOTHING
+
+
+@dataclass
+class _Sender:
+    inputs: Inputs = NOTHING
+    applied_s: float = -math.inf
+    # Its latest frame with a right CRC, and the latest such with a stop in it, whether applied or not.
+    heard_s: float = -math.inf
+    last: bytes | None = None
+    last_stop: bytes | None = None
+
+
+class Requests:
+    """The daemon's end."""
+
+    def __init__(self, table: CanTable) -> None:
+        self._layout = layouts()["Request"]
+        self._timeout_s = table.request_timeout_s
+        self._require_e2e = table.require_e2e
+        self._senders: dict[int, _Sender] = {}
+        self._anonymous_stops_s: dict[str, float] = {}
+        self._unseen: set[str] = set()
+        self._applied = NOTHING
+        self._refused_s = -math.inf
+
+    def receive(self, data: bytes, now_s: float) -> bool:
+        """False if it is refused for its counter or CRC. Raises `ValueError` if it is malformed."""
+        values = self._layout.unpack(data)
+        flags = {name for name in FLAGS if values[name]}
+        self._forget_silent(now_s)
+        number = values["sender"]
+        if number not in self._senders and len(self._senders) >= _MOST_SENDERS:
+            number = ANONYMOUS
+        sender = self._senders.setdefault(number, _Sender())
+        if self._require_e2e and not self._passes(sender, data, bool(flags & _STOPS), now_s):
+            self._refused_s = now_s
+            return False
+        sender.inputs = inputs_from(values)
+        sender.applied_s = sender.heard_s = now_s
+        self._unseen |= {name for name in flags if not getattr(self._applied, name)}
+        if number == ANONYMOUS:
+            self._anonymous_stops_s |= dict.fromkeys(flags & _STOPS, now_s)
+        return True
+
+    def inputs(self, now_s: float) -> Inputs:
+        """What is asked now. Call it once a tick."""
+        since_s = now_s - self._timeout_s
+        held = self._unseen.union(name for name, at_s in self._anonymous_stops_s.items() if at_s > since_s)
+        self._unseen.clear()
+        asked = [sender.inputs for sender in self._senders.values() if sender.applied_s > since_s]
+        self._applied = merge(*asked, _only(frozenset(held)))
+        return self._applied
+
+    def failing(self, now_s: float) -> bool:
+        """Whether a frame has lately been refused for its counter or CRC."""
+        return now_s - self._refused_s < self._timeout_s
+
+    def _forget_silent(self, now_s: float) -> None:
+        since_s = now_s - self._timeout_s
+        self._senders = {number: each for number, each in self._senders.items() if each.heard_s > since_s}
+
+    def _passes(self, sender: _Sender, data: bytes, stops: bool, now_s: float) -> bool:
+        if not self._layout.intact(data):
+            return False
+        step = self._layout.counter_step
+        passes = sender.last is None or 0 < step(sender.last, data) <= _LARGEST_STEP
+        if stops:
+            # A second client under the same number upsets the sequence, and must not mask a stop.
+            passes |= sender.last_stop is None or step(sender.last_stop, data) > 0
+            sender.last_stop = data
+        sender.last, sender.heard_s = data, now_s
+        return passes
+
+
+class Requester:
+    """A client's end. `spoil` makes a CAN fault on purpose."""
+
+    def __init__(self, sender: int = 1) -> None:
+        self.inputs = NOTHING
+        self.spoil: Spoil | None = None
+        self._layout = layouts()["Request"]
+        self._sender = sender
+        self._counter = 0
+
+    @property
+    def cycle_s(self) -> float:
+        return self._layout.cycle_s
+
+    def next_frame(self) -> Frame | None:
+        """None while it is silenced."""
+        if self.spoil == "silence":
+            return None
+        if self.spoil != "frozen_counter":
+            self._counter += 1
+        frame = self._layout.pack(input_values(self.inputs) | {"sender": self._sender}, self._counter)
+        if self.spoil == "bad_crc":
+            return Frame(frame.id, frame.data[:-1] + bytes([frame.data[-1] ^ 0xFF]))
+        return frame

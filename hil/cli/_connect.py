@@ -1,0 +1,89 @@
+"""What the commands that talk to a running daemon share."""
+
+import contextlib
+import json
+import math
+import queue
+import time
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from hil.bus.endpoint import DEFAULT_ADDRESS, Endpoint
+from hil.errors import InputError
+
+if TYPE_CHECKING:
+    from hil.bus.client import Client
+
+ConnectOption = Annotated[
+    str | None,
+    typer.Option(
+        "--connect", metavar="HOST:PORT", help=f"A daemon's socketcand port, such as {DEFAULT_ADDRESS}."
+    ),
+]
+InterfaceOption = Annotated[str | None, typer.Option("--interface", "-i", help="A python-can interface.")]
+ChannelOption = Annotated[str | None, typer.Option("--channel", "-c", help="Its channel. Default: can0.")]
+BitrateOption = Annotated[
+    int | None, typer.Option("--bitrate", "-b", min=1, help="Its bit rate. Default: 500000.")
+]
+
+
+def _seconds(value: float | None) -> float | None:
+    if value is not None and not value > 0:
+        raise InputError(f"{value:g}", "is no length of time", "Give a number of seconds above 0.")
+    return value
+
+
+def seconds_option(name: str, help: str) -> Any:
+    return typer.Option(name, metavar="SECONDS", callback=_seconds, help=help)
+
+
+ForOption = Annotated[float | None, seconds_option("--for", "End after this long. Default: at Ctrl-C.")]
+
+_WAKE_S = 0.05
+# Ten seconds of ticks. Beyond it, whoever reads the output is not keeping up.
+_MOST_ROWS = 1000
+
+
+def open_client(
+    connect: str | None, interface: str | None, channel: str | None, bitrate: int | None
+) -> "Client":
+    from hil.bus.client import Client
+
+    return Client(Endpoint(connect, interface, channel, bitrate))
+
+
+def value_text(value: object) -> str:
+    if value is None or value == "":
+        return "-"
+    return f"{round(value, 2) + 0.0:.2f}" if isinstance(value, float) else str(value)
+
+
+def pairs_text(values: Mapping[str, object]) -> str:
+    return "  ".join(f"{key}={value_text(value)}" for key, value in values.items())
+
+
+def follow(
+    client: "Client", for_s: float | None, every_s: float | None = None, as_json: bool = False
+) -> None:
+    """Print a line whenever a state, an output or a fault changes, until the time is up or Ctrl-C."""
+    rows: queue.Queue[dict[str, Any]] = queue.Queue()
+    rows.put(client.row)
+    client.on_row = lambda row: rows.put(row) if rows.qsize() < _MOST_ROWS else None
+    end_s = time.monotonic() + (for_s or math.inf)
+    states, shown, due_s = client.mirror.states, dict[str, Any](), 0.0
+    with contextlib.suppress(KeyboardInterrupt):
+        while not shown or time.monotonic() < end_s:
+            try:
+                row = rows.get(timeout=_WAKE_S)
+            except queue.Empty:
+                if client.lost:
+                    raise client.lost from None
+                continue
+            changed = {key: row[key] for key in row if key in states and row[key] != shown.get(key, ...)}
+            if changed or row["time_s"] >= due_s:
+                readings = pairs_text({name: row[name] for name in client.rig.sensor})
+                line = f"{row['time_s']:8.2f}  {readings}  {pairs_text(changed)}".rstrip()
+                print(json.dumps(row) if as_json else line, flush=True)
+                shown, due_s = row, row["time_s"] + (every_s or math.inf)

@@ -1,0 +1,79 @@
+import json
+import textwrap
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from hil.cli._connect import (
+    BitrateOption,
+    ChannelOption,
+    ConnectOption,
+    InterfaceOption,
+    open_client,
+    pairs_text,
+)
+from hil.cli._options import JsonOption
+
+if TYPE_CHECKING:
+    from hil.bus.client import Client
+
+_WIDTH = 100
+
+
+def command(
+    clear: Annotated[bool, typer.Option("--clear", help="Clear them first, and list what remains.")] = False,
+    connect: ConnectOption = None,
+    interface: InterfaceOption = None,
+    channel: ChannelOption = None,
+    bitrate: BitrateOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """List a running rig's stored faults, or clear them."""
+    with open_client(connect, interface, channel, bitrate) as client:
+        if clear:
+            client.clear_faults()
+        report = {"faults": _entries(client), "stored": client.wait_until_stored()}
+    if as_json:
+        print(json.dumps(report, indent=2))
+        return
+    if clear:
+        print("Cleared. A fault whose cause is still there comes back.")
+    print("\n".join(_lines(report)))
+
+
+def _entries(client: "Client") -> list[dict[str, Any]]:
+    from hil.bus.naming import Places
+    from hil.bus.uds import trouble_code
+
+    places = Places(client.rig)
+    return [
+        {
+            "fault": trouble.key,
+            "code": trouble_code(trouble, places).hex().upper(),
+            **vars(trouble),
+            "severity": trouble.row.severity,
+            "meaning": trouble.row.meaning,
+            "check": trouble.row.check,
+            "clears": trouble.row.clears,
+        }
+        for trouble in client.troubles()
+    ]
+
+
+def _lines(report: dict[str, Any]) -> Iterator[str]:
+    for each in report["faults"]:
+        times = "once" if each["occurrences"] == 1 else f"{each['occurrences']} times"
+        state = "ACTIVE" if each["active"] else "past"
+        yield f"{each['code']}  {each['fault']}  {state}, {each['severity']}, {times}"
+        details = [each["meaning"], f"Check: {each['check']}"]
+        if each["active"]:
+            details.append(f"Ends {each['clears']}.")
+        if each["freeze_frame"]:
+            details.append(f"Freeze frame: {pairs_text(each['freeze_frame'])}")
+        for text in details:
+            yield textwrap.fill(text, _WIDTH, initial_indent=" " * 8, subsequent_indent=" " * 10)
+    if not report["faults"]:
+        yield "No faults are stored."
+    if not report["stored"]:
+        yield "This has not reached the disk: a restart of the daemon could lose it."
