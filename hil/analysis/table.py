@@ -11,8 +11,11 @@ from hil.errors import InputError, suggest
 
 Row = tuple[float | None, ...]
 
+UNIT_SCALES = {"ms": 1e-3, "us": 1e-6, "μs": 1e-6, "mv": 1e-3, "kv": 1e3}
+
 _DELIMITERS = ",;\t| "
 _HEADER_WITHIN_LINES = 200
+_FOOTER_LINES = 3
 _UNIT = re.compile(r"\s*[\[(]([^\])]*)[\])]\s*$")
 _NO_VALUE = frozenset({"", "-", "--", "–", "—", "na", "n/a", "#n/a", "nan", "null", "none", "sna"})
 _GROUPED = re.compile(r"[+-]?\d{1,3}(?:([., '’])\d{3})(?:\1\d{3})*(?!\1)[.,]\d+")  # noqa: RUF001
@@ -32,6 +35,11 @@ class Header:
             for index, cell in enumerate(self.cells)
             if _plain(name) in (_plain(cell), _plain(_UNIT.sub("", cell)))
         ]
+
+    def scale(self, name: str) -> float:
+        """What brings the column to seconds or volts, by the unit that ends its heading."""
+        words = re.findall(r"[^\W_]+", self.cells[self.find(name)[0]])
+        return UNIT_SCALES.get(words[-1].casefold(), 1) if words else 1
 
 
 def _plain(name: str) -> str:
@@ -96,8 +104,8 @@ class _Rows:
         self._header = header
         self._indices = [self._index(column) for column in columns]
         self._previous: list[str] = []
-        # A row that is not numbers: a mistake if more rows follow, else a footer or a cut-off line.
-        self._doubt: InputError | None = None
+        # Rows that are not numbers: a mistake if more rows follow, else a footer or a cut-off line.
+        self._doubts: list[InputError] = []
 
     def _index(self, column: str) -> int:
         place = f"{self._source.path}: line {self._header.line}"
@@ -116,11 +124,12 @@ class _Rows:
         try:
             row = self._numbers(cells)
         except ValueError as error:
-            if not self._is_heading(cells) and not self._doubt:
-                self._doubt = InputError(f"{self._source.path}: line {number}", *error.args)
-            return None
-        if self._doubt:
-            raise self._doubt
+            if not self._is_heading(cells):
+                self._doubts.append(InputError(f"{self._source.path}: line {number}", *error.args))
+            if len(self._doubts) <= _FOOTER_LINES:
+                return None
+        if self._doubts:
+            raise self._doubts[0]
         self._previous = cells
         return row
 
@@ -147,12 +156,12 @@ class _Rows:
         return len(cells) - 1 in self._indices and len(cells[-1].strip()) < len(self._previous[-1].strip())
 
     def finish(self) -> None:
+        for doubt in self._doubts[:1]:
+            if not self._previous:
+                raise doubt
+            self._source.warnings.append(f"{doubt.place}: {doubt.cause}; left out as cut off, or a footer")
         if not self._previous:
-            raise self._doubt or InputError(str(self._source.path), "has no rows", "Is it the right file?")
-        if self._doubt:
-            self._source.warnings.append(
-                f"{self._doubt.place}: {self._doubt.cause}; it is cut off or a footer, and ends the table"
-            )
+            raise InputError(str(self._source.path), "has a header but no rows", "Is it the right file?")
 
 
 def _number(cell: str, column: str) -> float | None:
