@@ -1,0 +1,45 @@
+"""The clocks that outlast the daemon, by which a controller can tell how long it was off."""
+
+import ctypes
+import functools
+import sys
+import time
+from pathlib import Path
+
+_TIME_ERROR = 5
+# Larger than struct timex. All zeros only asks, and sets nothing.
+_TIMEX_BYTES = 256
+
+
+def uptime() -> tuple[str, float] | None:
+    """This boot's name and its age, which runs on through suspend and cannot step."""
+    boot = _boot_id()
+    return (boot, time.clock_gettime(time.CLOCK_BOOTTIME)) if boot else None
+
+
+def wall_s() -> float | None:
+    """The time of day, only while the kernel holds it to be synchronised. Most Pis have no clock battery."""
+    return time.time() if _synchronised(int(time.monotonic())) else None
+
+
+@functools.cache
+def _boot_id() -> str | None:
+    try:
+        return Path("/proc/sys/kernel/random/boot_id").read_text().strip()
+    except OSError:
+        return None
+
+
+@functools.lru_cache(maxsize=1)
+def _synchronised(second: int) -> bool:
+    """The kernel is asked once for each `second`."""
+    return sys.platform == "linux" and 0 <= _adjtimex() < _TIME_ERROR
+
+
+def _adjtimex() -> int:
+    return int(_libc().adjtimex(ctypes.create_string_buffer(_TIMEX_BYTES)))
+
+
+@functools.cache
+def _libc() -> ctypes.PyDLL:
+    return ctypes.PyDLL(None)

@@ -1,0 +1,137 @@
+"""The tick: sense → decide → inject → interlock → drive → publish.
+
+Everything here runs on the event loop's thread and waits for nothing. The I2C bus, the disk, the log and the
+network each sit behind a bounded queue or a latest-value slot.
+"""
+
+import time
+from collections import deque
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Protocol
+
+from hil.bus.daemon import DaemonBus
+from hil.bus.host import Health
+from hil.bus.requests import merge
+from hil.control.engine import Engine, Outcome
+from hil.control.faults import Faults
+from hil.control.snapshot import Snapshot
+from hil.devices.devices import Devices
+from hil.devices.simulated import SimulatedDevices
+from hil.rig.injection import Injection
+from hil.rig.inputs import Inputs
+from hil.rig.schema import Rig
+from hil.service import clocks
+from hil.service.store import Store
+from hil.service.ticker import Ticker
+
+_NOTHING = Inputs()
+
+
+class Observer(Protocol):
+    def __call__(self, now_s: float, outcome: Outcome, new_faults: list[str]) -> None:
+        """Told of each outcome once it has been driven. It must not block."""
+
+
+class Daemon:
+    """Also the bus's `Host`."""
+
+    def __init__(self, rig: Rig, devices: Devices, store: Store, listen: str | None) -> None:
+        self.rig = rig
+        self.devices = devices
+        self.engine = store.open()
+        self.bus = DaemonBus(rig, self, simulated=devices.simulated, listen=listen)
+        self.ticker = Ticker(rig.rate_hz)
+        self.observers: list[Observer] = []
+        # Where requests come from, apart from the pins.
+        self.requesters: list[Callable[[float], Inputs]] = [self.bus.poll]
+        self._store = store
+        self._requests = [_NOTHING]
+        self._pins: dict[str, bool] = {}
+        self._inputs = _NOTHING
+        self._known_faults = self.faults.active
+        self._situation: tuple[object, ...] = ()
+        self._late_s = deque([0.0], maxlen=round(rig.rate_hz))
+        self._work_s = deque([0.0], maxlen=round(rig.rate_hz))
+
+    def tick(self, now_s: float, late_s: float) -> None:
+        self._set_own_faults(now_s, late_s)
+        snapshot = self._sense([requests(now_s) for requests in self.requesters])
+        outcome = self.engine.tick(snapshot, self.devices.made)
+        self.devices.drive(outcome.driven)
+        self.devices.beat(self.ticker.next_s)
+        self._publish(snapshot, outcome)
+        self._late_s.append(late_s)
+        self._work_s.append(time.monotonic() - now_s)
+
+    def react(self) -> None:
+        """The comparator has fired, and the failover cannot wait for the next tick."""
+        snapshot = self._sense(self._requests)
+        outcome = self.engine.react(snapshot, self.devices.made)
+        self.devices.drive(outcome.driven)
+        self._publish(snapshot, outcome)
+
+    def _set_own_faults(self, now_s: float, late_s: float) -> None:
+        faults = self.faults
+        faults.set("tick_stall", late_s > self.rig.daemon.stall_s)
+        faults.set("state_unwritable", self._store.unwritable(now_s))
+        for (fault, place), present in self.devices.problems().items():
+            faults.set(fault, present, place)
+
+    def _sense(self, requests: list[Inputs]) -> Snapshot:
+        pins = self.devices.pins()
+        if pins != self._pins or requests != self._requests:
+            self._pins, self._requests = pins, requests
+            self._inputs = merge(*requests, replace(_NOTHING, **pins))  # type: ignore[arg-type]
+        self.devices.set_inputs(self._inputs)
+        readings, contacts = self.devices.readings(), self.devices.contacts()
+        # The clock is read last, so that no reading is from the future.
+        return Snapshot(time.monotonic(), readings, self._inputs, contacts, clocks.uptime(), clocks.wall_s())
+
+    def _publish(self, snapshot: Snapshot, outcome: Outcome) -> None:
+        # The store comes first, so that a new fault is never published as already stored.
+        states = [value for value in outcome.status.values() if isinstance(value, str | int)]
+        situation = (self.faults.revision, snapshot.inputs, states)
+        self._store.tick(snapshot.now_s, self.engine, changed=situation != self._situation)
+        self._situation = situation
+        self.bus.publish(snapshot.now_s, snapshot.inputs, outcome)
+        new_faults = [fault for fault in outcome.faults if fault not in self._known_faults]
+        self._known_faults = outcome.faults
+        for observer in self.observers:
+            observer(snapshot.now_s, outcome, new_faults)
+
+    @property
+    def faults(self) -> Faults:
+        return self.engine.faults
+
+    def inject(self, injection: Injection) -> None:
+        self.devices.inject(injection)
+
+    def clear_faults(self) -> bool:
+        return self.engine.clear_faults()
+
+    def restart(self) -> None:
+        """As if the process had been stopped and started, while the circuit goes on."""
+        self.devices.drive(frozenset())
+        self.engine, self._situation = Engine(self.rig, self.engine.remember()), ()
+
+    def reset(self) -> None:
+        """A simulation as it was when it first started."""
+        if isinstance(self.devices, SimulatedDevices):
+            self.devices.drive(frozenset())
+            self.devices.reset()
+            self.engine, self._situation = Engine(self.rig), ()
+
+    def health(self) -> Health:
+        late_s, work_s = sorted(self._late_s), sorted(self._work_s)
+        return Health(
+            late_s=late_s[len(late_s) // 2],
+            late_max_s=late_s[-1],
+            work_s=work_s[len(work_s) // 2],
+            overruns=self.ticker.skipped,
+            drops=0,
+            stored=self._store.stored,
+        )
+
+    def truth(self) -> Mapping[str, float]:
+        return self.devices.truth()

@@ -1,0 +1,44 @@
+"""What the daemon says as it runs: each change of state, and each fault as it comes and goes."""
+
+import logging
+
+from hil.control.engine import Outcome
+from hil.control.fault_table import FAULTS, Severity
+from hil.service.notify import Notifier
+
+log = logging.getLogger(__name__)
+
+_LEVELS = {Severity.WARNING: logging.WARNING, Severity.ERROR: logging.ERROR, Severity.FATAL: logging.CRITICAL}
+_WATCHED = (".state", ".verdict")
+
+
+class EventLog:
+    """An observer of the daemon. It also keeps the line that `systemctl status` shows."""
+
+    def __init__(self, notifier: Notifier) -> None:
+        self._notifier = notifier
+        self._states: dict[str, object] = {}
+        self._faults: tuple[str, ...] | None = None
+
+    def __call__(self, now_s: float, outcome: Outcome, new_faults: list[str]) -> None:
+        watched = self._states or [key for key in outcome.status if key.endswith(_WATCHED)]
+        states: dict[str, object] = {key: outcome.status[key] for key in watched}
+        if states == self._states and outcome.faults == self._faults:
+            return
+        self._log_faults(self._faults or (), outcome.faults)
+        for key, state in states.items():
+            if state != self._states.get(key):
+                log.info("%s: %s", key, state)
+        self._states, self._faults = states, outcome.faults
+        summary = [f"{key} {state}" for key, state in states.items()]
+        self._notifier.send(f"STATUS={', '.join(summary)}; faults: {' '.join(outcome.faults) or 'none'}")
+
+    @staticmethod
+    def _log_faults(before: tuple[str, ...], now: tuple[str, ...]) -> None:
+        for fault in now:
+            if fault not in before:
+                row = FAULTS[fault.partition(":")[0]]
+                log.log(_LEVELS[row.severity], "fault %s: %s Check: %s", fault, row.meaning, row.check)
+        for fault in before:
+            if fault not in now:
+                log.info("fault %s has ended", fault)

@@ -1,0 +1,149 @@
+"""The rig on an MQTT broker.
+
+Nothing is queued: each round publishes what is true then and waits for the broker's receipt, so a broker
+that is slow or gone costs no memory. The tick only ever reads `inputs`.
+"""
+
+import asyncio
+import json
+import logging
+import math
+import time
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import fields
+from typing import Any
+
+import aiomqtt
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.properties import Properties
+from paho.mqtt.subscribeoptions import SubscribeOptions
+from pydantic import create_model
+
+from hil.errors import InputError
+from hil.rig.inputs import Inputs
+from hil.rig.table import Table, validate
+from hil.service.mqtt_settings import MqttSettings
+
+log = logging.getLogger(__name__)
+# The library would warn once for each message of a flood. Our own line says what went wrong.
+_QUIET = logging.Logger("aiomqtt", logging.CRITICAL)
+
+_FIRST_RETRY_S, _LAST_RETRY_S = 0.25, 5.0
+_FAREWELL_S = 0.5
+_COMMAND_BYTES = 2048
+_NOTHING = Inputs()
+_INPUT_FIELDS: dict[str, Any] = {each.name: (each.type, each.default) for each in fields(Inputs)}
+_Command = create_model("Command", __base__=Table, expires_at=(float | None, None), **_INPUT_FIELDS)
+
+
+class MqttLink:
+    """`report` gives the latest payloads, by the last word of their topics."""
+
+    def __init__(self, settings: MqttSettings, report: Callable[[], Mapping[str, Any]]) -> None:
+        self._settings = settings
+        self._table = settings.table
+        self._report = report
+        self._inputs = _NOTHING
+        self._lapses_at_s = 0.0
+        self._retry_s = _FIRST_RETRY_S
+        self._complaint = ""
+
+    def inputs(self, now_s: float) -> Inputs:
+        return self._inputs if now_s < self._lapses_at_s else _NOTHING
+
+    async def run(self) -> None:
+        """Until it is cancelled."""
+        while True:
+            try:
+                await self._session()
+            # A host name that cannot be encoded is a ValueError.
+            except* (aiomqtt.MqttError, ValueError) as errors:
+                self._complain(
+                    f"{self._table.host}:{self._settings.port}: {errors.exceptions[0]}; trying again"
+                )
+            # A failing goodbye can take the place of the cancellation that caused it.
+            if (task := asyncio.current_task()) and task.cancelling():
+                return
+            await asyncio.sleep(self._retry_s)
+            self._retry_s = min(2 * self._retry_s, _LAST_RETRY_S)
+
+    async def _session(self) -> None:
+        async with self._new_client() as client:
+            log.info("MQTT: publishing under %s/", self._settings.prefix)
+            self._retry_s, self._complaint = _FIRST_RETRY_S, ""
+            try:
+                async with asyncio.TaskGroup() as tasks:
+                    tasks.create_task(self._listen(client))
+                    await self._publish(client)
+            finally:
+                # The will is sent only for a connection that breaks, not for one that we close.
+                client.timeout = _FAREWELL_S
+                with suppress(aiomqtt.MqttError):
+                    await client.publish(self._topic("online"), "false", qos=1, retain=True)
+
+    def _new_client(self) -> aiomqtt.Client:
+        """One for each attempt: a client that is used again delivers what it could not send before."""
+        limits = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
+        limits.MaximumPacketSize = _COMMAND_BYTES
+        return aiomqtt.Client(
+            self._table.host,
+            self._settings.port,
+            username=self._settings.username,
+            password=self._settings.password,
+            tls_context=self._settings.tls,
+            # Always the same, so that the broker ends an old connection, will and all, before the new one.
+            identifier=self._settings.prefix,
+            will=aiomqtt.Will(self._topic("online"), "false", qos=1, retain=True),
+            protocol=aiomqtt.ProtocolVersion.V5,
+            properties=limits,
+            timeout=self._table.timeout_s,
+            keepalive=math.ceil(self._table.timeout_s),
+            max_queued_incoming_messages=16,
+            logger=_QUIET,
+        )
+
+    async def _publish(self, client: aiomqtt.Client) -> None:
+        if self._table.commands:
+            # Otherwise a retained message that arrives while we listen would look like any other.
+            options = SubscribeOptions(retainAsPublished=True)
+            await client.subscribe(self._topic("command"), options=options)
+        retained: dict[str, Any] = {}
+        while True:
+            next_round_s = time.monotonic() + 1 / self._table.rate_hz
+            for name, payload in {**self._report(), "online": True}.items():
+                retain = name in ("faults", "online")
+                if payload != retained.get(name):
+                    await client.publish(self._topic(name), json.dumps(payload), qos=1, retain=retain)
+                if retain:
+                    retained[name] = payload
+            await asyncio.sleep(next_round_s - time.monotonic())
+
+    async def _listen(self, client: aiomqtt.Client) -> None:
+        async for message in client.messages:
+            try:
+                self._inputs, lasts_s = self._read_command(message)
+                self._lapses_at_s = time.monotonic() + lasts_s
+            except InputError as error:
+                self._complain(f"a command is ignored: {error}")
+
+    def _read_command(self, message: aiomqtt.Message) -> tuple[Inputs, float]:
+        if message.retain:
+            raise InputError("retain", "is set, so it could be of any age", "Publish it without.")
+        try:
+            command = validate(_Command, json.loads(message.payload)).model_dump()
+        except (ValueError, RecursionError):
+            raise InputError("payload", "is not JSON", 'Send an object such as {"ready": true}.') from None
+        expires_at = command.pop("expires_at")
+        left_s = math.inf if expires_at is None else expires_at - time.time()
+        if left_s <= 0:
+            raise InputError("expires_at", "has passed", "Check both clocks.")
+        return Inputs(**command), min(left_s, self._table.command_timeout_s)
+
+    def _topic(self, name: str) -> str:
+        return f"{self._settings.prefix}/{name}"
+
+    def _complain(self, text: str) -> None:
+        if text != self._complaint:
+            self._complaint = text
+            log.warning("MQTT: %s", text)

@@ -1,0 +1,149 @@
+"""The flight recorder: the seconds round each fault, as a trace and a candump log on one time base."""
+
+import io
+import logging
+import queue
+import re
+import struct
+import threading
+import time
+from collections import defaultdict, deque
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple, TypeVar
+
+from hil.bus.frame import Frame, Stamped, candump_line
+from hil.control.engine import Outcome
+from hil.rig.schema import Rig
+from hil.service.allowance import Allowance
+from hil.service.state_dir import slug
+from hil.service.trace import Cell, TraceWriter, trace_row
+
+log = logging.getLogger(__name__)
+T = TypeVar("T")
+
+# A full 500 kbit/s bus. Beyond it, the log starts later than the trace.
+_FRAMES_PER_S = 4500
+# Packed, a frame takes a quarter of the memory: its time and id, then its data.
+_FRAME = struct.Struct("dI")
+_WAITING_LIMIT = 16
+_FLUSH_S = 3.0
+_OURS = re.compile(r"(\d{6,})-[\w-]+\.(csv|log)")
+
+
+class _Recording(NamedTuple):
+    fault: str
+    from_s: float
+    columns: tuple[str, ...]
+    rows: list[tuple[Cell, ...]]
+    frames: list[bytes]
+
+
+class Recorder:
+    """An observer of the daemon. The tick only appends to rings; a thread formats and writes."""
+
+    def __init__(self, rig: Rig, directory: Path, started_s: float) -> None:
+        self._rig = rig
+        self._started_s = started_s
+        self._table = rig.recorder
+        self._directory = directory
+        span_s = self._table.before_s + self._table.after_s
+        self._columns: tuple[str, ...] = ()
+        self._rows: deque[tuple[Cell, ...]] = deque(maxlen=round(span_s * rig.rate_hz) + 2)
+        self._frames: deque[bytes] = deque(maxlen=round(span_s * _FRAMES_PER_S))
+        self._pending: deque[tuple[float, str]] = deque()
+        # For each fault its own, so that one that flickers does not crowd out another.
+        self._allowances: dict[str, Allowance] = defaultdict(lambda: Allowance(burst=10, refill_s=300))
+        self._waiting: queue.Queue[_Recording | None] = queue.Queue(_WAITING_LIMIT)
+        self._writer = threading.Thread(target=self._save_all, name="recorder", daemon=True)
+        self._writer.start()
+
+    def frames(self, carried: list[Stamped]) -> None:
+        # From the time of day to the trace's time.
+        offset_s = time.monotonic() - self._started_s - time.time()
+        self._frames.extend([_FRAME.pack(at_s + offset_s, can_id) + data for at_s, (can_id, data) in carried])
+
+    def __call__(self, now_s: float, outcome: Outcome, new_faults: list[str]) -> None:
+        time_s = now_s - self._started_s
+        row = trace_row(self._rig, time_s, outcome)
+        self._columns = self._columns or tuple(row)
+        self._rows.append(tuple(map(row.get, self._columns)))
+        if allowed := [fault for fault in new_faults if self._allowances[fault].take(time_s)]:
+            self._pending.append((time_s, allowed[0]))
+        while self._pending and time_s >= self._pending[0][0] + self._table.after_s:
+            self._hand_over()
+
+    def close(self) -> None:
+        """Saves what there is of the recordings that are not complete."""
+        while self._pending:
+            self._hand_over()
+        with suppress(queue.Full):
+            self._waiting.put(None, timeout=_FLUSH_S)
+            self._writer.join(_FLUSH_S)
+
+    def _hand_over(self) -> None:
+        at_s, fault = self._pending.popleft()
+        if self._waiting.full():
+            log.warning("%s is not recorded: the disk is not keeping up", fault)
+            return
+        from_s = at_s - self._table.before_s
+        self._waiting.put(_Recording(fault, from_s, self._columns, list(self._rows), list(self._frames)))
+
+    def _save_all(self) -> None:
+        while recording := self._waiting.get():
+            try:
+                self._save(recording)
+            except OSError as error:
+                log.warning("%s is not recorded: %s", recording.fault, error)
+
+    def _save(self, recording: _Recording) -> None:
+        contents = {"log": _candump(recording), "csv": _trace(recording)}
+        room_bytes = self._table.quota_mb * 1e6 - sum(map(len, contents.values()))
+        if room_bytes < 0:
+            log.warning("%s is not recorded: it would not fit in recorder.quota_mb", recording.fault)
+            return
+        self._directory.mkdir(exist_ok=True)
+        # Numbered, not dated: the time of day may be wrong, or step.
+        stem = f"{self._make_room(room_bytes) + 1:06d}-{slug(recording.fault)[:100]}"
+        for suffix, content in contents.items():
+            (self._directory / f"{stem}.{suffix}").write_bytes(content)
+        log.info("recorded %s in %s.csv and .log", recording.fault, self._directory / stem)
+
+    def _make_room(self, room_bytes: float) -> int:
+        """Deletes the oldest recordings until the rest fit, and gives the highest number that was in use."""
+        recordings: dict[int, list[Path]] = defaultdict(list)
+        for path in self._directory.iterdir():
+            if match := _OURS.fullmatch(path.name):
+                recordings[int(match[1])].append(path)
+        for number in sorted(recordings, reverse=True):
+            room_bytes -= sum(path.stat().st_size for path in recordings[number])
+            if room_bytes < 0:
+                for path in recordings[number]:
+                    path.unlink()
+        return max(recordings, default=0)
+
+
+def _trace(recording: _Recording) -> bytes:
+    text = io.StringIO()
+    writer = TraceWriter(text, recording.columns)
+    for cells in _gently(recording.rows, 5):
+        if isinstance(time_s := cells[0], float) and time_s >= recording.from_s:
+            writer.write(dict(zip(recording.columns, cells, strict=True)))
+    return text.getvalue().encode()
+
+
+def _candump(recording: _Recording) -> bytes:
+    text = bytearray()
+    for frame in _gently(recording.frames, 100):
+        time_s, can_id = _FRAME.unpack_from(frame)
+        if time_s >= max(0, recording.from_s):
+            text += candump_line(Stamped(time_s, Frame(can_id, frame[_FRAME.size :]))).encode()
+    return bytes(text)
+
+
+def _gently(items: list[T], at_a_time: int) -> Iterator[T]:
+    """Pauses often, or this thread would keep the interpreter lock from the tick and the ADC scan."""
+    for start in range(0, len(items), at_a_time):
+        yield from items[start : start + at_a_time]
+        time.sleep(0.0005)

@@ -1,0 +1,121 @@
+"""Keeps the engine's memory on disk. The tick hands over the latest; a thread writes it."""
+
+import logging
+import threading
+import time
+from typing import NamedTuple
+
+from hil.control.engine import Engine
+from hil.control.fault_table import Clears
+from hil.control.snapshot import Record
+from hil.rig.schema import Rig
+from hil.service.allowance import Allowance
+from hil.service.state_file import StateFile
+
+log = logging.getLogger(__name__)
+
+# For what drifts with no event, such as a resistor cooling.
+_CHECKPOINT_S = 60.0
+_RETRY_S = 1.0
+
+
+class _Draft(NamedTuple):
+    memory: Record
+    # The faults that a restart must keep.
+    latched: tuple[str, ...]
+
+
+class Store:
+    """Writes only what has changed: a latched fault at once, all else within an allowance."""
+
+    def __init__(self, rig: Rig, file: StateFile) -> None:
+        self._rig = rig
+        self._file = file
+        self._damaged = False
+        self._allowance = Allowance(burst=50, refill_s=10)
+        self._changed = False
+        self._checkpoint_at_s = 0.0
+        self._wanted: _Draft | None = None
+        self._written: _Draft | None = None
+        self._failed = False
+        self._writing_since_s: float | None = None
+        self._closing = False
+        self._wake = threading.Event()
+        self._writer = threading.Thread(target=self._write_all, name="store", daemon=True)
+
+    def open(self) -> Engine:
+        """An engine with the stored memory."""
+        try:
+            engine = Engine(self._rig, self._file.read())
+        except ValueError as error:
+            log.error("%s is damaged: %s", self._file.path, error)
+            self._damaged = True
+            engine = Engine(self._rig)
+            engine.faults.report("state_damaged")
+        self._writer.start()
+        return engine
+
+    def tick(self, now_s: float, engine: Engine, changed: bool) -> None:
+        """`changed` says that something happened which may have altered the engine's memory."""
+        self._changed |= changed or now_s >= self._checkpoint_at_s
+        urgent = changed and self._wanted is not None and _latched(engine) != self._wanted.latched
+        if urgent or (self._changed and self._allowance.take(now_s)):
+            self._changed = False
+            self._checkpoint_at_s = now_s + _CHECKPOINT_S
+            self._hand_over(engine)
+
+    @property
+    def stored(self) -> bool:
+        """Whether all that has happened up to the last tick is on the disk."""
+        return not self._changed and self._wanted is not None and self._written is self._wanted
+
+    def unwritable(self, now_s: float) -> bool:
+        since_s = self._writing_since_s
+        return self._failed or (since_s is not None and now_s - since_s > self._rig.daemon.disk_timeout_s)
+
+    def close(self, engine: Engine) -> None:
+        self._changed = False
+        self._hand_over(engine)
+        self._closing = True
+        self._wake.set()
+        self._writer.join(self._rig.daemon.disk_timeout_s)
+        if not self.stored:
+            log.error("the last state could not be stored in %s", self._file.path)
+
+    def _hand_over(self, engine: Engine) -> None:
+        draft = _Draft(engine.remember(), _latched(engine))
+        if draft != self._wanted:
+            self._wanted = draft
+            self._wake.set()
+
+    def _write_all(self) -> None:
+        closing = False
+        while not closing:
+            self._wake.wait(_RETRY_S if self._failed else None)
+            self._wake.clear()
+            closing = self._closing
+            if (draft := self._wanted) and draft is not self._written:
+                self._write(draft)
+
+    def _write(self, draft: _Draft) -> None:
+        self._writing_since_s = time.monotonic()
+        try:
+            if self._damaged:
+                log.warning("the damaged state is kept as %s", self._file.keep_aside())
+                self._damaged = False
+            self._file.write(draft.memory)
+        except OSError as error:
+            if not self._failed:
+                log.error("%s cannot be written: %s", self._file.path, error.strerror)
+            self._failed = True
+        else:
+            for fault in draft.latched:
+                if self._written is None or fault not in self._written.latched:
+                    log.info("stored %s", fault)
+            self._written, self._failed = draft, False
+        self._writing_since_s = None
+
+
+def _latched(engine: Engine) -> tuple[str, ...]:
+    faults = engine.faults
+    return tuple(key for key in faults.active if faults.memory[key].row.clears == Clears.SERVICE)

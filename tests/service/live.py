@@ -1,0 +1,69 @@
+"""The whole daemon on the test's own event loop, where its simulated chips can be reached."""
+
+import asyncio
+import functools
+import time
+from contextlib import asynccontextmanager
+
+from hil.rig.inputs import Inputs
+from hil.rig.load import load_rig
+from hil.service.process import Ending, Launch, running
+from tests.daemon import DEADLINE_S, PATIENT
+
+
+def on_loop(test):
+    @functools.wraps(test)
+    def run(*arguments, **fixtures):
+        asyncio.run(test(*arguments, **fixtures))
+
+    return run
+
+
+async def until(condition, explain=lambda: ""):
+    deadline = time.monotonic() + DEADLINE_S
+    while not (value := condition()):
+        assert time.monotonic() < deadline, f"waited {DEADLINE_S} s in vain\n{explain()}"
+        await asyncio.sleep(0.005)
+    return value
+
+
+class Live:
+    def __init__(self, daemon, ending):
+        self.daemon, self.ending, self.board = daemon, ending, daemon.devices.board
+        self.inputs = Inputs()
+        self.outcome = None
+        daemon.requesters.append(lambda now_s: self.inputs)
+        daemon.observers.append(lambda now_s, outcome, new_faults: setattr(self, "outcome", outcome))
+
+    async def until(self, condition):
+        return await until(lambda: self.outcome and condition(), lambda: self.outcome)
+
+    async def ticks(self, count):
+        goal = self.daemon.ticker.ticks + count
+        await self.until(lambda: self.daemon.ticker.ticks >= goal)
+
+    async def state(self, state):
+        await self.until(lambda: self.outcome.status["sequencer.state"] == state)
+
+    async def fault(self, fault, present=True):
+        await self.until(lambda: (fault in self.outcome.faults) == present)
+
+    def pins_on(self):
+        """By the level of each mock pin, which is below all of the daemon's own bookkeeping."""
+        outputs = self.daemon.rig.output.items()
+        return {
+            name
+            for name, each in outputs
+            if self.board.pin_factory.pin(each.pin).level == (each.active == "high")
+        }
+
+
+@asynccontextmanager
+async def live(folder, settings=None, rig="precharge"):
+    """Its state is in `folder / "state"`."""
+    launch = Launch(load_rig(rig, PATIENT | (settings or {})), folder, True, state_dir=folder / "state")
+    ending = Ending()
+    async with running(launch, ending) as daemon:
+        bench = Live(daemon, ending)
+        await bench.ticks(1)
+        yield bench
