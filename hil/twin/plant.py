@@ -15,7 +15,7 @@ from hil.rig.schema import Rig
 from hil.twin.netlist import resistive_branches, wired
 from hil.twin.relay import microseconds
 from hil.twin.solver import Probe, Wiring, round_step_us, solver_for
-from hil.twin.sources import Controls, sources_of
+from hil.twin.sources import Controls, Source, sources_of
 
 # How closely the moment is found at which a source leaves its segment.
 _CORNER_US = 8
@@ -46,6 +46,7 @@ class Plant:
         self._probes = (*probes, *self.heat, *(source.between for source in moving))
         self._heat = list(enumerate(self.heat.values(), len(probes)))
         self._moving = list(enumerate(moving, len(probes) + len(self.heat)))
+        self._following = [source for source in moving if type(source) is not Source]
         self._state = np.array([part.volts for part in self._capacitors.values()] + [0.0] * len(self.sources))
         self.values: list[float] = []
         self._controls = Controls(frozenset(), Inputs())
@@ -125,9 +126,11 @@ class Plant:
         return on_segments
 
     def _follow(self, elapsed_s: float) -> None:
-        for _, source in self._moving:
-            source.follow(elapsed_s, self._controls)
-        self._settle()
+        changed = False
+        for source in self._following:
+            changed |= source.follow(elapsed_s, self._controls)
+        if changed:
+            self._settle()
 
     def _settle(self) -> None:
         """Put every source on the segment that the rest of the circuit gives it."""

@@ -18,6 +18,9 @@ _SLACK_V = 1e-7
 # A converter's input gives way over this many volts above its least supply.
 _BROWNOUT_V = 0.01
 _BROWNOUT_OHMS = 1e-6
+# A battery's charge and a converter's draw are followed in steps of these, which spares most ticks the work.
+_SOC_STEP = 1e-5
+_DRAW_STEP_A = 1e-6
 
 
 class Segment(NamedTuple):
@@ -67,14 +70,15 @@ class Source:
         """Whether it is one segment that never moves."""
         return False
 
-    def follow(self, elapsed_s: float, controls: Controls) -> None:
-        """Catch up with the time that has passed."""
+    def follow(self, elapsed_s: float, controls: Controls) -> bool:
+        """Catch up with the time that has passed. True if that has changed its segments."""
+        return False
 
 
 class BatterySource(Source):
     def __init__(self, part: Battery) -> None:
         self._part = part
-        self.soc = part.soc
+        self.soc = self._shaped_soc = part.soc
         super().__init__(part.between, *self._curve())
 
     def _curve(self) -> tuple[Segment, ...]:
@@ -89,12 +93,16 @@ class BatterySource(Source):
         return self._part.amp_hours is None and self._part.charge_ohms is None
 
     def set_soc(self, soc: float) -> None:
-        self.soc = min(max(soc, 0.0), 1.0)
+        self.soc = self._shaped_soc = soc
         self.shape(*self._curve())
 
-    def follow(self, elapsed_s: float, controls: Controls) -> None:
-        if self._part.amp_hours:
-            self.set_soc(self.soc - self.amps_out * elapsed_s / (3600 * self._part.amp_hours))
+    def follow(self, elapsed_s: float, controls: Controls) -> bool:
+        if not (elapsed_s and self._part.amp_hours):
+            return False
+        self.soc = min(max(self.soc - self.amps_out * elapsed_s / (3600 * self._part.amp_hours), 0.0), 1.0)
+        if moved := abs(self.soc - self._shaped_soc) > _SOC_STEP:
+            self.set_soc(self.soc)
+        return moved
 
 
 def _rectified(ohms: float, emf_v: float) -> tuple[Segment, Segment]:
@@ -108,16 +116,20 @@ class AlternatorSource(Source):
         # The field current, as a share of its largest.
         self._field = 0.0
 
-    def follow(self, elapsed_s: float, controls: Controls) -> None:
+    def follow(self, elapsed_s: float, controls: Controls) -> bool:
         part = self._part
         self._field += (self._field - (part.field in controls.on)) * math.expm1(-elapsed_s / part.field_s)
-        self.shape(*_rectified(part.ohms, part.volts * self._field if controls.allow(part) else 0.0))
+        emf_v = part.volts * self._field if controls.allow(part) else 0.0
+        if moved := emf_v != self.segment.emf_v:
+            self.shape(*_rectified(part.ohms, emf_v))
+        return moved
 
 
 class ConverterSource(Source):
     def __init__(self, part: Converter) -> None:
         self._part = part
         self._running = False
+        self._drawn_amps = 0.0
         super().__init__(part.between, *self._output(0.0))
         self.intake = Source(part.supply, *self._draw(0.0, 0.0)) if part.supply else None
 
@@ -136,19 +148,23 @@ class ConverterSource(Source):
             Segment(LEAK_OHMS, knee_v - amps * LEAK_OHMS),
         )
 
-    def follow(self, elapsed_s: float, controls: Controls) -> None:
+    def follow(self, elapsed_s: float, controls: Controls) -> bool:
         part, intake = self._part, self.intake
-        running = controls.allow(part) and (part.enable is None or part.enable in controls.on)
+        running = (
+            (part.enable is None or part.enable in controls.on)
+            and (intake is None or intake.volts > part.min_supply_v + _BROWNOUT_V)
+            and controls.allow(part)
+        )
+        amps = 0.0
+        if intake and running:
+            amps = max(self.volts * self.amps_out, 0.0) / part.efficiency / intake.volts
+        if running == self._running and abs(amps - self._drawn_amps) < _DRAW_STEP_A:
+            return False
+        self._running, self._drawn_amps = running, amps
+        self.shape(*self._output(part.volts if running else 0.0))
         if intake:
-            running = running and intake.volts > part.min_supply_v + _BROWNOUT_V
-            if running:
-                watts = max(self.volts * self.amps_out, 0.0) / part.efficiency
-                intake.shape(*self._draw(watts / intake.volts, part.min_supply_v))
-            elif self._running:
-                intake.shape(*self._draw(0.0, 0.0))
-        if running != self._running:
-            self._running = running
-            self.shape(*self._output(part.volts if running else 0.0))
+            intake.shape(*self._draw(amps, part.min_supply_v if running else 0.0))
+        return True
 
 
 def sources_of(name: str, part: Part) -> dict[str, Source]:

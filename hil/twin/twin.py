@@ -60,7 +60,9 @@ class Twin:
             name: Temperature(body, rig.thermal.ambient_c, self.now_s)
             for name, body in rig.thermal.body.items()
         }
+        # The outputs whose contacts touch, and those whose contacts may be about to move.
         self._on: frozenset[str] = frozenset()
+        self._moving: set[str] = set()
         self._next_move_us = _NEVER_US
         driven, self._driven = self._driven, frozenset()
         self._apply_inputs()
@@ -71,6 +73,7 @@ class Twin:
         if on != self._driven:
             for name in on ^ self._driven:
                 self._relays[name].drive(name in on, self._now_us)
+                self._moving.add(name)
             self._driven = on
             self._move_contacts()
 
@@ -89,6 +92,7 @@ class Twin:
         self._faults[name] = injection
         if name in self._relays:
             self._relays[name].inject(injection)
+            self._moving.add(name)
         # A charge is not a fault that ends: it stays where it was put.
         if injection.fault == "soc" and injection.value is not None:
             self._batteries[name].set_soc(injection.value)
@@ -163,11 +167,15 @@ class Twin:
         self._plant.control(Controls(self._on, self._inputs))
 
     def _move_contacts(self, rewire: bool = False) -> None:
-        moving = [relay for relay in self._relays.values() if relay.moves]
-        for relay in moving:
+        on, self._next_move_us = self._on, _NEVER_US
+        for name in tuple(self._moving):
+            relay = self._relays[name]
             relay.move(self._now_us)
-        self._next_move_us = min((relay.moves[0][0] for relay in moving if relay.moves), default=_NEVER_US)
-        on = frozenset(name for name, relay in self._relays.items() if relay.closed)
+            on = on | {name} if relay.closed else on - {name}
+            if relay.moves:
+                self._next_move_us = min(self._next_move_us, relay.moves[0][0])
+            else:
+                self._moving.remove(name)
         if rewire or on & self._switches != self.closed:
             self._rewire(on & self._switches)
         if rewire or on != self._on:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 from typing import Any
 
-from hil.bench.campaign.cells import Cell, fault_pairs, single_faults, sweeps
+from hil.bench.campaign.cells import Cell, crossed_pairs, sampled_pairs, single_faults, sweeps
 from hil.bench.campaign.cycle import find_cycle, modes_of
 from hil.bench.campaign.trial import Finding, run_cell
 from hil.errors import InputError, suggest
@@ -33,27 +33,17 @@ class Campaign:
         self.cycles = [find_cycle(rig, mode, options.seed) for mode in modes_of(rig)]
         # By mode, what goes wrong with no fault injected.
         self.unhealthy = {cycle.mode: cycle.failures for cycle in self.cycles if cycle.failures}
-        self.cells = [] if self.unhealthy else self._chosen(self._all_cells())
+        self.cells = [] if self.unhealthy else self._cells()
 
-    def _all_cells(self) -> list[Cell]:
+    def _cells(self) -> list[Cell]:
         rig, options, cells = self.rig, self.options, []
         for cycle in self.cycles:
-            cells += single_faults(rig, cycle, options.seed)
-            cells += fault_pairs(rig, cycle, options.seed, options.pairs)
+            singles = single_faults(rig, cycle, options.seed)
+            cells += singles + sampled_pairs(singles, options.pairs)
             cells += sweeps(rig, cycle, options.seed, options.sweeps, options.tolerance)
+        if options.only:
+            return list({cell.name: cell for each in options.only for cell in _choose(cells, each)}.values())
         return cells
-
-    def _chosen(self, cells: list[Cell]) -> list[Cell]:
-        patterns = self.options.only or ("*",)
-        for pattern in patterns:
-            if not any(_matches(cell, pattern) for cell in cells):
-                names = [cell.name for cell in cells]
-                near = suggest(pattern, names)
-                mend = (
-                    near if near.startswith("Did") else f"Cells are named like {names[0]!r}; * is a wildcard."
-                )
-                raise InputError("--only", f"no cell matches {pattern!r}", mend)
-        return [cell for cell in cells if any(_matches(cell, pattern) for pattern in patterns)]
 
     def run(self, cell: Cell) -> Finding:
         options = self.options
@@ -61,6 +51,17 @@ class Campaign:
         return run_cell(cell, self.rig, twin_rig)
 
 
-def _matches(cell: Cell, pattern: str) -> bool:
-    """The mode may be left out."""
-    return fnmatchcase(cell.name, pattern) or fnmatchcase(cell.name, f"*/{pattern}")
+def _choose(cells: list[Cell], pattern: str) -> list[Cell]:
+    """A pattern may leave out the mode and the phase. Two with a comma between them name pairs."""
+    first, comma, second = pattern.partition(",")
+    if comma:
+        singles = [cell for cell in cells if len(cell.faults) == 1]
+        if pairs := crossed_pairs(_choose(singles, first), _choose(singles, second.strip())):
+            return pairs
+        raise InputError("--only", f"{pattern!r} names no pair", "Name two different parts, in one mode.")
+    whole = pattern if "/" in pattern else f"*/{pattern}"
+    if chosen := [cell for cell in cells if any(fnmatchcase(cell.name, whole + end) for end in ("", "@*"))]:
+        return chosen
+    near = suggest(pattern, (cell.name for cell in cells))
+    mend = near if near.startswith("Did") else f"Cells are named like {cells[0].name!r}; * is a wildcard."
+    raise InputError("--only", f"no cell matches {pattern!r}", mend)

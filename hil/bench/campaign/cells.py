@@ -1,9 +1,11 @@
 """A campaign's cells: which fault, in which phase of which cycle; or which set of tolerances."""
 
+import math
 import random
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from itertools import combinations, product
+from itertools import product
 from typing import NamedTuple
 
 from hil.bench.campaign.cycle import Cycle, Phase
@@ -49,18 +51,36 @@ def label(injection: Injection) -> str:
 
 
 def single_faults(rig: Rig, cycle: Cycle, seed: int) -> list[Cell]:
-    return [_cell(cycle, seed, each) for each in _placed(rig, cycle)]
+    return [_cell(cycle, seed, Placed(*each)) for each in product(_injections(rig, cycle), cycle.phases)]
 
 
-def fault_pairs(rig: Rig, cycle: Cycle, seed: int, count: int) -> list[Cell]:
-    """A seeded sample of the pairs on two different parts, each fault in any phase."""
-    if not count:
-        return []
-    pairs = [
-        (one, other) for one, other in combinations(_placed(rig, cycle), 2) if one[0].part != other[0].part
+def sampled_pairs(singles: list[Cell], count: int) -> list[Cell]:
+    """A seeded sample of the pairs of faults on two different parts, each in any phase."""
+    chance, chosen = random.Random(singles[0].seed), set[tuple[int, ...]]()
+    parts = Counter(map(_part, singles))
+    count = min(count, math.comb(len(singles), 2) - sum(math.comb(each, 2) for each in parts.values()))
+    while len(chosen) < count:
+        one, other = sorted(chance.sample(range(len(singles)), 2))
+        if _part(singles[one]) != _part(singles[other]):
+            chosen.add((one, other))
+    return [_pair(singles[one], singles[other]) for one, other in sorted(chosen)]
+
+
+def crossed_pairs(ones: list[Cell], others: list[Cell]) -> list[Cell]:
+    """Each of `ones` with each of `others` that is on another part."""
+    pairs = product(ones, others)
+    return [
+        _pair(one, other) for one, other in pairs if one.cycle is other.cycle and _part(one) != _part(other)
     ]
-    chosen = random.Random(seed).sample(pairs, count) if count < len(pairs) else pairs
-    return [_cell(cycle, seed, *pair) for pair in chosen]
+
+
+def _part(single: Cell) -> str:
+    return single.faults[0].injection.part
+
+
+def _pair(one: Cell, other: Cell) -> Cell:
+    faults = sorted(one.faults + other.faults, key=lambda each: (each.phase.at_s, each.injection.part))
+    return _cell(one.cycle, one.seed, *faults)
 
 
 def sweeps(rig: Rig, cycle: Cycle, seed: int, count: int, tolerance: float) -> list[Cell]:
@@ -79,10 +99,6 @@ def sweeps(rig: Rig, cycle: Cycle, seed: int, count: int, tolerance: float) -> l
 def _cell(cycle: Cycle, seed: int, *faults: Placed) -> Cell:
     names = ",".join(f"{label(injection)}@{phase.name}" for injection, phase in faults)
     return Cell(f"{cycle.mode}/{names}", cycle, seed, faults)
-
-
-def _placed(rig: Rig, cycle: Cycle) -> list[Placed]:
-    return [Placed(*each) for each in product(_injections(rig, cycle), cycle.phases)]
 
 
 def _injections(rig: Rig, cycle: Cycle) -> Iterator[Injection]:
