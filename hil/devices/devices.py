@@ -8,8 +8,7 @@ from typing import Any, Self
 from hil.control.engine import MadeFaults
 from hil.control.snapshot import Reading
 from hil.devices.clock import Clock
-from hil.devices.gpio import Inputs as InputPins
-from hil.devices.gpio import open_output
+from hil.devices.gpio import InputPins, aux_pins, open_output
 from hil.devices.i2c_thread import I2cThread
 from hil.devices.injection import Injected
 from hil.devices.mcp23017 import Expander
@@ -54,10 +53,9 @@ class Devices:
             i2c = self._open_i2c() if addresses or rig.sensor else None
             self._expanders = [Expander(i2c, each, lines_on(each, lines)) for each in addresses]
             self._inputs = InputPins(self._factory, rig.input, stack)
-            aux = {name: output.aux for name, output in rig.output.items() if output.aux}
-            self._aux = InputPins(self._factory, aux, stack)
+            self._aux = InputPins(self._factory, aux_pins(rig), stack)
             self._scanner = Scanner(rig, i2c, self._clock)
-            self._scanner.prime()
+            self._scanner.sweep()
             self._thread = I2cThread(self._scanner, self._expanders, self._clock)
             stack.callback(self._thread.stop)
             # Before the wait for that thread, which a stuck bus draws out.

@@ -9,6 +9,7 @@ from gpiozero import InputDevice, OutputDevice
 from hil.devices.outputs import Line
 from hil.errors import HardwareError
 from hil.rig.pins import InputPin
+from hil.rig.schema import Rig
 
 
 @contextlib.contextmanager
@@ -35,7 +36,11 @@ def open_output(factory: Any, name: str, line: Line) -> Iterator[Any]:
             device.off()
 
 
-class Inputs:
+def aux_pins(rig: Rig) -> dict[str, InputPin]:
+    return {name: output.aux for name, output in rig.output.items() if output.aux}
+
+
+class InputPins:
     def __init__(self, factory: Any, pins: Mapping[str, InputPin], stack: contextlib.ExitStack) -> None:
         self._pins = {}
         for name, each in pins.items():

@@ -72,14 +72,6 @@ class Scanner:
         self._scan_s = self._phase_s = clock.now()
         self.readings = dict.fromkeys(rig.sensor, Reading(None, self._scan_s))
 
-    def prime(self) -> None:
-        """Give every sensor its first turn."""
-        self._queue_scan(self._clock.now())
-        next_scan_s, self._scan_s = self._scan_s, math.inf
-        while (due_s := self.step()) < math.inf:
-            self._clock.idle_until(due_s)
-        self._scan_s = next_scan_s
-
     @property
     def faults(self) -> dict[str, str | None]:
         """Each chip's fault, by its address."""
@@ -93,6 +85,16 @@ class Scanner:
         now_s = self._clock.now()
         if now_s >= self._scan_s:
             self._queue_scan(now_s)
+        return min(self._work(now_s), self._scan_s)
+
+    def sweep(self) -> None:
+        """Give every sensor one turn now, and wait for them all. Not while another thread steps."""
+        for channel in self._channels:
+            self._chips[channel.sensor.address].queue.append(channel)
+        while (due_s := self._work(self._clock.now())) < math.inf:
+            self._clock.idle_until(due_s)
+
+    def _work(self, now_s: float) -> float:
         first = None
         for chip in self._chips.values():
             if chip.converting is None and chip.queue:
@@ -101,9 +103,9 @@ class Scanner:
             if chip.converting and (first is None or chip.look_s < first.look_s):
                 first = chip
         if first is None:
-            return self._scan_s
+            return math.inf
         if first.look_s > now_s:
-            return min(first.look_s, self._scan_s)
+            return first.look_s
         self._look(first)
         return now_s
 

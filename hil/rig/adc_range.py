@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from itertools import islice
 
 from hil.rig.circuit import Circuit, Potentials
-from hil.rig.parts import Battery, Capacitor, Resistor, Switch
+from hil.rig.parts import Battery, Capacitor, Converter, Diode, Resistor, Switch
 from hil.rig.schema import Rig
 
 # A densely meshed circuit has more paths than can be tried; its short ones come first.
@@ -29,6 +29,9 @@ class NodeRanges:
             if not self.low_v[node] <= volts <= self.high_v[node] and not self._circuit.shorts(closed):
                 self.low_v[node] = min(self.low_v[node], volts)
                 self.high_v[node] = max(self.high_v[node], volts)
+        for part in rig.part.values():
+            if isinstance(part, Converter):
+                self.high_v[part.between[0]] = max(self.high_v[part.between[0]], part.volts)
         self.floating = self._float()
 
     def _paths(self) -> Iterator[tuple[str, float, frozenset[str]]]:
@@ -41,6 +44,8 @@ class NodeRanges:
                 switch = {name} if isinstance(part, Switch) else set()
                 steps[minus].append((plus, rise_v, switch))
                 steps[plus].append((minus, -rise_v, switch))
+            elif isinstance(part, Diode):
+                steps[part.between[0]].append((part.between[1], 0.0, set()))
         returns = frozenset(self._rig.returns)
         paths = [(node, 0.0, frozenset[str](), returns) for node in self._rig.returns]
         for node, volts, closed, seen in paths:

@@ -1,0 +1,1 @@
+"""From a bag of parts to a working bench: wiring, diagnosis and calibration."""

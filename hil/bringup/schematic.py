@@ -1,0 +1,94 @@
+"""A rig's circuit and its sense networks, as sheets to draw."""
+
+import math
+from collections import defaultdict
+
+from hil.bringup.dividers import Divider, design_divider
+from hil.bringup.drawing import Sheet, Symbol, draw
+from hil.rig.circuit import Circuit
+from hil.rig.parts import Battery, Capacitor, Comparator, Converter, Part, Resistor
+from hil.rig.pins import Output
+from hil.rig.schema import Rig
+
+_PREFIXES = {-4: "p", -3: "n", -2: "µ", -1: "m", 0: "", 1: "k", 2: "M"}
+
+
+def quantity(value: float, unit: str) -> str:
+    """As on a part's label: `9.75 kΩ`, `0.05 Ω`, `1.2 mF`."""
+    value = float(f"{value:.3g}")
+    plain = value == 0 or 0.01 <= abs(value) < 1000 or (unit == "V" and value < 1e4)
+    step = 0 if plain else max(-4, min(2, math.floor(math.log10(abs(value)) / 3 + 1e-9)))
+    return f"{value / 1000**step:g} {_PREFIXES[step]}{unit}"
+
+
+def part_value(part: Part, scale: float = 1) -> str:
+    """Empty for a part that has no one value. Volts are divided by `scale`."""
+    match part:
+        case Battery() | Converter() | Comparator():
+            return quantity(part.volts / scale, "V")
+        case Resistor():
+            return quantity(part.ohms, "Ω")
+        case Capacitor():
+            return quantity(part.farads, "F")
+    return ""
+
+
+def bench_scale(rig: Rig, node: str) -> float:
+    """Vehicle volts per bench volt in the part of the circuit that `node` is in, as its sensors say."""
+    return_of = Circuit(rig).return_of
+    sensors = (each for each in rig.sensor.values() if each.kind == "voltage")
+    return next(
+        (each.scale for each in sensors if each.between and return_of(each.between[0]) == return_of(node)), 1
+    )
+
+
+def output_pin(output: Output) -> str:
+    if output.expander is None:
+        return f"GPIO {output.pin}"
+    return f"{output.expander:#x} GP{'AB'[output.pin // 8]}{output.pin % 8}"
+
+
+def circuit_sheet(rig: Rig, title: str = "", on_bench: bool = False) -> Sheet:
+    """In vehicle volts; or `on_bench`, with the bench's volts and each switch's pin."""
+    symbols = {}
+    for name, part in rig.part.items():
+        lines = [part_value(part, bench_scale(rig, part.between[0]) if on_bench else 1)]
+        if on_bench and name in rig.output:
+            lines.append(output_pin(rig.output[name]))
+        if isinstance(part, Converter) and part.supply:
+            lines.append(f"from {part.supply[0]}")
+        symbols[name] = Symbol(part.kind, part.between, tuple(filter(None, lines)))
+    sensors = defaultdict(list)
+    for name, sensor in rig.sensor.items():
+        if sensor.between:
+            sensors[sensor.between[0]].append(name)
+        if sensor.between and sensor.differential and on_bench:
+            sensors[sensor.between[1]].append(f"{name} (−)")
+    return Sheet(title, symbols, rig.returns, {node: ", ".join(names) for node, names in sensors.items()})
+
+
+def _divider_sheet(divider: Divider, sensors: list[str], supply_v: float) -> Sheet:
+    pin, supply = "ADC pin", f"{supply_v:g} V"
+    resistors = {
+        "top": (divider.top_ohms, ("node", pin)),
+        "lift": (divider.supply_ohms, (supply, pin)),
+        "foot": (divider.ground_ohms, (pin, "GND")),
+    }
+    symbols = {
+        name: Symbol("resistor", ends, (quantity(ohms, "Ω"),))
+        for name, (ohms, ends) in resistors.items()
+        if ohms
+    }
+    symbols["filter"] = Symbol("capacitor", (pin, "GND"), (quantity(divider.filter_farads, "F"),))
+    return Sheet(f"Each ADC pin of {', '.join(sensors)}", symbols, ["GND"])
+
+
+def bench_schematic(rig: Rig) -> str:
+    """The SVG that `hil wiring` writes."""
+    alike = defaultdict(list)
+    for name, sensor in rig.sensor.items():
+        if divider := design_divider(sensor, rig.i2c.supply_v):
+            alike[divider].append(name)
+    title = f"{rig.name}, in bench volts. The Pi's GND goes to {' and '.join(rig.returns)}."
+    dividers = (_divider_sheet(divider, names, rig.i2c.supply_v) for divider, names in alike.items())
+    return draw([circuit_sheet(rig, title, on_bench=True), *dividers], paper="white")

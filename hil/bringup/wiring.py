@@ -1,0 +1,166 @@
+"""What to buy for a rig and where each wire goes, as JSON values."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import asdict
+from typing import Any
+
+from hil.bringup.dividers import design_divider
+from hil.bringup.schematic import bench_scale, output_pin, part_value, quantity
+from hil.devices.ads1115 import ADDR_PIN
+from hil.devices.outputs import expander_addresses, output_lines
+from hil.rig.adc_range import NodeRanges
+from hil.rig.check_hardware import adc_pins, on_at_boot, reserved_pins
+from hil.rig.circuit import Circuit
+from hil.rig.parts import Battery, Capacitor, Part, Resistor, Switch
+from hil.rig.pins import InputPin
+from hil.rig.schema import Rig
+from hil.rig.sensors import Sensor
+
+Row = dict[str, Any]
+
+# The place on the 40-pin header of GPIO 0, 1, 2, …
+# fmt: off
+_HEADER = (27, 28, 3, 5, 7, 29, 31, 26, 24, 21, 19, 23, 32, 33,
+           8, 10, 36, 11, 12, 35, 38, 40, 15, 16, 18, 22, 37, 13)
+# fmt: on
+# Strong enough to beat the Pi's own pull of about 50 kΩ, which may be the other way.
+_PULL = "4.7 kΩ"
+
+
+def describe_wiring(rig: Rig) -> dict[str, list[Row]]:
+    return {"pins": _pins(rig), "sensors": list(_sensors(rig)), "parts": _parts(rig)}
+
+
+def _gpio_row(pin: int, name: str, wiring: str) -> Row:
+    return {"pin": f"GPIO {pin}", "header": _HEADER[pin], "name": name, "wiring": wiring}
+
+
+def _input_row(name: str, pin: InputPin) -> Row:
+    contact = "normally closed" if (pin.pull == "up") == (pin.active == "high") else "normally open"
+    wiring = {
+        "up": f"{contact} contact to GND",
+        "down": f"{contact} contact to 3.3 V",
+        "none": f"3.3 V logic, on when {pin.active}",
+    }
+    return _gpio_row(pin.pin, name, f"input: {wiring[pin.pull]}")
+
+
+def _pins(rig: Rig) -> list[Row]:
+    rows = [_gpio_row(pin, user.removeprefix("the "), "reserved") for pin, user in reserved_pins(rig).items()]
+    rows += [_input_row(name, pin) for name, pin in rig.input.items()]
+    if rig.gpio.heartbeat_pin is not None:
+        rows.append(
+            _gpio_row(rig.gpio.heartbeat_pin, "heartbeat", f"{rig.rate_hz / 2:g} Hz to the coil cut-off")
+        )
+    expanded = []
+    for name, output in rig.output.items():
+        wiring = f"on when {output.active}; {_PULL} to {'GND' if output.active == 'high' else '3.3 V'}"
+        if name in on_at_boot(rig):
+            wiring += ", or it is on while the Pi boots"
+        if output.expander is None:
+            rows.append(_gpio_row(output.pin, name, wiring))
+        else:
+            expanded.append({"pin": output_pin(output), "header": None, "name": name, "wiring": wiring})
+        if output.aux:
+            rows.append(_input_row(f"{name} aux", output.aux))
+    return sorted(rows, key=lambda row: _HEADER.index(row["header"])) + sorted(
+        expanded, key=lambda row: row["pin"]
+    )
+
+
+def _sensors(rig: Rig) -> Iterator[Row]:
+    for name, sensor in rig.sensor.items():
+        divider = design_divider(sensor, rig.i2c.supply_v)
+        sources = sensor.between or (sensor.through or sensor.body,)
+        for leg, pin in enumerate(adc_pins(sensor)):
+            yield {
+                "name": name,
+                "adc": f"{sensor.address:#x} A{pin}",
+                "from": sources[leg] if leg < len(sources) else "its reference",
+                "network": _network(sensor, rig.i2c.supply_v),
+                "divider": divider and asdict(divider),
+            }
+
+
+def _network(sensor: Sensor, supply_v: float) -> str:
+    if divider := design_divider(sensor, supply_v):
+        legs = {
+            "in series": divider.top_ohms,
+            "to GND": divider.ground_ohms,
+            f"to {supply_v:g} V": divider.supply_ohms,
+        }
+        resistors = ", ".join(f"{quantity(ohms, 'Ω')} {to}" for to, ohms in legs.items() if ohms)
+        return f"{resistors}, {quantity(divider.filter_farads, 'F')} to GND"
+    if ntc := sensor.ntc:
+        thermistor = f"{quantity(ntc.ohms, 'Ω')} NTC (B {ntc.beta_k:g}) to GND"
+        return f"{thermistor}, {quantity(ntc.series_ohms, 'Ω')} to {ntc.supply_v:g} V"
+    if sensor.kind == "voltage" and sensor.divider == 1 and not sensor.bias_v:
+        return "a wire"
+    per_unit_v = 1 / sensor.divider / (1 if sensor.kind == "voltage" else sensor.scale)
+    unit = {"voltage": "bench volt", "current": "A", "temperature": "K"}[sensor.kind]
+    return f"a transducer that gives {quantity(per_unit_v, 'V')} per {unit}, and {sensor.bias_v:g} V at zero"
+
+
+def _parts(rig: Rig) -> list[Row]:
+    users = defaultdict(list)
+    for item, user in (*_boards(rig), *_circuit_parts(rig), *_sense_parts(rig)):
+        users[item].append(user)
+    return [
+        {"count": len(names), "item": item, "for": list(dict.fromkeys(names))}
+        for item, names in users.items()
+    ]
+
+
+def _boards(rig: Rig) -> Iterator[tuple[str, str]]:
+    yield "Raspberry Pi with a 40-pin header", "the daemon"
+    yield "CAN HAT" if rig.gpio.can_hat_pins else "CAN adapter", rig.can.channel
+    for address in sorted({sensor.address for sensor in rig.sensor.values()}):
+        yield f"ADS1115 board at {rig.i2c.supply_v:g} V", f"{address:#x} (ADDR to {ADDR_PIN[address]})"
+    for address in expander_addresses(output_lines(rig)):
+        yield "MCP23017 at 3.3 V", f"{address:#x} (A2 A1 A0 = {address & 7:03b})"
+    if rig.gpio.heartbeat_pin is not None:
+        yield "coil cut-off circuit", "heartbeat"
+    for name, output in rig.output.items():
+        driver = "relay with driver and flyback diode" if output.kind == "relay" else "transistor driver"
+        yield f"{driver}, 3.3 V input, on when {output.active}", name
+    for name in rig.output:
+        yield f"{_PULL} pull resistor", name
+    for name in sorted(rig.input.keys() - {"comparator"}):
+        yield "button or switch", name
+
+
+def _circuit_parts(rig: Rig) -> Iterator[tuple[str, str]]:
+    ranges, leads = NodeRanges(rig), Circuit(rig).wires(frozenset())
+    for name, part in rig.part.items():
+        if isinstance(part, Resistor) and leads.across(*part.between) is not None:
+            yield f"wire (for {part_value(part)})", name
+        elif not isinstance(part, Switch):
+            scale = bench_scale(rig, part.between[0])
+            yield _circuit_part(part, scale, max(ranges.high_v[node] for node in part.between) / scale), name
+
+
+def _circuit_part(part: Part, scale: float, bench_v: float) -> str:
+    value = part_value(part, scale)
+    match part:
+        case Battery():
+            return f"{value} isolated supply or battery, with a fuse"
+        case Resistor():
+            return f"{value} resistor (up to {quantity(bench_v**2 / part.ohms, 'W')})"
+        case Capacitor():
+            return f"{value} capacitor (up to {quantity(bench_v, 'V')})"
+    return f"{value} {part.kind}".strip()
+
+
+def _sense_parts(rig: Rig) -> Iterator[tuple[str, str]]:
+    for name, sensor in rig.sensor.items():
+        divider = design_divider(sensor, rig.i2c.supply_v)
+        if divider is None:
+            yield _network(sensor, rig.i2c.supply_v), name
+            continue
+        # The legs of a pair must match, or a floating bus's moves against ground show in the reading.
+        tolerance = "0.1 %" if sensor.differential else "1 %"
+        for _ in adc_pins(sensor):
+            for ohms in filter(None, (divider.top_ohms, divider.ground_ohms, divider.supply_ohms)):
+                yield f"{quantity(ohms, 'Ω')} resistor, {tolerance}", name
+            yield f"{quantity(divider.filter_farads, 'F')} capacitor", name
