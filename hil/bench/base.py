@@ -46,6 +46,8 @@ class Bench(ABC):
 
     # How late a change may be seen. Every time limit is widened by it.
     latency_s = 0.0
+    # The same for the time between two changes that the rig itself reports.
+    skew_s = 0.0
 
     def __init__(self, rig: Rig) -> None:
         self.rig = rig
@@ -53,6 +55,8 @@ class Bench(ABC):
         # The latest row of the trace, and some before it.
         self.row: Row = {}
         self.recent: deque[Row] = deque(maxlen=_RECENT_ROWS)
+        # Every row since `record` was called.
+        self.trace: list[Row] = []
         # Each is called with every new row.
         self.observers: list[Callable[[Row], object]] = []
 
@@ -79,6 +83,18 @@ class Bench(ABC):
 
     @abstractmethod
     def _set_can_fault(self, fault: CanFault) -> None: ...
+
+    @property
+    def behind(self) -> bool:
+        """Whether rows have come that `step` has not yet given."""
+        return False
+
+    def _pass_old_rows(self) -> None:  # noqa: B027
+        """Step past any rows that are older than the last action."""
+
+    def _sample(self) -> Row:
+        """A row that gives the columns and their types."""
+        return self.row
 
     def cannot_see(self, columns: Iterable[str]) -> str | None:
         """Why these columns of a virtual trace cannot be judged here, if they cannot."""
@@ -116,16 +132,17 @@ class Bench(ABC):
 
     def run(self, seconds: float) -> Row:
         """Let time pass. Returns the last row."""
+        self._pass_old_rows()
         end_s = self.now_s + seconds - TICK_ROUNDING_S
         while self.now_s < end_s:
             self.step()
         return self.row
 
     def record(self) -> list[Row]:
-        """A list that gains every row from now on."""
-        rows: list[Row] = []
-        self.observers.append(rows.append)
-        return rows
+        """Start a new `trace`, which gains every row from now on."""
+        self.trace = []
+        self.observers.append(self.trace.append)
+        return self.trace
 
     def wait_for(self, expected: Expected, within_s: float = 10, *, not_before_s: float = 0) -> float:
         """Run until `expected` holds, and return how long that took; or raise `AssertionError`."""
@@ -139,6 +156,7 @@ class Bench(ABC):
 
     def _await(self, expected: Expected, timing: Timing) -> float:
         __tracebackhide__ = True
+        self._pass_old_rows()
         row = self.step()
         condition = self._condition(expected)
         watch = Watch(condition, timing, self.latency_s)
@@ -146,11 +164,14 @@ class Bench(ABC):
             row = self.step()
         if not finding.passed:
             raise AssertionError(
-                f"expected {watch.text}: {finding.text}\n{excerpt(self.recent, self.rig, condition)}"
+                f"expected {watch.text}: {finding.text}\n{excerpt(self.recent, self.rig, condition.columns)}"
             )
         return finding.took_s or 0.0
 
     def _condition(self, expected: Expected) -> Condition:
         if callable(expected):
             return Condition(expected, getattr(expected, "__name__", repr(expected)))
-        return parse_condition(expected, self.rig, self.row)
+        condition = parse_condition(expected, self.rig, self._sample())
+        if reason := self.cannot_see(condition.columns):
+            raise UnsupportedError(reason)
+        return condition

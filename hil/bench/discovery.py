@@ -13,18 +13,18 @@ from hil.textfile import detect_encoding
 SHIPPED_DIR = DATA_DIR / "config" / "scenarios"
 
 _HEAD_BYTES = 64 * 1024
-_MARKS = (r"rig\s*=", r"duration_s\s*=", r"\[\[\s*step\s*\]\]|step\s*=\s*\[")
+_MARKS = {"rig": r"rig\s*=", "duration_s": r"duration_s\s*=", "step": r"\[\[\s*step\s*\]\]|step\s*=\s*\["}
 
 
-def scenario_marks(path: Path) -> int:
-    """How many of `rig`, `duration_s` and `[[step]]` a file has. It need not be valid TOML."""
+def scenario_marks(path: Path) -> set[str]:
+    """Which of `rig`, `duration_s` and `[[step]]` a file has. It need not be valid TOML."""
     try:
         with path.open("rb") as file:
             head = file.read(_HEAD_BYTES)
     except OSError:
-        return 0
+        return set()
     text = head.decode(detect_encoding(head), errors="replace").replace("\r", "\n")
-    return sum(bool(re.search(rf"^[ \t]*(?:{mark})", text, re.MULTILINE)) for mark in _MARKS)
+    return {key for key, mark in _MARKS.items() if re.search(rf"^[ \t]*(?:{mark})", text, re.MULTILINE)}
 
 
 def find_scenarios(paths: Sequence[Path]) -> list[Path]:

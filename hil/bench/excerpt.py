@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from hil.bench.conditions import Condition, show
+from hil.bench.conditions import show
 from hil.bench.watch import time_of
 from hil.rig.schema import Rig
 from hil.service.trace import Row
@@ -15,7 +15,11 @@ def state_columns(row: Row) -> list[str]:
     return [name for name in row if name.endswith((".state", ".verdict"))]
 
 
-def excerpt(rows: Sequence[Row], rig: Rig, condition: Condition, failed: Row | None = None) -> str:
+def active_faults(row: Row) -> list[str]:
+    return str(row["faults"]).split("|") if row["faults"] else []
+
+
+def excerpt(rows: Sequence[Row], rig: Rig, columns: Sequence[str] = (), failed: Row | None = None) -> str:
     """The rows at which a switch, a state or a fault changed. `failed` defaults to the last row."""
     failed = failed or rows[-1]
     states = [*state_columns(failed), "faults"]
@@ -26,7 +30,7 @@ def excerpt(rows: Sequence[Row], rig: Rig, condition: Condition, failed: Row | N
         if before is None or row is failed or row is rows[-1] or any(row[c] != before[c] for c in discrete)
     ]
     nearest = sorted(kept, key=lambda row: abs(time_of(row) - time_of(failed)))[:_MOST_ROWS]
-    columns = list(dict.fromkeys([*(condition.columns or rig.sensor), *states]))
+    columns = list(dict.fromkeys([*(columns or rig.sensor), *states]))
     table = [["", "time_s", *columns, "closed"]]
     for row in sorted(nearest, key=time_of):
         closed = " ".join(name for name in rig.switches if row[name])

@@ -42,10 +42,5 @@ def _case(result: Result) -> Element:
     )
     if tag := _TAGS.get(result.verdict):
         SubElement(case, tag, message=result.explanation.partition("\n")[0]).text = result.explanation
-    lines = [
-        f"Run in {result.ran_on}.",
-        *result.notes,
-        *(f"{each.verdict}: {each}" for each in result.checks),
-    ]
-    SubElement(case, "system-out").text = "\n".join(lines)
+    SubElement(case, "system-out").text = "\n".join(result.log)
     return case

@@ -43,6 +43,14 @@ def check_outputs(paths: Sequence[Path]) -> None:
                 path.unlink()
 
 
+def check_plot_path(path: Path) -> None:
+    if path.suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise InputError(
+            str(path), "is no kind of picture that can be written", "End it in .png, .svg or .pdf."
+        )
+    check_outputs([path])
+
+
 class TraceFile:
     """Streams rows to a CSV file, one for each `every_s`. A run with no rows leaves the path alone."""
 

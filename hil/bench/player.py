@@ -50,7 +50,7 @@ class Player:
         try:
             while True:
                 now_s = bench.now_s
-                while agenda and agenda[0][0] <= now_s + TICK_ROUNDING_S:
+                while agenda and agenda[0][0] <= now_s + TICK_ROUNDING_S and not bench.behind:
                     heapq.heappop(agenda)[-1]()
                 row = bench.step()
                 if self._armed or self._watches:
@@ -102,7 +102,8 @@ class Player:
             self._expect(planned, planned.expect)
 
     def _expect(self, planned: PlannedStep, condition: Condition) -> None:
-        watch = Watch(condition, planned.timing, self._bench.latency_s)
+        reaction = planned.when and not planned.step.acts
+        watch = Watch(condition, planned.timing, self._bench.skew_s if reaction else self._bench.latency_s)
         if reason := self._bench.cannot_see(condition.columns):
             self.checks.append(Check(planned.number, planned.moment, watch.text, Verdict.SKIPPED, reason))
         else:
@@ -154,7 +155,7 @@ class Player:
         bench, failed = self._bench, self._bench.row
 
         def write() -> None:
-            check.excerpt = check.excerpt or excerpt(bench.recent, bench.rig, condition, failed)
+            check.excerpt = check.excerpt or excerpt(bench.recent, bench.rig, condition.columns, failed)
 
         self._excerpts[planned.number] = write
         self._at(bench.now_s + _ROWS_AFTER * bench.rig.period_s, planned, write)

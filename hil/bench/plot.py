@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from hil.bench.excerpt import state_columns
+from hil.bench.excerpt import active_faults, state_columns
 from hil.bench.watch import time_of
 from hil.rig.circuit import Circuit
 from hil.rig.schema import Rig
@@ -29,7 +29,7 @@ def plot_trace(rows: Sequence[Row], rig: Rig, failures_s: Sequence[float] = (), 
     panels = _panels(rows, rig)
     states = state_columns(rows[0])
     outputs = [name for name in rig.output if name in rig.switches or any(row[name] for row in rows)]
-    faults = list(dict.fromkeys(key for row in rows for key in _faults(row)))
+    faults = list(dict.fromkeys(key for row in rows for key in active_faults(row)))
     lanes = [*states, *outputs, *faults]
     heights = [*[_PANEL_IN] * len(panels), _LANE_IN * len(lanes) + 0.1]
     figure = Figure(figsize=(_WIDTH_IN, sum(heights) + 0.7), layout="constrained")
@@ -89,10 +89,6 @@ def _has_high_voltage(rig: Rig, sensor: str) -> bool:
     )
 
 
-def _faults(row: Row) -> list[str]:
-    return str(row["faults"]).split("|") if row["faults"] else []
-
-
 def _spans(rows: Sequence[Row], value_of: Callable[[Row], Cell]) -> Iterator[tuple[Cell, float, float]]:
     """Each run of one value, with its start and its length."""
     starts = [(value, time_of(next(run))) for value, run in groupby(rows, value_of)]
@@ -115,7 +111,7 @@ def _draw_states(axes: Axes, lane: int, rows: Sequence[Row], name: str, colours:
 
 
 def _draw_flag(axes: Axes, lane: int, rows: Sequence[Row], name: str, *, is_fault: bool) -> None:
-    spans = _spans(rows, lambda row: name in _faults(row) if is_fault else row[name])
+    spans = _spans(rows, lambda row: name in active_faults(row) if is_fault else row[name])
     bars = [(start_s, length_s) for on, start_s, length_s in spans if on]
     axes.axhline(lane, color=_QUIET, linewidth=1, zorder=0)
     # The edge keeps a pulse of one tick visible in a long run.

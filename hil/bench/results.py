@@ -71,6 +71,14 @@ class Result:
         failures = (f"{check}\n{check.excerpt}".rstrip() for check in self.failures)
         return "\n".join(filter(None, (self.error, self.skipped, *failures)))
 
+    @property
+    def log(self) -> list[str]:
+        return [
+            f"Run in {self.ran_on}.",
+            *self.notes,
+            *(f"{check.verdict}: {check}" for check in self.checks),
+        ]
+
     def to_json(self) -> dict[str, Any]:
         scenario = self.scenario
         return {

@@ -8,7 +8,7 @@ from typing import Any
 
 from hil.bench.conditions import Condition, parse_condition
 from hil.bench.schema import ScenarioFile, Step
-from hil.bench.virtual import VirtualRig
+from hil.bench.virtual import VirtualRig, sample_row
 from hil.bench.watch import Timing
 from hil.errors import InputError
 from hil.rig.injection import check_injection
@@ -96,8 +96,7 @@ def _check_same_circuit(rig: Rig, twin_rig: Rig) -> None:
 def _plan(file: ScenarioFile, rig: Rig) -> tuple[PlannedStep, ...]:
     if not any(step.expect for step in file.step):
         raise InputError("step", "none has an `expect`, so the scenario could never fail", "Add one.")
-    with VirtualRig(rig) as trial:
-        sample = trial.step()
+    sample = sample_row(rig)
     planned = []
     for number, step in enumerate(file.step, start=1):
         with _placed(f"step[{number}]."):

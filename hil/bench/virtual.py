@@ -3,6 +3,7 @@
 import json
 from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from hil.bench.base import Bench
 from hil.bench.schema import CanFault
@@ -13,6 +14,9 @@ from hil.rig.load import load_rig
 from hil.rig.schema import Rig
 from hil.service.trace import Row, trace_row
 from hil.twin.twin import Twin
+
+if TYPE_CHECKING:
+    from hil.bench.request_path import RequestPath
 
 # Any date would do; a fixed one makes runs repeat.
 _WALL_START_S = 1_800_000_000.0
@@ -40,6 +44,7 @@ class VirtualRig(Bench):
         self._ticks = 0
         self._announce_faults = announce_faults
         self._made = NOTHING_MADE
+        self._request_path: RequestPath | None = None
 
     @property
     def now_s(self) -> float:
@@ -55,6 +60,9 @@ class VirtualRig(Bench):
     def _next_row(self) -> Row:
         twin, now_s = self.twin, self.now_s
         inputs = self.inputs
+        if self._request_path:
+            inputs = self._request_path.carry(inputs, now_s, self.engine.faults)
+        twin.set_inputs(inputs)
         if twin.comparator:
             inputs = replace(inputs, comparator=True)
         snapshot = Snapshot(
@@ -69,7 +77,7 @@ class VirtualRig(Bench):
         return row
 
     def _send_inputs(self) -> None:
-        self.twin.set_inputs(self.inputs)
+        """The next tick takes them."""
 
     def _inject(self, injection: Injection) -> None:
         self.twin.inject(injection)
@@ -83,4 +91,14 @@ class VirtualRig(Bench):
             )
 
     def _set_can_fault(self, fault: CanFault) -> None:
-        raise NotImplementedError
+        # Until the first CAN fault the inputs go straight to the engine, and the DBC is not even read.
+        from hil.bench.request_path import RequestPath
+
+        self._request_path = self._request_path or RequestPath(self.rig.can, self.inputs, self.now_s)
+        self._request_path.spoil(fault)
+
+
+def sample_row(rig: Rig) -> Row:
+    """The first row of a trace, which gives its columns and their types."""
+    with VirtualRig(rig) as trial:
+        return trial.step()

@@ -1,17 +1,21 @@
 """`hil test`."""
 
 import json
+import signal
 from pathlib import Path
 from textwrap import indent
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from hil.bus.endpoint import Endpoint
+from hil.cli._connect import BitrateOption, ChannelOption, ConnectOption, InterfaceOption, seconds_option
 from hil.cli._options import JsonOption, SetOption
 from hil.errors import InputError
 
 if TYPE_CHECKING:
     from hil.bench.results import Result
+    from hil.bench.suite import Run
 
 _COLOURS = {"passed": "green", "skipped": "yellow"}
 
@@ -32,13 +36,19 @@ def command(
     ] = None,
     junit: Annotated[Path | None, typer.Option(metavar="FILE", help="Write JUnit XML.")] = None,
     report: Annotated[Path | None, typer.Option(metavar="FILE", help="Write an HTML report.")] = None,
+    connect: ConnectOption = None,
+    interface: InterfaceOption = None,
+    channel: ChannelOption = None,
+    bitrate: BitrateOption = None,
+    latency_s: Annotated[
+        float | None, seconds_option("--latency", "Widens time limits on a running rig. Default: 0.1.")
+    ] = None,
     verbose: Annotated[bool, typer.Option("--verbose", "-v", help="Show every expectation.")] = False,
     as_json: JsonOption = False,
 ) -> None:
     """Run scenarios in virtual time, or with --connect or -i against a running rig."""
     from hil.bench.discovery import find_scenarios, shipped_scenarios
     from hil.bench.results import JSON_VERSION, all_well, tally
-    from hil.bench.runner import run_virtual
     from hil.bench.scenario import load_scenario
     from hil.bench.suite import Suite
     from hil.rig.load import parse_assignments
@@ -50,8 +60,9 @@ def command(
     )
     overrides = parse_assignments(assignments or ())
     suite = Suite([load_scenario(file, overrides, rig) for file in files], trace, junit, report)
+    run = _runner(Endpoint(connect, interface, channel, bitrate), latency_s)
     try:
-        for result in suite.run(run_virtual):
+        for result in suite.run(run):
             if not as_json:
                 _show(result, verbose)
     finally:
@@ -63,6 +74,18 @@ def command(
     else:
         print(tally(suite.results))
     raise typer.Exit(0 if passed else 1)
+
+
+def _runner(endpoint: Endpoint, latency_s: float | None) -> "Run":
+    if endpoint == Endpoint():
+        from hil.bench.runner import run_virtual
+
+        return run_virtual
+    from hil.bench.remote import Remote
+
+    # As with Ctrl-C, the rig is turned off before the command ends.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    return Remote(endpoint, latency_s).run
 
 
 def _show(result: "Result", verbose: bool) -> None:

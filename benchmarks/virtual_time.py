@@ -1,0 +1,67 @@
+"""How much faster than real time a scenario runs, and whether its memory grows with its duration.
+
+Each rig is started and stopped over and over, with an expectation judged at every tick.
+"""
+
+import argparse
+import resource
+import statistics
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+from hil.bench.runner import run_virtual
+from hil.bench.scenario import load_scenario
+
+TARGETS = {"precharge": 200, "vehicle": 50}
+CYCLE_S = 120
+
+
+def write_scenario(folder: Path, rig: str, cycles: int) -> Path:
+    duration_s = cycles * CYCLE_S
+    steps = [f'{{ at_s = 0, expect = {{ faults = "" }}, for_s = {duration_s} }}']
+    for start_s in range(0, duration_s, CYCLE_S):
+        steps += [
+            f"{{ at_s = {start_s}, input = {{ ready = true, ignition = true }}, "
+            'expect = { "sequencer.state" = "main" }, within_s = 10 }',
+            f"{{ at_s = {start_s + CYCLE_S / 2}, input = {{ ready = false }} }}",
+        ]
+    path = folder / f"{rig}-{cycles}.toml"
+    path.write_text(f'rig = "{rig}"\nduration_s = {duration_s}\nstep = [{", ".join(steps)}]\n')
+    return path
+
+
+def times_real_time(path: Path) -> float:
+    result = run_virtual(load_scenario(path))
+    assert not result.failures, result.explanation
+    return result.scenario.file.duration_s / result.wall_s
+
+
+def peak_mb(path: Path) -> float:
+    """Of `hil test --trace`, in a process of its own. The figure is the largest of any such run so far."""
+    command = [sys.executable, "-m", "hil", "test", path, "--trace", path.parent]
+    subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
+    return resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("rigs", nargs="*", default=list(TARGETS))
+    parser.add_argument("--repeats", type=int, default=5)
+    arguments = parser.parse_args()
+    missed = False
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        for rig in arguments.rigs:
+            path = write_scenario(folder, rig, cycles=2)
+            speed = statistics.median(times_real_time(path) for _ in range(arguments.repeats))
+            print(f"{rig}: {speed:.0f} times real time (target: {TARGETS.get(rig, 'none')})")
+            missed |= speed < TARGETS.get(rig, 0)
+        short, long = (peak_mb(write_scenario(folder, "precharge", cycles)) for cycles in (1, 20))
+    print(f"peak memory with --trace: {short:.1f} MB for {CYCLE_S} s, {long:.1f} MB for {20 * CYCLE_S} s")
+    return int(missed or long > 1.05 * short)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

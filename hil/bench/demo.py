@@ -1,0 +1,114 @@
+"""A demo is a scenario with notes, played over CAN on a daemon that is started for it."""
+
+import json
+import re
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from hil.bench.excerpt import active_faults, state_columns
+from hil.bench.scenario import Scenario, load_scenario
+from hil.bench.watch import time_of
+from hil.control.fault_table import FAULTS
+from hil.errors import HardwareError, InputError, suggest
+from hil.resources import DATA_DIR
+from hil.rig.schema import Rig
+from hil.service.trace import Row
+
+DEMO_DIR = DATA_DIR / "config" / "demos"
+
+_START_S, _STOP_S, _POLL_S = 60, 10, 0.05
+# A laptop that is busy with other things is no fault of the rig's.
+_PATIENT = {"daemon.stall_s": 10, "can.request_timeout_s": 2, "can.injection_timeout_s": 2}
+
+
+def load_demo(name: str) -> Scenario:
+    names = sorted(path.stem for path in DEMO_DIR.glob("*.toml"))
+    if name not in names:
+        raise InputError(name, "there is no such demo", suggest(name, names))
+    return load_scenario(DEMO_DIR / f"{name}.toml")
+
+
+@contextmanager
+def simulation(scenario: Scenario, for_s: float | None) -> Iterator[str]:
+    """The address of `hil run --sim` on a free port. `for_s` ends it even if this process is killed."""
+    with tempfile.TemporaryDirectory(prefix="hil-demo-") as state_dir:
+        arguments = ["run", scenario.file.rig, "--sim", "--listen", "127.0.0.1:0", "--state-dir", state_dir]
+        for key, value in (_PATIENT | dict(scenario.settings)).items():
+            arguments += ["--set", f"{key}={json.dumps(value)}"]
+        if for_s:
+            arguments += ["--for", str(for_s + _START_S)]
+        with _hil(arguments, r"listening on (\S+:\d+)") as address:
+            yield address
+
+
+@contextmanager
+def dashboard(address: str) -> Iterator[str]:
+    """The URL of `hil ui` on a free port."""
+    with _hil(["ui", "--connect", address, "--listen", "127.0.0.1:0"], r"(http://\S+)\s") as url:
+        yield url
+
+
+@contextmanager
+def _hil(arguments: list[str], ready: str) -> Iterator[str]:
+    """Run a command beside this one. Gives what `ready` captures from its output."""
+    with tempfile.NamedTemporaryFile(prefix="hil-demo-") as log:
+        # In a session of its own, so that Ctrl-C reaches only this process, which stops the rig in order.
+        process = subprocess.Popen(
+            [sys.executable, "-P", "-u", "-m", "hil", *arguments],
+            stdin=subprocess.DEVNULL,
+            stdout=log,
+            stderr=log,
+            start_new_session=True,
+        )
+        try:
+            end_s = time.monotonic() + _START_S
+            while not (found := re.search(ready, output := Path(log.name).read_text(errors="replace"))):
+                if process.poll() is not None or time.monotonic() > end_s:
+                    raise HardwareError(f"hil {arguments[0]}", "did not start", f"It said: {output.strip()}")
+                time.sleep(_POLL_S)
+            yield found[1]
+        finally:
+            process.terminate()
+            try:
+                process.wait(_STOP_S)
+            except subprocess.TimeoutExpired:
+                process.kill()
+                process.wait()
+
+
+class Commentary:
+    """Says a line for each row in which a state, a switch or a fault has changed."""
+
+    def __init__(self, rig: Rig, say: Callable[[str], None]) -> None:
+        self._rig = rig
+        self._say = say
+        self._relays = [name for name in rig.switches if rig.output[name].kind == "relay"]
+        self._before: Row = {}
+
+    def __call__(self, row: Row) -> None:
+        before, self._before = self._before or row, row
+        changes = [
+            f"{name.partition('.')[0]}: {row[name]}"
+            for name in state_columns(row)
+            if row[name] != before[name]
+        ]
+        for verb, level in (("close", 1), ("open", 0)):
+            if names := [name for name in self._relays if row[name] == level != before[name]]:
+                changes.append(f"{verb} {' '.join(names)}")
+        if changes:
+            self._say(f"{time_of(row):7.2f} s  {self._volts(row)}  {'; '.join(changes)}")
+        for key in active_faults(row):
+            if key not in active_faults(before):
+                self._say(f"{'':9}  FAULT {key}. {FAULTS[key.partition(':')[0]].meaning}")
+
+    def _volts(self, row: Row) -> str:
+        """The bus where there is one, or else the first sensor."""
+        rig = self._rig
+        sensor = rig.sequencer.bus_sensors[0] if rig.sequencer else next(iter(rig.sensor))
+        value = row[sensor]
+        return f"{sensor} {'invalid':>8}" if value is None else f"{sensor} {value:z6.1f} V"

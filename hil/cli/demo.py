@@ -1,0 +1,78 @@
+"""`hil demo`."""
+
+import itertools
+import signal
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+if TYPE_CHECKING:
+    from hil.bench.scenario import Scenario
+
+# A demo shows; it does not measure. This lets it pass on a busy machine.
+_LATENCY_S = 0.5
+_NAME_HELP = "sequencer, staging, weld, regulator, failover or vehicle."
+
+
+def command(
+    name: Annotated[str, typer.Argument(metavar="[NAME]", help=_NAME_HELP)] = "sequencer",
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A PNG, SVG or PDF file. Default: hil-demo-NAME.png.")
+    ] = None,
+    ui: Annotated[bool, typer.Option("--ui", help="Serve the dashboard too, until Ctrl-C.")] = False,
+) -> None:
+    """Drive a simulated rig over CAN, say what happens, and save a plot."""
+    from hil.bench.demo import dashboard, load_demo, simulation
+    from hil.bench.outputs import check_plot_path
+
+    scenario = load_demo(name)
+    plot = plot or _unused_path(f"hil-demo-{name}")
+    check_plot_path(plot)
+    for stop in (signal.SIGTERM, signal.SIGHUP):
+        signal.signal(stop, signal.default_int_handler)
+    typer.secho(scenario.file.title, bold=True)
+    with ExitStack() as running:
+        address = running.enter_context(simulation(scenario, None if ui else scenario.file.duration_s))
+        typer.echo(f"The daemon runs the rig {scenario.rig.name} on its twin, with its CAN bus at {address}.")
+        if ui:
+            url = running.enter_context(dashboard(address))
+            typer.secho(f"The dashboard is at {url}", bold=True)
+        passed = _play(scenario, address, plot)
+        if ui:
+            typer.echo(f"The rig is now yours to drive, at {url} (Ctrl-C ends it).")
+            with suppress(KeyboardInterrupt):
+                signal.pause()
+    raise typer.Exit(0 if passed else 1)
+
+
+def _unused_path(stem: str) -> Path:
+    names = itertools.chain([stem], (f"{stem}-{number}" for number in itertools.count(2)))
+    return next(path for name in names if not (path := Path(f"{name}.png")).exists())
+
+
+def _play(scenario: "Scenario", address: str, plot: Path) -> bool:
+    from hil.bench.demo import Commentary
+    from hil.bench.outputs import writing
+    from hil.bench.remote import Remote
+    from hil.bench.results import Verdict
+    from hil.bench.sketch import Sketch
+    from hil.bus.endpoint import Endpoint
+
+    sketch = Sketch(scenario.rig)
+    result = Remote(Endpoint(address), _LATENCY_S).run(
+        scenario,
+        [sketch, Commentary(scenario.rig, typer.echo)],
+        lambda note: typer.secho(f"\n{note}", bold=True),
+    )
+    passed = result.verdict == Verdict.PASSED
+    outcome = f"All {len(result.checks)} expectations held." if passed else result.explanation
+    typer.echo(f"\n{outcome} {' '.join(result.notes[-1:])}")
+    if sketch.rows:
+        from hil.bench.plot import plot_trace
+
+        with writing(plot):
+            plot_trace(sketch.rows, scenario.rig, title=f"{scenario.file.title} (simulated)").savefig(plot)
+        typer.echo(f"The plot is in {plot}.")
+    return passed

@@ -1,0 +1,23 @@
+from hil.bench.runner import run_virtual
+from hil.bench.scenario import load_scenario
+
+START = "{ at_s = 0.1, input = { ready = true } }"
+# For a scenario whose point is elsewhere.
+ALWAYS = "{ at_s = 0, expect = { time_s = 0 } }"
+
+
+def write_scenario(folder, *steps, name="case", rig="precharge", duration_s=2, head=""):
+    """Each step is an inline table."""
+    path = folder / f"{name}.toml"
+    listed = "".join(f"  {step},\n" for step in steps)
+    path.write_text(
+        f'rig = "{rig}"\nduration_s = {duration_s}\n{head}\nstep = [\n{listed}]\n', encoding="utf-8"
+    )
+    return path
+
+
+def play(folder, *steps, **keys):
+    """The result, and the rows by their time."""
+    rows = []
+    result = run_virtual(load_scenario(write_scenario(folder, *steps, **keys)), [rows.append])
+    return result, {round(row["time_s"], 3): row for row in rows}
