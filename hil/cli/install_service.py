@@ -28,12 +28,12 @@ def command(
     write_files(files, root, replace=force)
     for path in files:
         print(f"wrote {root / path.lstrip('/')}")
-    print("\nThen, as root:\n  systemd-sysusers\n  systemctl daemon-reload")
+    steps = ["systemd-sysusers", "systemctl daemon-reload"]
     if b"[Install]" in files.get(CAN_UNIT_PATH, b""):
-        print("  systemctl enable hil-can")
+        steps.append("systemctl enable hil-can")
     if BOOT_PATH in files:
-        print(
-            "  systemctl enable hil\n  printf '\\n[all]\\ninclude hil.txt\\n' >> /boot/firmware/config.txt\n  reboot"
-        )
+        include = r"printf '\n[all]\ninclude hil.txt\n' >> /boot/firmware/config.txt  # the first time only"
+        steps += ["systemctl enable hil", include, "reboot"]
     else:
-        print("  systemctl enable --now hil")
+        steps += ["systemctl enable hil", "systemctl restart hil"]
+    print("\nThen, as root:", *steps, sep="\n  ")

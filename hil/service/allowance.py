@@ -1,4 +1,4 @@
-"""A limit on how often something is written, so that a fault that comes and goes cannot wear out an SD card."""
+"""A limit on how often something is written, so that a flickering fault cannot wear out an SD card."""
 
 
 class Allowance:

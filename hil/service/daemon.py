@@ -12,7 +12,7 @@ from typing import Protocol
 
 from hil.bus.daemon import DaemonBus
 from hil.bus.host import Health
-from hil.bus.requests import merge
+from hil.bus.requests import NOTHING, merge
 from hil.control.engine import Engine, Outcome
 from hil.control.faults import Faults
 from hil.control.snapshot import Snapshot
@@ -24,8 +24,6 @@ from hil.rig.schema import Rig
 from hil.service import clocks
 from hil.service.store import Store
 from hil.service.ticker import Ticker
-
-_NOTHING = Inputs()
 
 
 class Observer(Protocol):
@@ -46,9 +44,9 @@ class Daemon:
         # Where requests come from, apart from the pins.
         self.requesters: list[Callable[[float], Inputs]] = [self.bus.poll]
         self._store = store
-        self._requests = [_NOTHING]
+        self._requests = [NOTHING]
         self._pins: dict[str, bool] = {}
-        self._inputs = _NOTHING
+        self._inputs = NOTHING
         self._known_faults = self.faults.active
         self._situation: tuple[object, ...] = ()
         self._late_s = deque([0.0], maxlen=round(rig.rate_hz))
@@ -82,7 +80,7 @@ class Daemon:
         pins = self.devices.pins()
         if pins != self._pins or requests != self._requests:
             self._pins, self._requests = pins, requests
-            self._inputs = merge(*requests, replace(_NOTHING, **pins))  # type: ignore[arg-type]
+            self._inputs = merge(*requests, replace(NOTHING, **pins))  # type: ignore[arg-type]
         self.devices.set_inputs(self._inputs)
         readings, contacts = self.devices.readings(), self.devices.contacts()
         # The clock is read last, so that no reading is from the future.

@@ -1,4 +1,4 @@
-"""The daemon's log. Lines wait in a bounded queue, so a stalled journal or terminal costs lines, not ticks."""
+"""The daemon's log. Lines wait in a bounded queue, so a stalled journal costs lines, not ticks."""
 
 import logging
 import os

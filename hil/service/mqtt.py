@@ -8,21 +8,20 @@ import asyncio
 import json
 import logging
 import math
+import sys
 import time
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from dataclasses import fields
 from typing import Any
 
 import aiomqtt
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 from paho.mqtt.subscribeoptions import SubscribeOptions
-from pydantic import create_model
 
+from hil.bus.requests import NOTHING, check_inputs
 from hil.errors import InputError
 from hil.rig.inputs import Inputs
-from hil.rig.table import Table, validate
 from hil.service.mqtt_settings import MqttSettings
 
 log = logging.getLogger(__name__)
@@ -32,9 +31,6 @@ _QUIET = logging.Logger("aiomqtt", logging.CRITICAL)
 _FIRST_RETRY_S, _LAST_RETRY_S = 0.25, 5.0
 _FAREWELL_S = 0.5
 _COMMAND_BYTES = 2048
-_NOTHING = Inputs()
-_INPUT_FIELDS: dict[str, Any] = {each.name: (each.type, each.default) for each in fields(Inputs)}
-_Command = create_model("Command", __base__=Table, expires_at=(float | None, None), **_INPUT_FIELDS)
 
 
 class MqttLink:
@@ -44,13 +40,13 @@ class MqttLink:
         self._settings = settings
         self._table = settings.table
         self._report = report
-        self._inputs = _NOTHING
+        self._inputs = NOTHING
         self._lapses_at_s = 0.0
         self._retry_s = _FIRST_RETRY_S
         self._complaint = ""
 
     def inputs(self, now_s: float) -> Inputs:
-        return self._inputs if now_s < self._lapses_at_s else _NOTHING
+        return self._inputs if now_s < self._lapses_at_s else NOTHING
 
     async def run(self) -> None:
         """Until it is cancelled."""
@@ -122,23 +118,10 @@ class MqttLink:
     async def _listen(self, client: aiomqtt.Client) -> None:
         async for message in client.messages:
             try:
-                self._inputs, lasts_s = self._read_command(message)
-                self._lapses_at_s = time.monotonic() + lasts_s
+                self._inputs, lasts_s = _read_command(message)
+                self._lapses_at_s = time.monotonic() + min(lasts_s, self._table.command_timeout_s)
             except InputError as error:
                 self._complain(f"a command is ignored: {error}")
-
-    def _read_command(self, message: aiomqtt.Message) -> tuple[Inputs, float]:
-        if message.retain:
-            raise InputError("retain", "is set, so it could be of any age", "Publish it without.")
-        try:
-            command = validate(_Command, json.loads(message.payload)).model_dump()
-        except (ValueError, RecursionError):
-            raise InputError("payload", "is not JSON", 'Send an object such as {"ready": true}.') from None
-        expires_at = command.pop("expires_at")
-        left_s = math.inf if expires_at is None else expires_at - time.time()
-        if left_s <= 0:
-            raise InputError("expires_at", "has passed", "Check both clocks.")
-        return Inputs(**command), min(left_s, self._table.command_timeout_s)
 
     def _topic(self, name: str) -> str:
         return f"{self._settings.prefix}/{name}"
@@ -147,3 +130,20 @@ class MqttLink:
         if text != self._complaint:
             self._complaint = text
             log.warning("MQTT: %s", text)
+
+
+def _read_command(message: aiomqtt.Message) -> tuple[Inputs, float]:
+    """What it asks for, and how long it has left by its own `expires_at`."""
+    if message.retain:
+        raise InputError("retain", "is set, so it could be of any age", "Publish it without.")
+    try:
+        command = json.loads(message.payload)
+    except (ValueError, RecursionError):
+        command = None
+    if not isinstance(command, dict):
+        raise InputError("payload", "is not a JSON object", 'Send one such as {"ready": true}.')
+    expires_at = command.pop("expires_at", math.inf)
+    if not (isinstance(expires_at, int | float) and expires_at > time.time()):
+        raise InputError("expires_at", "is not in the future", "Give Unix time, and check both clocks.")
+    check_inputs(command)
+    return Inputs(**command), min(expires_at, sys.float_info.max) - time.time()

@@ -53,7 +53,7 @@ class StateFile:
         write_atomically(self.path, f"{json.dumps(document | {'crc32': _checksum(document)})}\n".encode())
 
     def keep_aside(self) -> Path:
-        """A copy, not a move: until a new state says so, the damaged file is the only record of the damage."""
+        """A copy, not a move: until a new state says so, this file is the only record of the damage."""
         names = (self.path.with_name(f"{self.path.name}.damaged-{number}") for number in itertools.count(1))
         aside = next(name for name in names if not name.exists())
         try:

@@ -1,4 +1,4 @@
-"""`make test-linux`: boots Debian's kernel and systemd in QEMU, and runs `checks.py` there on this checkout."""
+"""`make test-linux`: boots Debian's kernel and systemd in QEMU, and runs `checks.py` there."""
 
 import shutil
 import subprocess
@@ -11,7 +11,7 @@ _LIMIT_S = 3600
 _PASSED = "checks ended with 0"
 _UNIT = """\
 [Unit]
-Wants=systemd-user-sessions.service dbus.socket
+Wants=dbus.socket
 SuccessAction=poweroff-immediate
 FailureAction=poweroff-immediate
 
@@ -28,7 +28,7 @@ def main():
     for name in ("apt-get", "qemu-system-x86_64", "fakeroot", "/usr/sbin/mke2fs", "/usr/bin/python3"):
         if not shutil.which(name):
             sys.exit(
-                f"{name} is missing. On Debian: apt-get install qemu-system-x86 e2fsprogs fakeroot python3-venv"
+                f"{name} is missing. Run: apt-get install qemu-system-x86 e2fsprogs fakeroot python3-venv"
             )
     root = base_system()
     pip_install(root, "--no-deps", "--force-reinstall", ROOT)
@@ -51,9 +51,10 @@ def main():
         ),
         # The guest's clocks count instructions, so its deadlines hold however slow or busy this machine is.
         *("-icount", "shift=0,sleep=off", "-rtc", "clock=vm"),
+        *("-object", "can-bus,id=wire", "-device", "kvaser_pci,canbus=wire"),
         *("-kernel", CACHE / "vmlinuz", "-initrd", CACHE / "initrd.cpio"),
         *("-drive", f"file={make_disk(root)},format=raw,if=virtio"),
-        *("-append", "console=ttyS0 quiet panic=-1 systemd.unit=checks.service systemd.firstboot=off"),
+        *("-append", "console=ttyS0 loglevel=3 panic=-1 systemd.unit=checks.service systemd.firstboot=off"),
     ]
     passed = False
     with subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE) as qemu:

@@ -1,4 +1,5 @@
 import json
+import os
 
 import pytest
 from hypothesis import HealthCheck, given, settings
@@ -26,9 +27,8 @@ def test_a_first_start_has_no_memory(tmp_path):
 
 
 def test_a_file_cut_short_anywhere_is_damaged(file):
-    whole = file.path.read_bytes().rstrip()
-    for length in range(len(whole)):
-        file.path.write_bytes(whole[:length])
+    for length in reversed(range(len(file.path.read_bytes().rstrip()))):
+        os.truncate(file.path, length)
         with pytest.raises(ValueError, match=r"."):
             file.read()
 
@@ -36,9 +36,10 @@ def test_a_file_cut_short_anywhere_is_damaged(file):
 def test_no_flipped_bit_gives_another_memory(file):
     whole = file.path.read_bytes()
     for index in range(len(whole) * 8):
-        flipped = bytearray(whole)
-        flipped[index // 8] ^= 1 << index % 8
-        file.path.write_bytes(flipped)
+        with file.path.open("r+b") as stored:
+            flipped = bytearray(whole)
+            flipped[index // 8] ^= 1 << index % 8
+            stored.write(flipped)
         try:
             memory = file.read()
         except (ValueError, InputError):
