@@ -17,8 +17,6 @@ from hil.twin.relay import microseconds
 from hil.twin.solver import Probe, Wiring, round_step_us, solver_for
 from hil.twin.sources import Controls, Source, sources_of
 
-# How closely the moment is found at which a source leaves its segment.
-_CORNER_US = 8
 # Far more shifts than a circuit needs; only there so that settling ends.
 _MOST_SHIFTS = 200
 
@@ -99,7 +97,7 @@ class Plant:
             result = self._solver.step(step_us).dot(self._state)
             values = result[size:].tolist()
             on_segments = self._take_volts(values)
-            if not on_segments and step_us > _CORNER_US:
+            if not on_segments and step_us > 1:
                 longest_us = step_us // 2
                 continue
             self._state, self.values = result[:size], values
