@@ -20,6 +20,7 @@ def command(
     only: Annotated[
         list[str] | None, typer.Option(metavar="CELL", help="Run only these cells; * is a wildcard.")
     ] = None,
+    fine: Annotated[bool, typer.Option("--fine", help="Make each brief switching step a phase too.")] = False,
     pairs: Annotated[int, typer.Option(min=0, metavar="N", help="Add this many pairs of faults a mode.")] = 0,
     sweeps: Annotated[int, typer.Option(min=0, metavar="N", help="Tolerance runs a mode.")] = 20,
     tolerance: Annotated[
@@ -45,7 +46,7 @@ def command(
 
     source = str(Path(rig).resolve()) if os.path.isfile(rig) else rig  # noqa: PTH113 (it never raises)
     settings = parse_assignments(assignments or ())
-    campaign = Campaign(Options(source, settings, seed, pairs, sweeps, tolerance, tuple(only or ())))
+    campaign = Campaign(Options(source, settings, seed, pairs, sweeps, tolerance, tuple(only or ()), fine))
     if write:
         export.check_folder(write, campaign.cells)
     findings = _run(campaign, jobs or os.cpu_count() or 1, tx or []) if campaign.cells else {}

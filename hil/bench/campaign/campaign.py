@@ -24,13 +24,14 @@ class Options:
     tolerance: float = 0.2
     # Patterns of cells' names; none means all.
     only: tuple[str, ...] = ()
+    fine: bool = False
 
 
 class Campaign:
     def __init__(self, options: Options) -> None:
         self.options = options
         self.rig = rig = load_rig(options.rig, options.settings)
-        self.cycles = [find_cycle(rig, mode, options.seed) for mode in modes_of(rig)]
+        self.cycles = [find_cycle(rig, mode, options.seed, options.fine) for mode in modes_of(rig)]
         # By mode, what goes wrong with no fault injected.
         self.unhealthy = {cycle.mode: cycle.failures for cycle in self.cycles if cycle.failures}
         self.cells = [] if self.unhealthy else self._cells()

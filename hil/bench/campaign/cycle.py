@@ -6,7 +6,7 @@ healthy rig and from its switches alone, so they fit any circuit and any control
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from itertools import groupby
+from itertools import chain, groupby
 from typing import Any
 
 from hil.bench.campaign.hazards import Judge
@@ -24,6 +24,7 @@ _STOPPED_S = 2.0
 # Added to the time that a generator is given before it is missed.
 _GENERATOR_SLACK_S = 1.0
 _GIVE_UP_S = 300
+_BRIEF_S = 0.1
 
 
 @dataclass(frozen=True)
@@ -51,16 +52,19 @@ def modes_of(rig: Rig) -> tuple[Mode, ...]:
     return tuple(rig.staging.mode) if rig.staging else ("drive",)
 
 
-def find_cycle(rig: Rig, mode: Mode, seed: int) -> Cycle:
+def find_cycle(rig: Rig, mode: Mode, seed: int, fine: bool) -> Cycle:
+    """With `fine`, every set of switches is a phase; without, brief ones in a row make one."""
     request = ("ready", "ignition") if mode == "drive" else ("charge_gun",)
     on, off = {**dict.fromkeys(request, True), "mode": mode}, dict.fromkeys(request, False)
     with VirtualRig(rig, seed, announce_faults=False) as bench:
-        run = _HealthyRun(bench, mode)
+        run = _HealthyRun(bench, mode, 0 if fine else _BRIEF_S)
         bench.run(_IDLE_S)
         phases = [run.phase("off", run.rows)]
-        phases += run.leg(on, run.connected, _running_s(rig), ("precharge", "running"))
+        phases += run.leg(on, run.connected, _RUNNING_S, ("precharge", "running"))
         phases += run.leg(off, run.parted, _STOPPED_S, ("opening", "stopped"))
-        run.leg(on, run.connected, _running_s(rig), ("precharge", "running"))
+        run.leg(
+            on, run.connected, _driving_s(rig) if mode == "drive" else _RUNNING_S, ("precharge", "running")
+        )
         run.leg(off, run.parted, _STOPPED_S, ("opening", "stopped"))
         run.judge.finish()
     readings = {name: [row[name] for row in run.rows] for name in rig.sensor}
@@ -77,7 +81,8 @@ def find_cycle(rig: Rig, mode: Mode, seed: int) -> Cycle:
     )
 
 
-def _running_s(rig: Rig) -> float:
+def _driving_s(rig: Rig) -> float:
+    """Long enough for a generator to be missed."""
     waits_s = [_RUNNING_S]
     if rig.regulator:
         waits_s.append(rig.regulator.charge_timeout_s + _GENERATOR_SLACK_S)
@@ -87,8 +92,9 @@ def _running_s(rig: Rig) -> float:
 
 
 class _HealthyRun:
-    def __init__(self, bench: VirtualRig, mode: Mode) -> None:
+    def __init__(self, bench: VirtualRig, mode: Mode, brief_s: float) -> None:
         self._bench = bench
+        self._brief_rows = brief_s * bench.rig.rate_hz
         rig = bench.rig
         self._main = frozenset(rig.sequencer.contactors if rig.sequencer else ())
         self._all = plan_for(rig).contactors if rig.sequencer else frozenset()
@@ -117,7 +123,7 @@ class _HealthyRun:
         rest_s: float,
         names: tuple[str, str],
     ) -> list[Phase]:
-        """Change the inputs and run until the switches rest at `goal`. Each set of switches is a phase."""
+        """Change the inputs and run until the switches rest at `goal`."""
         bench, first = self._bench, len(self.rows)
         start_s = moved_s = bench.now_s
         self.inputs[start_s] = inputs
@@ -129,8 +135,15 @@ class _HealthyRun:
                 break
             if (now_closed := self._closed(bench.step())) != closed:
                 closed, moved_s = now_closed, bench.now_s
-        spans = [list(rows) for _, rows in groupby(self.rows[first:], self._closed)]
+        spans = self._spans(self.rows[first:])
         return [
             self.phase(names[1] if number == len(spans) else f"{names[0]}_{number}", rows)
             for number, rows in enumerate(spans, 1)
         ]
+
+    def _spans(self, rows: list[Row]) -> list[list[Row]]:
+        steps = (list(step) for _, step in groupby(rows, self._closed))
+        spans: list[list[Row]] = []
+        for brief, group in groupby(steps, lambda step: len(step) < self._brief_rows):
+            spans += [list(chain(*group))] if brief else group
+        return spans

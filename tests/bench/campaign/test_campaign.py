@@ -8,6 +8,7 @@ from hil.bench.campaign.hazards import Kind
 from hil.bench.campaign.trial import Verdict
 from hil.bench.runner import run_virtual
 from hil.bench.scenario import load_scenario
+from hil.bench.virtual import VirtualRig
 from hil.control.engine import NOTHING_MADE, Engine
 from hil.errors import InputError
 from hil.rig.injection import injectable
@@ -37,6 +38,17 @@ def test_every_fault_is_tried_in_every_phase():
         for phase in phases
         if not (kind == "open" and part in campaign.rig.switches)
     }
+
+
+def test_fine_phases_have_every_set_of_switches():
+    coarse, fine = (Campaign(Options("staged-800", fine=fine)).cycles[0].phases for fine in (False, True))
+    with VirtualRig("staged-800") as bench:
+        rows = bench.record()
+        bench.set(ready=True)
+        bench.wait_for({"sequencer.state": "main"})
+    commanded = {tuple(name for name in sorted(bench.rig.switches) if row[name]) for row in rows}
+    assert commanded <= {phase.closed for phase in fine}
+    assert len(coarse) < len(fine)
 
 
 def test_each_mode_has_its_own_cycle():
