@@ -21,26 +21,24 @@ DBC_PATH = DATA_DIR / "dbc" / "hil.dbc"
 NOT_AVAILABLE = "not_available"
 
 _FLOAT = struct.Struct("<f")
-_CRC_POLYNOMIAL = 0x1D
 
 Values = dict[str, Any]
 
 
-def _crc_step(crc: int) -> int:
+@cache
+def _crc_table(polynomial: int) -> bytes:
+    table = list(range(256))
     for _ in range(8):
-        crc = (crc << 1 ^ (_CRC_POLYNOMIAL if crc & 0x80 else 0)) & 0xFF
-    return crc
+        table = [(crc << 1 ^ (polynomial if crc & 0x80 else 0)) & 0xFF for crc in table]
+    return bytes(table)
 
 
-_CRC_TABLE = bytes(map(_crc_step, range(256)))
-
-
-def crc8(data: bytes) -> int:
-    """CRC-8/SAE-J1850."""
-    crc = 0xFF
+def crc8(data: bytes, polynomial: int = 0x1D, initial: int = 0xFF, final_xor: int = 0xFF) -> int:
+    """Not reflected. With its defaults it is CRC-8/SAE-J1850."""
+    table, crc = _crc_table(polynomial), initial
     for byte in data:
-        crc = _CRC_TABLE[crc ^ byte]
-    return crc ^ 0xFF
+        crc = table[crc ^ byte]
+    return crc ^ final_xor
 
 
 def snake_case(name: str) -> str:

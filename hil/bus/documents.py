@@ -15,7 +15,7 @@ from hil.rig.schema import Rig
 _PUBLIC: dict[str, Any] = {
     **dict.fromkeys(("name", "rate_hz", "returns", "part", "sensor", "output", "input"), True),
     **dict.fromkeys(("thermal", "gpio", "i2c"), True),
-    **dict.fromkeys(("interlock", "sequencer", "staging", "weld", "regulator", "failover"), True),
+    **dict.fromkeys(("interlock", "sequencer", "staging", "weld", "regulator", "failover", "external"), True),
     "can": {"bitrate", "request_timeout_s", "require_e2e", "allow_injection", "injection_timeout_s"},
 }
 _LIMIT_BYTES = 1024 * 1024

@@ -44,8 +44,10 @@ class Places:
             name, _, place = key.partition(":")
             # A node's own name may have a plus in it.
             parts = [place] if place in self._numbers else place.split("+")
+            # A device under test may report a code that has no name here.
+            code = FAULTS[name].code if name in FAULTS else int(name, 16)
             for position, part in enumerate(parts):
-                yield {"code": FAULTS[name].code, "place": self.number(part), "joined": position > 0}
+                yield {"code": code, "place": self.number(part), "joined": position > 0}
 
     def fault_keys(self, entries: Iterable[Mapping[str, Any]]) -> list[str]:
         """The reverse of `fault_entries`."""

@@ -1,6 +1,5 @@
 """The daemon's cyclic messages: which are due in a tick, and what is in them. No I/O and no clock."""
 
-import math
 import secrets
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass
@@ -30,7 +29,9 @@ class _Cyclic:
     # Cheap to ask for, and differs whenever the message must go out at once.
     state: Callable[[], Hashable] | None = None
     sent_state: Hashable = None
-    due_s: float = -math.inf
+    # In every tick, whatever its cycle time.
+    always: bool = False
+    due_s: float = 0.0
     counter: int = 0
 
 
@@ -61,7 +62,7 @@ class Publisher:
             if each.due_s <= soon_s:
                 cycle_s = each.layout.cycle_s
                 each.due_s += cycle_s * (1 + (soon_s - each.due_s) // cycle_s)
-            elif state == each.sent_state and each.counter:
+            elif state == each.sent_state and each.counter and not each.always:
                 continue
             each.sent_state = state
             for values in each.entries():
@@ -71,13 +72,19 @@ class Publisher:
 
     def _start(self) -> None:
         named, status = layouts(), self._outcome.status
+        sensed = [
+            _Cyclic(switch_layout(self._rig), self._switches, lambda: self._outcome.commands),
+            _Cyclic(named["AppliedInputs"], lambda: [input_values(self._inputs)], self._input_state()),
+            *map(self._readings, reading_layouts(self._rig)),
+        ]
+        for each in sensed:
+            # A device under test steps on these.
+            each.always = self._rig.external is not None or each.layout.cycle_s <= self._rig.period_s
         # A state comes after its cause, so a client that sees `fault` already knows which.
         self._cyclic = [
             _Cyclic(named["Faults"], self._faults, lambda: self._outcome.faults),
-            _Cyclic(switch_layout(self._rig), self._switches, lambda: self._outcome.commands),
-            _Cyclic(named["AppliedInputs"], lambda: [input_values(self._inputs)], self._input_state()),
             _Cyclic(named["Injected"], self._injected, lambda: self._commands.revision),
-            *map(self._readings, reading_layouts(self._rig)),
+            *sensed,
             *(self._status(layout) for layout in status_layouts() if status.keys() & layout.fields),
             *(_Cyclic(layout, self._health) for layout in health_layouts()),
             *([_Cyclic(named["Truth"], self._truth)] if self._truth() else []),
@@ -129,10 +136,10 @@ class Publisher:
 
     def _truth(self) -> Entries:
         quantities = layouts()["Truth"].fields["quantity"].choices
-        columns = ((*column.split(".", 1), value) for column, value in self._host.truth().items())
+        columns = ((column.partition("."), value) for column, value in self._host.truth().items())
         return [
             {"place": self._places.number(place), "quantity": quantity, "value": value}
-            for place, quantity, value in columns
+            for (place, _, quantity), value in columns
             if quantity in quantities
         ]
 

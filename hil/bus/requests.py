@@ -6,7 +6,7 @@
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any, Literal
@@ -93,14 +93,18 @@ class Requests:
         self._timeout_s = table.request_timeout_s
         self._require_e2e = table.require_e2e
         self._senders: dict[int, _Sender] = {}
-        self._anonymous_stops_s: dict[str, float] = {}
+        self._held_stops_s: dict[str, float] = {}
         self._unseen: set[str] = set()
         self._applied = NOTHING
         self._refused_s = -math.inf
 
     def receive(self, data: bytes, now_s: float) -> bool:
         """False if it is refused for its counter or CRC. Raises `ValueError` if it is malformed."""
-        values = self._layout.unpack(data)
+        try:
+            values = self._layout.unpack(data)
+        except ValueError:
+            self._rescue_stops(data, now_s)
+            raise
         flags = {name for name in FLAGS if values[name]}
         self._forget_silent(now_s)
         number = values["sender"]
@@ -114,13 +118,13 @@ class Requests:
         sender.applied_s = sender.heard_s = now_s
         self._unseen |= {name for name in flags if not getattr(self._applied, name)}
         if number == ANONYMOUS:
-            self._anonymous_stops_s |= dict.fromkeys(flags & _STOPS, now_s)
+            self._hold(flags & _STOPS, now_s)
         return True
 
     def inputs(self, now_s: float) -> Inputs:
         """What is asked now. Call it once a tick."""
         since_s = now_s - self._timeout_s
-        held = self._unseen.union(name for name, at_s in self._anonymous_stops_s.items() if at_s > since_s)
+        held = self._unseen.union(name for name, at_s in self._held_stops_s.items() if at_s > since_s)
         self._unseen.clear()
         asked = [sender.inputs for sender in self._senders.values() if sender.applied_s > since_s]
         self._applied = merge(*asked, _only(frozenset(held)))
@@ -129,6 +133,15 @@ class Requests:
     def failing(self, now_s: float) -> bool:
         """Whether a frame has lately been refused for its counter or CRC."""
         return now_s - self._refused_s < self._timeout_s
+
+    def _rescue_stops(self, data: bytes, now_s: float) -> None:
+        """A value out of range elsewhere in a frame is no reason to go on running."""
+        if len(data) == self._layout.length and (not self._require_e2e or self._layout.intact(data)):
+            stops = self._layout.keyed({name: name for name in _STOPS}).unpack(data)
+            self._hold([name for name in stops if stops[name]], now_s)
+
+    def _hold(self, stops: Iterable[str], now_s: float) -> None:
+        self._held_stops_s |= dict.fromkeys(stops, now_s)
 
     def _forget_silent(self, now_s: float) -> None:
         since_s = now_s - self._timeout_s

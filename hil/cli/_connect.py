@@ -4,8 +4,9 @@ import contextlib
 import json
 import math
 import queue
+import signal
 import time
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -64,6 +65,17 @@ def pairs_text(values: Mapping[str, object]) -> str:
     return "  ".join(f"{key}={value_text(value)}" for key, value in values.items())
 
 
+@contextlib.contextmanager
+def _until_interrupted() -> Iterator[None]:
+    """Ctrl-C and SIGTERM end the block quietly, so that what the command holds is released at once."""
+    earlier = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        with contextlib.suppress(KeyboardInterrupt):
+            yield
+    finally:
+        signal.signal(signal.SIGTERM, earlier)
+
+
 def follow(
     client: "Client", for_s: float | None, every_s: float | None = None, as_json: bool = False
 ) -> None:
@@ -73,7 +85,7 @@ def follow(
     client.on_row = lambda row: rows.put(row) if rows.qsize() < _MOST_ROWS else None
     end_s = time.monotonic() + (for_s or math.inf)
     states, shown, due_s = client.mirror.states, dict[str, Any](), 0.0
-    with contextlib.suppress(KeyboardInterrupt):
+    with _until_interrupted():
         while not shown or time.monotonic() < end_s:
             try:
                 row = rows.get(timeout=_WAKE_S)

@@ -30,4 +30,4 @@ def command(
     else:
         with open_client(connect, interface, channel, bitrate) as client:
             described = client.rig
-    print(rig_database(described).as_dbc_string().replace("\r\n", "\n"), end="")
+    print(rig_database(described).as_dbc_string(sort_signals=None).replace("\r\n", "\n"), end="")

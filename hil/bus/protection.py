@@ -1,0 +1,33 @@
+"""The receiving end of a counter and a checksum."""
+
+from typing import Protocol
+
+# Two frames in a row may be lost.
+_LARGEST_STEP = 3
+
+
+class Protected(Protocol):
+    def intact(self, data: bytes) -> bool: ...
+
+    def counter_step(self, earlier: bytes, later: bytes) -> int: ...
+
+
+class Guard:
+    """One sender's stream of one message. After a jump of the counter, the next frame in turn is good."""
+
+    def __init__(self, message: Protected) -> None:
+        self._message = message
+        self._last: bytes | None = None
+        # What was wrong with the latest frame, if anything.
+        self.refused = ""
+
+    def passes(self, data: bytes) -> bool:
+        if not self._message.intact(data):
+            self.refused = "a wrong length or checksum"
+            return False
+        step = 1 if self._last is None else self._message.counter_step(self._last, data)
+        self._last = data
+        self.refused = (
+            "a frozen counter" if step == 0 else "a jumping counter" if step > _LARGEST_STEP else ""
+        )
+        return not self.refused
