@@ -152,7 +152,10 @@ class Bench(ABC):
     def hold(self, expected: Expected, for_s: float) -> None:
         """Run for `for_s`. Raises `AssertionError` as soon as `expected` does not hold."""
         __tracebackhide__ = True
+        end_s = self.now_s + for_s
         self._await(expected, Timing(for_s=for_s))
+        # The allowance for latency ends the watch early.
+        self.run(end_s - self.now_s)
 
     def _await(self, expected: Expected, timing: Timing) -> float:
         __tracebackhide__ = True

@@ -10,7 +10,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from hil.bench.excerpt import active_faults, state_columns
+from hil.bench.excerpt import active_faults, state_columns, steady_switches
+from hil.bench.outputs import writing
 from hil.bench.scenario import Scenario, load_scenario
 from hil.bench.watch import time_of
 from hil.control.fault_table import FAULTS
@@ -21,6 +22,7 @@ from hil.service.trace import Row
 
 DEMO_DIR = DATA_DIR / "config" / "demos"
 
+_NOTE_IN = 0.2
 _START_S, _STOP_S, _POLL_S = 60, 10, 0.05
 # A laptop that is busy with other things is no fault of the rig's.
 _PATIENT = {"daemon.stall_s": 10, "can.request_timeout_s": 2, "can.injection_timeout_s": 2}
@@ -81,14 +83,33 @@ def _hil(arguments: list[str], ready: str) -> Iterator[str]:
                 process.wait()
 
 
+def save_plot(scenario: Scenario, rows: list[Row], notes: list[tuple[float, str]], path: Path) -> None:
+    # Late, so that the story starts without waiting for matplotlib.
+    from hil.bench.plot import Mark, plot_trace
+
+    marks = [Mark(time_s, str(number)) for number, (time_s, _) in enumerate(notes, start=1)]
+    figure = plot_trace(rows, scenario.rig, marks, f"{scenario.file.title} (simulated)")
+    figure.supxlabel("\n".join(note for _, note in notes), x=0.02, ha="left", fontsize=9, linespacing=1.4)
+    figure.set_figheight(figure.get_figheight() + _NOTE_IN * len(notes))
+    with writing(path):
+        figure.savefig(path)
+
+
 class Commentary:
     """Says a line for each row in which a state, a switch or a fault has changed."""
 
     def __init__(self, rig: Rig, say: Callable[[str], None]) -> None:
         self._rig = rig
         self._say = say
-        self._relays = [name for name in rig.switches if rig.output[name].kind == "relay"]
+        self._switches = steady_switches(rig)
         self._before: Row = {}
+        # The numbered notes, each with its time.
+        self.notes: list[tuple[float, str]] = []
+
+    def number(self, note: str) -> str:
+        numbered = f"{len(self.notes) + 1}. {note}"
+        self.notes.append((time_of(self._before) if self._before else 0.0, numbered))
+        return numbered
 
     def __call__(self, row: Row) -> None:
         before, self._before = self._before or row, row
@@ -98,7 +119,7 @@ class Commentary:
             if row[name] != before[name]
         ]
         for verb, level in (("close", 1), ("open", 0)):
-            if names := [name for name in self._relays if row[name] == level != before[name]]:
+            if names := [name for name in self._switches if row[name] == level != before[name]]:
                 changes.append(f"{verb} {' '.join(names)}")
         if changes:
             self._say(f"{time_of(row):7.2f} s  {self._volts(row)}  {'; '.join(changes)}")

@@ -15,6 +15,11 @@ def state_columns(row: Row) -> list[str]:
     return [name for name in row if name.endswith((".state", ".verdict"))]
 
 
+def steady_switches(rig: Rig) -> list[str]:
+    """The switches whose every move is news: all but a regulator's field, which chops."""
+    return [name for name in rig.switches if not rig.regulator or name != rig.regulator.field]
+
+
 def active_faults(row: Row) -> list[str]:
     return str(row["faults"]).split("|") if row["faults"] else []
 
@@ -23,7 +28,7 @@ def excerpt(rows: Sequence[Row], rig: Rig, columns: Sequence[str] = (), failed: 
     """The rows at which a switch, a state or a fault changed. `failed` defaults to the last row."""
     failed = failed or rows[-1]
     states = [*state_columns(failed), "faults"]
-    discrete = [*rig.switches, *states]
+    discrete = [*steady_switches(rig), *states]
     kept = [
         row
         for before, row in zip([None, *rows], rows, strict=False)

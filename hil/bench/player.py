@@ -55,7 +55,7 @@ class Player:
                 row = bench.step()
                 if self._armed or self._watches:
                     self._see(row)
-                if now_s >= end_s + (bench.latency_s if self._watches else 0):
+                if now_s >= end_s + (bench.latency_s if self._watches or self._unbegun else 0):
                     break
             self._finish()
         finally:

@@ -2,30 +2,41 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from itertools import groupby
+from itertools import cycle, groupby
+from operator import itemgetter
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.patches import Patch
 
 from hil.bench.excerpt import active_faults, state_columns
 from hil.bench.watch import time_of
 from hil.rig.circuit import Circuit
 from hil.rig.schema import Rig
-from hil.service.trace import Cell, Row
+from hil.service.trace import Row
 
 _WIDTH_IN, _PANEL_IN, _LANE_IN = 11.0, 1.9, 0.24
 # About how many letters of a lane's label fit across the plot.
-_LETTERS_ACROSS = 140
+_LETTERS_ACROSS = 130
 _HIGH_VOLTAGE_V = 60
-_RED, _SWITCH, _QUIET = "#c62828", "#546e7a", "#eceff1"
+_TARGET = "regulator.target_v"
+_RED, _PINK, _SWITCH, _QUIET = "#c62828", "#f4b6b6", "#546e7a", "#eceff1"
+_BESIDE: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1), "frameon": False, "fontsize": 9}
 _RESTING = ("off", "none", "normal")
 _ALARMING = ("fault", "failed", "welded", "inconclusive")
 _STATE_COLOURS = ("#ffe0a3", "#b9e4c0", "#bcd9f5", "#dccbf0", "#c5ebe8", "#f3e9a8", "#e3d3c4")
 
 
-def plot_trace(rows: Sequence[Row], rig: Rig, failures_s: Sequence[float] = (), title: str = "") -> Figure:
-    """A dashed line marks each of `failures_s`."""
+class Mark(NamedTuple):
+    time_s: float
+    label: str
+    failure: bool = False
+
+
+def plot_trace(rows: Sequence[Row], rig: Rig, marks: Sequence[Mark] = (), title: str = "") -> Figure:
+    """Each mark is a line across the plot, with its label at the top."""
     panels = _panels(rows, rig)
     states = state_columns(rows[0])
     outputs = [name for name in rig.output if name in rig.switches or any(row[name] for row in rows)]
@@ -35,33 +46,47 @@ def plot_trace(rows: Sequence[Row], rig: Rig, failures_s: Sequence[float] = (), 
     figure = Figure(figsize=(_WIDTH_IN, sum(heights) + 0.7), layout="constrained")
     *above, timeline = figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)[:, 0]
 
-    times_s = [time_of(row) for row in rows]
     for axes, (unit, columns) in zip(above, panels.items(), strict=True):
-        for column in columns:
-            axes.plot(
-                times_s, np.array([row[column] for row in rows], dtype=float), label=column, linewidth=1.2
-            )
-        axes.set_ylabel(unit)
-        axes.ticklabel_format(axis="y", useOffset=False)
-        axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=9)
-        axes.grid(color=_QUIET)
-
-    colours: dict[Cell, str] = dict.fromkeys(_RESTING, _QUIET) | dict.fromkeys(_ALARMING, "#f4b6b6")
-    for lane, name in enumerate(lanes):
-        if name in states:
-            _draw_states(timeline, lane, rows, name, colours)
-        else:
-            _draw_flag(timeline, lane, rows, name, is_fault=lane >= len(lanes) - len(faults))
+        _draw_readings(axes, rows, unit, columns)
+    _draw_states(timeline, rows, states)
+    for lane, name in enumerate([*outputs, *faults], start=len(states)):
+        _draw_flag(timeline, lane, rows, name, is_fault=lane >= len(states) + len(outputs))
     timeline.set_yticks(range(len(lanes)), lanes, fontsize=9)
-    timeline.set(xlabel="time (s)", ylim=(len(lanes) - 0.4, -0.6), xlim=(0, max(times_s[-1], rig.period_s)))
+    timeline.set(
+        xlabel="time (s)", ylim=(len(lanes) - 0.4, -0.6), xlim=(0, max(time_of(rows[-1]), rig.period_s))
+    )
     timeline.tick_params(axis="y", length=0)
     for axes in (*above, timeline):
         axes.spines[["top", "right"]].set_visible(False)
-        for time_s in failures_s:
-            axes.axvline(time_s, color=_RED, linestyle="--", linewidth=1, clip_on=False)
+        for mark in marks:
+            _draw_mark(axes, mark, labelled=axes is figure.axes[0])
     if title:
         figure.suptitle(title, parse_math=False)
     return figure
+
+
+def _draw_readings(axes: Axes, rows: Sequence[Row], unit: str, columns: Sequence[str]) -> None:
+    times_s = [time_of(row) for row in rows]
+    # Each line is thinner than the one before, so that readings which agree can all be seen.
+    for column, width in zip(columns, np.linspace(min(len(columns), 2.8), 1, len(columns)), strict=True):
+        values = np.array([row[column] for row in rows], dtype=float)
+        if column == _TARGET:
+            # Zero stands for no target, and would squash the scale.
+            values[values == 0] = np.nan
+        axes.plot(times_s, values, label=column, linewidth=width)
+    axes.set_ylabel(unit)
+    axes.ticklabel_format(axis="y", useOffset=False)
+    axes.legend(**_BESIDE)
+    axes.grid(color=_QUIET)
+
+
+def _draw_mark(axes: Axes, mark: Mark, *, labelled: bool) -> None:
+    colour = _RED if mark.failure else _SWITCH
+    axes.axvline(mark.time_s, color=colour, linestyle="--" if mark.failure else ":", linewidth=1, zorder=1.5)
+    if labelled:
+        axes.text(
+            mark.time_s, 1.02, mark.label, color=colour, ha="center", transform=axes.get_xaxis_transform()
+        )
 
 
 def _panels(rows: Sequence[Row], rig: Rig) -> dict[str, list[str]]:
@@ -75,8 +100,8 @@ def _panels(rows: Sequence[Row], rig: Rig) -> dict[str, list[str]]:
         else:
             unit = "volts, low side"
         panels[unit].append(name)
-    if "regulator.target_v" in rows[0]:
-        panels["volts, low side"].append("regulator.target_v")
+    if _TARGET in rows[0]:
+        panels["volts, low side"].append(_TARGET)
     return panels
 
 
@@ -89,7 +114,7 @@ def _has_high_voltage(rig: Rig, sensor: str) -> bool:
     )
 
 
-def _spans(rows: Sequence[Row], value_of: Callable[[Row], Cell]) -> Iterator[tuple[Cell, float, float]]:
+def _spans(rows: Sequence[Row], value_of: Callable[[Row], Any]) -> Iterator[tuple[Any, float, float]]:
     """Each run of one value, with its start and its length."""
     starts = [(value, time_of(next(run))) for value, run in groupby(rows, value_of)]
     ends_s = [*(start_s for _, start_s in starts[1:]), time_of(rows[-1])]
@@ -97,17 +122,24 @@ def _spans(rows: Sequence[Row], value_of: Callable[[Row], Cell]) -> Iterator[tup
         yield value, start_s, end_s - start_s
 
 
-def _draw_states(axes: Axes, lane: int, rows: Sequence[Row], name: str, colours: dict[Cell, str]) -> None:
-    spans = list(_spans(rows, lambda row: row[name]))
-    for value, start_s, length_s in spans:
-        colours.setdefault(value, _STATE_COLOURS[len(colours) % len(_STATE_COLOURS)])
-        letters = int(length_s / (time_of(rows[-1]) or 1) * _LETTERS_ACROSS)
-        if letters >= 2:
-            axes.text(
-                start_s + length_s / 2, lane, str(value)[:letters], ha="center", va="center", fontsize=8
-            )
-    bars = [(start_s, length_s) for _, start_s, length_s in spans]
-    axes.broken_barh(bars, (lane - 0.42, 0.84), facecolors=[colours[value] for value, _, _ in spans])
+def _draw_states(axes: Axes, rows: Sequence[Row], columns: Sequence[str]) -> None:
+    """A state that is too short to be labelled is named in a legend."""
+    fresh = cycle(_STATE_COLOURS)
+    colours = defaultdict(
+        lambda: next(fresh), dict.fromkeys(_RESTING, _QUIET) | dict.fromkeys(_ALARMING, _PINK)
+    )
+    unlabelled = {}
+    for lane, column in enumerate(columns):
+        spans = list(_spans(rows, itemgetter(column)))
+        for state, start_s, length_s in spans:
+            if length_s * _LETTERS_ACROSS > len(state) * time_of(rows[-1]):
+                axes.text(start_s + length_s / 2, lane, state, ha="center", va="center", fontsize=8)
+            else:
+                unlabelled[state] = Patch(color=colours[state], label=state)
+        bars = [(start_s, length_s) for _, start_s, length_s in spans]
+        axes.broken_barh(bars, (lane - 0.42, 0.84), facecolors=[colours[span[0]] for span in spans])
+    if unlabelled:
+        axes.legend(handles=list(unlabelled.values()), **_BESIDE)
 
 
 def _draw_flag(axes: Axes, lane: int, rows: Sequence[Row], name: str, *, is_fault: bool) -> None:

@@ -47,6 +47,8 @@ class ScenarioItem(pytest.Item):
             run = Remote(endpoint, self.config.getoption("hil_latency")).run if endpoint else run_virtual
             result = run(self.scenario, observers)
         self.add_report_section("call", "hil", "\n".join(result.log))
+        if result.interrupted:
+            raise KeyboardInterrupt(" ".join(result.notes))
         if result.verdict == Verdict.SKIPPED:
             pytest.skip(result.skipped)
         if result.verdict != Verdict.PASSED:

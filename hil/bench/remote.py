@@ -4,6 +4,7 @@ import json
 import shlex
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import closing
+from functools import partial
 from typing import Any
 
 from hil.bench.base import UnsupportedError
@@ -25,7 +26,7 @@ class Remote:
     """Raises `HardwareError` when it is made if no daemon answers."""
 
     def __init__(self, endpoint: Endpoint, latency_s: float | None = None) -> None:
-        self._connect = lambda: ConnectedRig(endpoint, latency_s)
+        self._connect = partial(ConnectedRig, endpoint, latency_s)
         with closing(self._connect()) as bench:
             self._first = bench
 
@@ -50,6 +51,9 @@ class Remote:
             result.skipped = str(reason)
         except HardwareError as error:
             result.error = str(error)
+        except KeyboardInterrupt:
+            # Kept as a result, so that the report can say how the rig was left.
+            result.error, result.interrupted = "interrupted", True
         result.left_off = bench.left_off if bench else None
         if result.left_off is False and not result.error:
             result.error = result.notes[-1]

@@ -11,7 +11,7 @@ from string import Template
 
 from matplotlib import rc_context
 
-from hil.bench.plot import plot_trace
+from hil.bench.plot import Mark, plot_trace
 from hil.bench.results import Check, Result, Verdict, tally
 from hil.service.trace import Row
 
@@ -106,10 +106,10 @@ def _check(check: Check) -> Html:
 
 
 def _plot(result: Result, rows: Sequence[Row]) -> Html:
-    failures_s = [check.at_s for check in result.failures if check.at_s is not None]
+    marks = [Mark(check.at_s or 0, f"step {check.step}", failure=True) for check in result.failures]
     svg = io.BytesIO()
     # Text as text, and not as outlines, makes the file a third of the size.
     with rc_context({"svg.fonttype": "none"}):
-        plot_trace(rows, result.scenario.rig, failures_s).savefig(svg, format="svg")
+        plot_trace(rows, result.scenario.rig, marks).savefig(svg, format="svg")
     source = f"data:image/svg+xml;base64,{base64.b64encode(svg.getvalue()).decode()}"
     return _tag("img", src=source, alt=f"Readings, states and switches of {result.scenario.name} over time")

@@ -48,6 +48,8 @@ class Result:
     # Why the whole scenario was skipped, or broke off.
     skipped: str = ""
     error: str = ""
+    # By Ctrl-C, after which no other scenario should run.
+    interrupted: bool = False
     # How a running rig was found and left.
     notes: list[str] = field(default_factory=list)
     left_off: bool | None = None

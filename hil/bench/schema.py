@@ -42,7 +42,7 @@ class Step(Table):
     when: Wanted | None = None
     after_s: NonNegative = 0
     note: str = ""
-    input: InputChanges | None = None  # type: ignore[valid-type]
+    input: InputChanges | None = None
     inject: InjectStep | None = None
     can: CanFaultStep | None = None
     restart: bool = False

@@ -2,7 +2,7 @@
 
 from operator import itemgetter
 
-from hil.bench.excerpt import state_columns
+from hil.bench.excerpt import state_columns, steady_switches
 from hil.rig.schema import Rig
 from hil.service.trace import Row
 
@@ -10,10 +10,10 @@ _MOST_ROWS = 3000
 
 
 class Sketch:
-    """Keeps evenly spaced rows, and those on both sides of each change of a relay, a state or a fault."""
+    """Keeps evenly spaced rows, and those on both sides of each change of a switch, a state or a fault."""
 
     def __init__(self, rig: Rig) -> None:
-        self._relays = [name for name, output in rig.output.items() if output.kind == "relay"]
+        self._switches = steady_switches(rig)
         # By their number in the trace.
         self._even: dict[int, Row] = {}
         self._edges: dict[int, Row] = {}
@@ -24,7 +24,7 @@ class Sketch:
     def __call__(self, row: Row) -> None:
         number = self._count
         if number == 0:
-            self._discrete = itemgetter("faults", *state_columns(row), *self._relays)
+            self._discrete = itemgetter("faults", *state_columns(row), *self._switches)
         elif self._discrete(row) != self._discrete(self._last):
             self._edges |= {number - 1: self._last, number: row}
             if len(self._edges) > _MOST_ROWS:

@@ -52,6 +52,8 @@ class Suite:
             if self._report:
                 self._report.add(result, sketch.rows)
             yield result
+            if result.interrupted:
+                return
 
     def write_reports(self) -> None:
         """Of the scenarios that have run so far."""

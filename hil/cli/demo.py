@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 if TYPE_CHECKING:
+    from hil.bench.results import Result
     from hil.bench.scenario import Scenario
 
 # A demo shows; it does not measure. This lets it pass on a busy machine.
@@ -39,12 +40,12 @@ def command(
         if ui:
             url = running.enter_context(dashboard(address))
             typer.secho(f"The dashboard is at {url}", bold=True)
-        passed = _play(scenario, address, plot)
-        if ui:
+        result = _play(scenario, address, plot)
+        if ui and not result.interrupted:
             typer.echo(f"The rig is now yours to drive, at {url} (Ctrl-C ends it).")
             with suppress(KeyboardInterrupt):
                 signal.pause()
-    raise typer.Exit(0 if passed else 1)
+    raise typer.Exit(0 if result.verdict == "passed" else 1)
 
 
 def _unused_path(stem: str) -> Path:
@@ -52,27 +53,20 @@ def _unused_path(stem: str) -> Path:
     return next(path for name in names if not (path := Path(f"{name}.png")).exists())
 
 
-def _play(scenario: "Scenario", address: str, plot: Path) -> bool:
-    from hil.bench.demo import Commentary
-    from hil.bench.outputs import writing
+def _play(scenario: "Scenario", address: str, plot: Path) -> "Result":
+    from hil.bench.demo import Commentary, save_plot
     from hil.bench.remote import Remote
-    from hil.bench.results import Verdict
     from hil.bench.sketch import Sketch
     from hil.bus.endpoint import Endpoint
 
-    sketch = Sketch(scenario.rig)
-    result = Remote(Endpoint(address), _LATENCY_S).run(
-        scenario,
-        [sketch, Commentary(scenario.rig, typer.echo)],
-        lambda note: typer.secho(f"\n{note}", bold=True),
-    )
-    passed = result.verdict == Verdict.PASSED
-    outcome = f"All {len(result.checks)} expectations held." if passed else result.explanation
-    typer.echo(f"\n{outcome} {' '.join(result.notes[-1:])}")
-    if sketch.rows:
-        from hil.bench.plot import plot_trace
+    sketch, commentary = Sketch(scenario.rig), Commentary(scenario.rig, typer.echo)
 
-        with writing(plot):
-            plot_trace(sketch.rows, scenario.rig, title=f"{scenario.file.title} (simulated)").savefig(plot)
+    def narrate(note: str) -> None:
+        typer.secho(f"\n{commentary.number(note)}", bold=True)
+
+    result = Remote(Endpoint(address), _LATENCY_S).run(scenario, [sketch, commentary], narrate)
+    typer.echo(f"\n{result.explanation or 'Every expectation held.'}")
+    if sketch.rows and not result.interrupted:
+        save_plot(scenario, sketch.rows, commentary.notes, plot)
         typer.echo(f"The plot is in {plot}.")
-    return passed
+    return result
