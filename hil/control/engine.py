@@ -2,8 +2,10 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, NamedTuple
 
+from hil.control.external import External
 from hil.control.failover import Failover
 from hil.control.fault_table import Reaction
 from hil.control.faults import Faults, Trouble
@@ -13,6 +15,7 @@ from hil.control.sequencer import Sequencer
 from hil.control.snapshot import Controller, Reading, Record, Snapshot, Status
 from hil.control.supervision import ContactWatch, SensorWatch
 from hil.rig.circuit import Switches
+from hil.rig.external_checks import handed_over
 from hil.rig.plan import plan_for
 from hil.rig.schema import Rig
 from hil.rig.table import Table
@@ -54,17 +57,26 @@ class Memory(Table):
 
 
 class Engine:
-    def __init__(self, rig: Rig, memory: Record | None = None) -> None:
-        """`memory` is what an earlier engine gave to `remember`. Raises `ValueError` if it is malformed."""
+    def __init__(self, rig: Rig, memory: Record | None = None, *, built_in: bool = False) -> None:
+        """`memory` is what an earlier engine gave to `remember`. Raises `ValueError` if it is malformed.
+
+        With `built_in`, nothing is handed to a device under test: that engine is the device's shadow.
+        """
         stored = Memory.model_validate(memory or {}, strict=False)
         self.faults = Faults(stored.faults)
         # Records of controllers that this rig has turned off are passed on untouched.
         self._records = stored.controllers
+        handed = () if built_in else handed_over(rig)
         self.controllers = {
             name: build(rig, self.faults, self._records.get(name))
             for name, build in CONTROLLERS.items()
-            if getattr(rig, name) is not None
+            if getattr(rig, name) is not None and name not in handed
         }
+        self.external = None
+        if handed:
+            shadow = partial(Engine, rig, built_in=True)
+            self.external = External(rig, self.faults, self._records.get("external"), shadow)
+            self.controllers["external"] = self.external
         self._switches = frozenset(rig.switches)
         self._contactors = plan_for(rig).contactors if rig.sequencer else frozenset()
         self._sensors = SensorWatch(rig, self.faults)
@@ -110,7 +122,8 @@ class Engine:
             # The states that led to the fault say more than the state that it led to.
             self.faults.freeze({name: each.value for name, each in snapshot.readings.items()} | self._status)
         self._status = self._gather_status()
-        return Outcome(self._commands, driven, snapshot.readings, self._status, self.faults.active)
+        faults = self.external.review(snapshot, made.welded) if self.external else self.faults.active
+        return Outcome(self._commands, driven, snapshot.readings, self._status, faults)
 
     def _gather_status(self) -> Status:
         status: Status = {}
@@ -123,6 +136,8 @@ class Engine:
         if self._commands & self._contactors:
             return False
         self.faults.clear()
+        if self.external:
+            self.external.clear()
         return True
 
     def remember(self) -> Record:

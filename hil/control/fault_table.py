@@ -87,6 +87,9 @@ _ROWS = (
              "The sequencer lost a reading that it needs.", "The sensor's ADC, wiring and range."),
     FaultRow("opened_under_load", 0x1109, REPORT, COMMAND,
              "The current did not fall in time, so the contactors broke it.", "The load, and the contacts."),
+    FaultRow("capacitor_live", 0x110A, REPORT, ITSELF,
+             "A capacitor keeps its charge while the rest of its bus decays.",
+             "Its lead, and its sensor. Discharge it by hand."),
 
     FaultRow("stage_timeout", 0x1201, TRIP, RETRY,
              "A stage's voltage never appeared at the battery's terminals.", "That stage's links and modules."),
@@ -98,7 +101,8 @@ _ROWS = (
              "This rig does not have the requested mode.", "The mode, and the rig's [staging.mode] tables."),
 
     FaultRow("welded", 0x1301, TRIP, SERVICE,
-             "A contactor conducts although it was told to open.", "Replace it. Treat the bus as live."),
+             "A contactor conducts although it was told to open.",
+             "Treat the bus as live. Replace the contactor; an open bleed resistor looks the same."),
     FaultRow("weld_inconclusive", 0x1302, TRIP, RETRY,
              "A contactor could not be shown to be open.", "The sensors' noise, and what holds the bus up."),
     FaultRow("discharge_failed", 0x1303, REPORT, COMMAND,
@@ -132,7 +136,7 @@ _ROWS = (
              "The battery is above its limit, and the field is cut.",
              "A shorted field transistor, a loose battery lead, another charger."),
     FaultRow("not_charging", 0x1503, REPORT, ITSELF,
-             "The battery stays well below the target with the field full on.",
+             "The battery stays well below the target.",
              "The alternator, its belt and field; the load; the voltage sensor."),
 
     FaultRow("ground_fault", 0x1601, INHIBIT, COMMAND,
@@ -148,6 +152,28 @@ _ROWS = (
     FaultRow("backup_low", 0x1605, REPORT, ITSELF,
              "The backup battery has too little charge for autonomy.",
              "Its charge, and its terminal for a short or an open lead."),
+    FaultRow("backup_high", 0x1606, REPORT, ITSELF,
+             "The backup battery reads above full although its switch is open.",
+             "That switch for a weld, and the sensor."),
+
+    FaultRow("external_silent", 0x1701, STOP, ITSELF,
+             "The device under test sends no commands.",
+             "That it runs, and its bus. In virtual time, give --firmware."),
+    FaultRow("external_bad_frames", 0x1702, STOP, ITSELF,
+             "The device under test sends commands with a wrong counter or CRC.",
+             "How it makes them; or two senders at once."),
+    FaultRow("external_missed_weld", 0x1703, TRIP, COMMAND,
+             "The device under test did not find a weld that the bench had made.", "Its weld check."),
+    FaultRow("external_ignored_stop", 0x1704, TRIP, COMMAND,
+             "The device under test asked for a contactor during an emergency stop.",
+             "How it handles the stop."),
+    FaultRow("external_fault", 0x1705, REPORT, ITSELF,
+             "The device under test reports a fault under a code of its own.", "Its ExternalFaults message."),
+    FaultRow("shadow_differs", 0x1706, REPORT, ITSELF,
+             "The device under test and the built-in controller disagree.", "The cause, in the freeze frame."),
+    FaultRow("signal_lost", 0x1707, REPORT, ITSELF,
+             "A message of the rig's own DBC has stopped coming, or fails its checks.",
+             "Its sender, counter and checksum; the log names it."),
 )
 # fmt: on
 

@@ -20,6 +20,7 @@ class Interlock:
         self._circuit = Circuit(rig)
         self._plan = plan_for(rig) if rig.sequencer else None
         self._faults = faults
+        self._switches = frozenset(rig.switches)
         self._on: Switches = frozenset()
         self._welded: Switches = frozenset()
         self._open_at_s: dict[str, float] = {}
@@ -28,9 +29,13 @@ class Interlock:
         self, now_s: float, wanted: Switches, readings: Mapping[str, Reading], welded: Switches = frozenset()
     ) -> Switches:
         """The part of `wanted` that may be driven. `welded` adds to the welds that are stored as faults."""
-        known = self._faults.places("welded")
+        known, others, wanted = (
+            self._faults.places("welded"),
+            wanted - self._switches,
+            wanted & self._switches,
+        )
         if wanted == self._on and welded | known == self._welded:
-            return wanted
+            return wanted | others
         self._welded = welded | known
         self._release(now_s, self._on - wanted)
         releasing = frozenset(name for name, at_s in self._open_at_s.items() if now_s < at_s)
@@ -38,7 +43,7 @@ class Interlock:
         permitted = self._without_inrush(permitted, releasing | known, readings)
         self._release(now_s, (self._on & wanted) - permitted)
         self._on = permitted
-        return permitted
+        return permitted | others
 
     def _release(self, now_s: float, outputs: Switches) -> None:
         for name in outputs:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from types import MappingProxyType
 from typing import Any, NamedTuple, Protocol
 
 from hil.rig.inputs import Inputs
@@ -18,6 +19,22 @@ class Reading(NamedTuple):
     at_s: float
 
 
+class Report(NamedTuple):
+    """The latest word from a device under test."""
+
+    on: frozenset[str] = frozenset()
+    # When its last good command came; None before the first.
+    at_s: float | None = None
+    status: Mapping[str, str | int | float | None] = MappingProxyType({})
+    faults: tuple[str, ...] = ()
+    # What was wrong with the commands since then, and why no more will come, where that is known.
+    refused: str = ""
+    gone: str = ""
+
+
+NO_REPORT = Report()
+
+
 @dataclass(slots=True)
 class Snapshot:
     # Monotonic, from any origin; readings are stamped on the same clock.
@@ -31,6 +48,7 @@ class Snapshot:
     uptime: tuple[str, float] | None = None
     # Seconds since the epoch, or None while the wall clock cannot be trusted.
     wall_s: float | None = None
+    report: Report = NO_REPORT
 
 
 class Controller(Protocol):

@@ -1,13 +1,15 @@
 """What the schema cannot see: mistakes that lie between tables."""
 
 from hil.errors import InputError
-from hil.rig.references import require
 from hil.rig.check_hardware import check_pins
 from hil.rig.check_high_voltage import check_high_voltage
 from hil.rig.check_low_voltage import check_low_voltage
 from hil.rig.check_parts import check_parts
 from hil.rig.circuit import Circuit
+from hil.rig.external_checks import check_external
 from hil.rig.inputs import FLAGS
+from hil.rig.plan import plan_for
+from hil.rig.references import require
 from hil.rig.schema import Rig
 
 
@@ -17,6 +19,8 @@ def check_rig(rig: Rig) -> None:
     _check_circuit(rig)
     check_high_voltage(rig)
     check_low_voltage(rig)
+    _check_owners(rig)
+    check_external(rig)
     check_pins(rig)
 
 
@@ -28,6 +32,9 @@ def _check_names(rig: Rig) -> None:
     for name in rig.switches:
         if name not in rig.output:
             raise InputError(f"part.{name}", "no output drives this switch", f"Add [output.{name}].")
+    for table, names in (("sensor", rig.sensor), ("output", rig.output)):
+        for name in {"time_s", "faults"}.intersection(names):
+            raise InputError(f"{table}.{name}", "the trace has a column of this name", "Rename it.")
     for name, sensor in rig.sensor.items():
         if name in rig.part or name in rig.output or name in rig.nodes:
             raise InputError(f"sensor.{name}", "a part, output or node has this name too", "Rename one.")
@@ -40,3 +47,20 @@ def _check_names(rig: Rig) -> None:
 def _check_circuit(rig: Rig) -> None:
     if Circuit(rig).shorts(frozenset()):
         raise InputError("part", "a battery is shorted with every switch open", "Check the parts' nodes.")
+
+
+def _check_owners(rig: Rig) -> None:
+    outputs = {
+        "sequencer": plan_for(rig).outputs if rig.sequencer else (),
+        "regulator": [rig.regulator.field] if rig.regulator else (),
+        "failover": getattr(rig.failover, "outputs", ()) if rig.failover else (),
+    }
+    owners: dict[str, str] = {}
+    for controller, names in outputs.items():
+        for name in sorted(names):
+            if owners.setdefault(name, controller) != controller:
+                raise InputError(
+                    controller,
+                    f"{name} is driven by both this and the {owners[name]}",
+                    "Give each its own output.",
+                )

@@ -52,7 +52,7 @@ class SequencerTable(Table):
     battery_tolerance: Annotated[float, Field(gt=0, lt=1)] = 0.15
     """The share by which the battery may differ from its rated voltage."""
     drop_gap_v: Positive | None = None
-    """A bus this far from the battery in `main` is a fault. Default: twice `done_gap_v`."""
+    """A bus this far from the battery in `main` is a fault. Default: `done_gap_v`."""
     sensor_wait_s: Positive = 0.2
     """How long the contactors stay closed without a valid reading."""
     leave_main: Literal["wait", "off"] = "wait"

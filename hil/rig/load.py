@@ -1,17 +1,20 @@
 """Finding, overriding and checking a rig file."""
 
 import tomllib
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 from hil.errors import InputError, suggest
 from hil.resources import DATA_DIR
 from hil.rig.checks import check_rig
+from hil.rig.references import require
 from hil.rig.schema import Rig
 from hil.rig.table import flatten, read_toml, validate
 
 CONFIG_DIR = DATA_DIR / "config"
+# An override may add a part or a sensor, by giving this key of it.
+_DEFINING_KEYS = {"part": "kind", "sensor": "address"}
 
 
 def shipped_rigs() -> list[str]:
@@ -37,8 +40,12 @@ def load_rig(rig: str | Path, overrides: Mapping[str, Any] | None = None, relati
     path = find_rig(rig, relative_to)
     data = read_toml(path)
     try:
-        for key, value in flatten(overrides or {}):
+        settings = dict(flatten(overrides or {}))
+        _check_overridden_parts(data, settings)
+        for key, value in settings.items():
             _override(data, key, value)
+        if isinstance(dbc := data.get("dbc"), dict) and isinstance(dbc.get("file"), str):
+            dbc["file"] = str(path.parent.absolute() / dbc["file"])
         return rig_from_data(data)
     except InputError as error:
         raise error.within(path) from None
@@ -64,12 +71,18 @@ def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
     return values
 
 
+def _check_overridden_parts(data: Mapping[str, Any], keys: Collection[str]) -> None:
+    """Without this a misspelt part would be reported as a new one that lacks its other keys."""
+    for key in keys:
+        table, name, *_ = (*key.split("."), "")
+        if table in _DEFINING_KEYS and name and isinstance(known := data.get(table), dict):
+            if f"{table}.{name}.{_DEFINING_KEYS[table]}" not in keys:
+                require(key, name, known, table)
+
+
 def _override(data: dict[str, Any], key: str, value: Any) -> None:
     *tables, last = key.split(".")
-    for depth, name in enumerate(tables):
-        # Without this a misspelt part would be reported as a new one that lacks its other keys.
-        if depth == 1 and tables[0] in ("part", "sensor") and name not in data:
-            raise InputError(key, f"there is no {tables[0]} {name!r}", suggest(name, data))
+    for name in tables:
         data = data.setdefault(name, {})
         if not isinstance(data, dict):
             raise InputError(key, f"{name!r} is not a table", "Set that key itself.")

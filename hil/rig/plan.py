@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import combinations
+from itertools import combinations, permutations
 
 from hil.errors import InputError
 from hil.rig.circuit import Circuit, Switches
@@ -156,6 +156,9 @@ class Plan:
         weld = rig.weld or WeldTable()
         others = filter(None, (table.lamp, weld.discharge, weld.indicator, weld.keep_awake))
         self.outputs = self.contactors.union(others, *(route.enables for route in routes))
+        self.same_bus = [
+            pair for pair in permutations(table.bus_sensors, 2) if self._joined(*pair, frozenset())
+        ]
         self.max_gap_v = rig.interlock.max_gap_v or max(route.final.done_gap_v for route in routes)
         # Below this a terminal counts as dead.
         self.dead_v = 0.15 * min(stage.volts for route in routes for stage in route.stages)
@@ -174,6 +177,11 @@ class Plan:
 
     def pack_is_open(self, links: Switches) -> bool:
         return self._circuit.source_v(links, self.table.battery_sensor) is None
+
+    def _joined(self, sensor: str, other: str, closed: Switches) -> bool:
+        """Whether two sensors are across the same two points."""
+        joined, nodes = self._circuit.wires(closed), self._circuit.sensor_nodes
+        return all(joined.across(*ends) is not None for ends in zip(nodes(sensor), nodes(other), strict=True))
 
     def _stage(self, name: str, own: StageTable | None) -> Stage:
         table, circuit = self.table, self._circuit
@@ -251,15 +259,11 @@ class Plan:
         sensors = {each.between: name for name, each in self.rig.sensor.items()}
         batteries = self._circuit.batteries
         sensed = {sensors[part.between]: name for name, part in batteries.items() if part.between in sensors}
-        joined = self._circuit.wires(links)
         allowed_v = self.rig.staging.module_gap_v if self.rig.staging else None
         return tuple(
             Pair((one, other), (sensor, other_sensor), allowed_v or _GAP_SHARE * batteries[one].volts)
             for (sensor, one), (other_sensor, other) in combinations(sensed.items(), 2)
-            if all(
-                joined.across(*ends) is not None
-                for ends in zip(batteries[one].between, batteries[other].between, strict=True)
-            )
+            if self._joined(sensor, other_sensor, links)
         )
 
     def _route(self, stages: list[Stage], mode: ModeTable | None) -> Route:

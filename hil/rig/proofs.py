@@ -3,7 +3,7 @@
 Two contactors in series hide a weld in either, so each is proved with the rest of its path closed.
 """
 
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import combinations
 
@@ -99,7 +99,7 @@ def dead_proof(circuit: Circuit, closed: Switches, others: Switches, sensor: str
 
 
 def link_proofs(
-    circuit: Circuit, stages: Collection[Switches], due: Collection[Switches], sensor: str
+    circuit: Circuit, stages: Collection[Switches], due: Sequence[Switches], sensor: str
 ) -> tuple[DeadProof, ...]:
     """Proofs for the links of `stages`: first every link open, then a few of one stage closed at a time.
 
@@ -123,6 +123,10 @@ def link_proofs(
         allowed = [each for each, risk in risks.items() if not risk or any(each.closed <= s for s in due)]
         if not allowed:
             return tuple(chosen)
-        best = min(allowed, key=lambda each: (len(risks[each]), -len(each.proves & unproved)))
+        # Where a risk has to be taken, it is not on the last stage's links: they carry the current that welds.
+        best = min(
+            allowed,
+            key=lambda each: (len(risks[each]), len(risks[each] & due[-1]), -len(each.proves & unproved)),
+        )
         chosen.append(DeadProof(best.closed, tuple(each for each in best.suspects if each[0] in unproved)))
         unproved -= best.proves | risks[best]

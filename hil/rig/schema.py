@@ -5,6 +5,8 @@ from typing import Annotated
 from pydantic import Field, StringConstraints
 
 from hil.rig.can import CanTable
+from hil.rig.external import ExternalTable
+from hil.rig.external_dbc import DbcTable
 from hil.rig.high_voltage import InterlockTable, SequencerTable, StagingTable, WeldTable
 from hil.rig.low_voltage import FailoverTable, RegulatorTable
 from hil.rig.parts import Part
@@ -43,6 +45,8 @@ class Rig(Table):
     weld: WeldTable | None = None
     regulator: RegulatorTable | None = None
     failover: FailoverTable | None = None
+    external: ExternalTable | None = None
+    dbc: DbcTable | None = None
 
     @property
     def period_s(self) -> float:

@@ -24,7 +24,7 @@ class Connected(Step):
         return (plan.table.battery_sensor, *self.watched)
 
     def done(self, sense: Sense) -> bool:
-        limit_v = sense.plan.table.drop_gap_v or 2 * self.stage.done_gap_v
+        limit_v = sense.plan.table.drop_gap_v or self.stage.done_gap_v
         battery_v = sense.battery_v
         dropped = any(abs(battery_v - sense.value(sensor)) > limit_v for sensor in self.watched)
         if not dropped and sense.battery_fits(self.stage):
@@ -65,6 +65,24 @@ class GapClosed(Step):
         if self.waited_s(sense) >= stage.rise_s:
             raise Failure("bus_dropped")
         return False
+
+
+@dataclass
+class MainMade(Step):
+    """Keeps the precharge branch closed until the gap that it leaves has gone, so a slow main lands on none.
+
+    Sensors that disagree never show that, so this only waits; a main that stays open lets the bus drop.
+    """
+
+    heats = True
+
+    def sensors(self, plan: Plan) -> tuple[str, ...]:
+        return (plan.table.battery_sensor, *self.stage.buses)
+
+    def done(self, sense: Sense) -> bool:
+        buses = self.stage.buses.values()
+        made = all(abs(sense.gap_v(bus.sensor)) <= bus.plateau_v / 2 for bus in buses)
+        return made or self.waited_s(sense) >= self.stage.rise_s
 
 
 @dataclass

@@ -87,17 +87,23 @@ class Isolated(BusStep):
     one. On an empty bus it takes two readings; on a full one, as long as the bus needs to fall a few volts.
     """
 
-    # By sensor: when the watch began, and the gap and the bus then.
-    origins: dict[str, tuple[float, float, float]] = field(default_factory=dict, init=False)
+    # By sensor: the bus before any contact moved; and when the watch began, with the gap then.
+    before_v: dict[str, float] = field(default_factory=dict, init=False)
+    origins: dict[str, tuple[float, float]] = field(default_factory=dict, init=False)
+
+    def begin(self, sense: Sense) -> None:
+        super().begin(sense)
+        values = {name: sense.readings[name].value for name in self.stage.buses}
+        self.before_v = {name: value for name, value in values.items() if value is not None}
 
     def isolated(self, sense: Sense, suspects: Suspects) -> bool:
         stage, name = self.stage, suspects.sensor
         bus, tolerance = stage.buses[name], sense.plan.table.rc_tolerance
         gap_v, bus_v, at_s = sense.gap_v(name), sense.value(name), sense.readings[name].at_s
-        from_s, from_gap_v, from_bus_v = self.origins.setdefault(name, (at_s, gap_v, bus_v))
+        from_s, from_gap_v = self.origins.setdefault(name, (at_s, gap_v))
         # The two sensors may disagree by this much with no gap between them.
         offset_v = stage.done_gap_v / 2
-        if bus_v > from_bus_v + offset_v + bus.margin_v:
+        if bus_v > self.before_v.setdefault(name, bus_v) + offset_v + bus.margin_v:
             raise self.weld(sense, suspects)
 
         # A fed bus is drawn into [lowest, highest] at least as fast as the slowest RC curve.

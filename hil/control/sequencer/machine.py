@@ -7,6 +7,7 @@
 """
 
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import Annotated
 
 from pydantic import Field
@@ -73,15 +74,19 @@ class Sequencer:
         before = self.state
         _HANDLERS[before](self, snapshot)
         if self.state != before:
-            # The new state's first step may need no more than this tick's readings.
-            self._run_procedure()
+            # The new state's first step may need no more than this tick's readings. If it fails it will
+            # do so again at the next tick, once the state has been seen.
+            with suppress(Failure):
+                self._procedure.run()
         if step := self._procedure.step:
             self._waiting = step.waiting if self._wait_s is None else self._waiting
         return self._procedure.on | self._indicators()
 
     def _keep_time(self, now_s: float) -> None:
-        passed_s = 0.0 if self._last_s is None else now_s - self._last_s
-        self._last_s = now_s
+        if self._last_s is None:
+            self._last_s = now_s
+            self._procedure.allow_for_release()
+        passed_s, self._last_s = now_s - self._last_s, now_s
         if self.state != State.PRECHARGE:
             self._count.count_down(passed_s)
         step = self._procedure.step
@@ -133,6 +138,7 @@ class Sequencer:
         return self._entered_s + duration_s - self._sense.now_s - EPSILON_S
 
     def _off(self, snapshot: Snapshot) -> None:
+        self._compare_capacitors()
         route = self._plan.routes.get(snapshot.inputs.mode)
         self._faults.set("mode_unavailable", self._requested and route is None)
         if not self._requested or route is None:
@@ -157,6 +163,15 @@ class Sequencer:
             else:
                 self._procedures = Procedures(self._plan, route)
                 self._enter(State.PRECHARGE, self._procedures.precharge(bus_v))
+
+    def _compare_capacitors(self) -> None:
+        """One that has lost its lead keeps its charge, while the bus reads safe."""
+        if self._sense.stage_v and not self._requested:
+            readings = self._sense.readings
+            for sensor, other in self._plan.same_bus:
+                volts, other_v = readings[sensor].value, readings[other].value
+                apart = volts is not None and other_v is not None and volts - other_v > self._plan.max_gap_v
+                self._faults.set("capacitor_live", apart, sensor)
 
     def _precharge(self, snapshot: Snapshot) -> None:
         if self._sense.conducted:

@@ -11,6 +11,7 @@ from hil.control.sequencer.connected import (
     InletDead,
     InletSafe,
     LowCurrent,
+    MainMade,
     Trickling,
 )
 from hil.control.sequencer.isolation import Backfeed, Dead, Isolated, Slope
@@ -19,7 +20,7 @@ from hil.control.sequencer.rise import Rise
 from hil.control.sequencer.step import Step
 from hil.rig.circuit import Switches
 from hil.rig.plan import Plan, Route, Stage
-from hil.rig.proofs import DeadProof
+from hil.rig.proofs import BusProof, DeadProof
 
 _NONE: Switches = frozenset()
 # For a converter to stop drawing current once it is disabled.
@@ -61,12 +62,19 @@ class Procedures:
 
     def _prove_contactors(self, stage: Stage) -> Iterator[Step]:
         plan = self.plan
-        base = stage.links | plan.bus_links
-        yield BatteryPresent(base, stage)
-        for proof in plan.bus_proofs if plan.rig.weld else ():
+        yield BatteryPresent(stage.links | plan.bus_links, stage)
+        if plan.rig.weld:
             # The bus links stay closed throughout a precharge; they are proved when they open.
-            if plan.bus_links <= proof.closed:
-                yield Isolated(base | proof.closed, stage, proof)
+            yield from self._prove_buses([p for p in plan.bus_proofs if plan.bus_links <= p.closed], stage)
+
+    def _prove_buses(self, proofs: Iterable[BusProof], stage: Stage) -> Iterator[Step]:
+        before = None
+        for proof in proofs:
+            if before is not None:
+                # Two proofs' switches together would feed the bus.
+                yield Step(stage.links | (before & proof.closed), stage)
+            yield Isolated(stage.links | proof.closed, stage, proof)
+            before = proof.closed
 
     def _change_links(self, stage: Stage, following: Stage, charging: Switches) -> Iterator[Step]:
         assert self.plan.rig.staging is not None
@@ -102,7 +110,7 @@ class Procedures:
         """The main contactors make before the precharge ones break."""
         if not self.plan.last <= on:
             yield GapClosed(on, self.route.final)
-            yield Step(on | self.plan.last, self.route.final)
+            yield MainMade(on | self.plan.last, self.route.final)
 
     def _leave_mode(self, on: Switches) -> Iterator[Step]:
         """Consumers stop before their switches open, and no inlet stays live without a request."""
@@ -166,5 +174,4 @@ class Procedures:
     def _weld_check(self, discharge: Switches) -> Iterator[Step]:
         stage, proofs = self.route.final, self.plan.bus_proofs
         yield Slope(stage.links | proofs[0].closed | discharge, stage, proofs[0], self.route.slopes)
-        for proof in proofs:
-            yield Isolated(stage.links | proof.closed, stage, proof)
+        yield from self._prove_buses(proofs, stage)

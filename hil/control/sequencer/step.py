@@ -102,6 +102,11 @@ class Procedure:
         self.step: Step | None = None
         self.on: Switches = frozenset()
 
+    def allow_for_release(self) -> None:
+        """At start-up: relays that an earlier run held may still be opening."""
+        plan = self._sense.plan
+        self._settled_s = self._sense.now_s + plan.settle_s(plan.contactors, frozenset())
+
     def start(self, steps: Iterable[Step]) -> None:
         """Drop what was running. With no steps, everything opens."""
         self._queue = deque(steps)

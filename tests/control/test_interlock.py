@@ -1,0 +1,174 @@
+import numpy as np
+import pytest
+
+from hil.control.faults import Faults
+from hil.control.interlock import Interlock
+from hil.control.snapshot import Reading
+from hil.rig.load import load_rig
+from hil.rig.proofs import subsets
+from tests.control.sequencer.rigs import TWO_INVERTERS, switch
+
+
+class Guard:
+    def __init__(self, name, keys=None):
+        self.rig, self.faults = load_rig(name, keys), Faults()
+        self.interlock = Interlock(self.rig, self.faults)
+
+    def permit(self, names, at_s=0.0, welded="", battery_v=400, bus_v=400, **others):
+        values = dict.fromkeys(self.rig.sensor, bus_v) | {"v_battery": battery_v} | others
+        readings = {name: Reading(value, at_s) for name, value in values.items()}
+        permitted = self.interlock.permit(at_s, frozenset(names.split()), readings, frozenset(welded.split()))
+        return " ".join(sorted(permitted))
+
+
+def contradicts(rig, closed):
+    """By linear algebra, apart from the product's graph: no node voltages satisfy every ideal part."""
+    parts = [part for name, part in rig.part.items() if part.kind == "battery" or name in closed]
+    matrix = np.array(
+        [[(node == p.between[0]) - (node == p.between[1]) for node in rig.nodes] for p in parts]
+    )
+    volts = np.array([getattr(part, "volts", 0) for part in parts], dtype=float)
+    return not np.allclose(matrix @ np.linalg.lstsq(matrix, volts)[0], volts, atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("name", "shorting", "total"), [("staged-800", 3, 8), ("staged-1200", 37, 64), ("staged-six", 141, 256)]
+)
+def test_every_link_set(name, shorting, total):
+    guard = Guard(name)
+    links = [each for each in guard.rig.switches if each.startswith("link_")]
+    refused = []
+    for number, wanted in enumerate(subsets(links, len(links))):
+        guard.permit("", at_s=2 * number)
+        permitted = set(guard.permit(" ".join(wanted), at_s=2 * number + 1).split())
+        assert not contradicts(guard.rig, permitted)
+        assert (permitted != wanted) == contradicts(guard.rig, wanted)
+        refused.append(permitted != wanted)
+    assert (sum(refused), len(refused)) == (shorting, total)
+
+
+def test_a_refusal_names_the_loop_and_leaves_the_rest():
+    guard = Guard("staged-800")
+    assert guard.permit("link_b bus_link") == "bus_link link_b"
+    assert (
+        guard.permit("link_a link_b bus_link precharge ready_lamp") == "bus_link link_b precharge ready_lamp"
+    )
+    assert guard.faults.active == ("interlock_short:link_a+link_b",)
+
+
+@pytest.mark.parametrize(("after_s", "permitted"), [(0, ""), (0.0049, ""), (0.005, "link_a")])
+def test_a_relay_counts_as_closed_until_its_release_time_has_passed(after_s, permitted):
+    guard = Guard("staged-800")
+    guard.permit("link_b", at_s=-1)
+    guard.permit("")
+    assert guard.permit("link_a", at_s=after_s) == permitted
+
+
+def test_changing_over_in_one_tick_is_refused():
+    guard = Guard("staged-800")
+    guard.permit("link_b link_c")
+    assert guard.permit("link_a", at_s=1) == ""
+
+
+def test_a_made_weld_counts_as_closed():
+    assert Guard("staged-800").permit("link_a", welded="link_c") == ""
+
+
+def test_a_stored_weld_counts_as_closed_with_every_suspect():
+    guard = Guard("staged-1200")
+    guard.faults.report("welded", "link_b1+link_b2")
+    assert guard.permit("link_a1") == ""
+
+
+def test_a_weld_that_completes_a_short_opens_the_rest_of_it_and_that_takes_time():
+    guard = Guard("staged-800")
+    guard.permit("link_b")
+    assert guard.permit("link_b", at_s=1, welded="link_a") == ""
+    assert guard.permit("link_a", at_s=1.004) == ""
+    assert guard.permit("link_a", at_s=1.006) == "link_a"
+
+
+def test_a_short_that_no_command_is_part_of_blocks_nothing_else():
+    guard = Guard("staged-800")
+    assert guard.permit("bus_link", welded="link_a link_b") == "bus_link"
+    assert not guard.faults.active
+
+
+@pytest.mark.parametrize(
+    ("readings", "closes"),
+    [
+        ({"bus_v": 390}, True),
+        ({"bus_v": 410}, True),
+        ({"bus_v": 389.9}, False),
+        ({"bus_v": 410.1}, False),
+        ({"v_rear": 380}, False),
+        ({"v_bus": None}, False),
+        ({"battery_v": None}, False),
+        ({"battery_v": 340, "bus_v": 340}, True),
+        ({"battery_v": 339, "bus_v": 339}, False),
+        ({"battery_v": 461, "bus_v": 461}, False),
+        ({"battery_v": 0, "bus_v": 0}, False),
+    ],
+    ids=str,
+)
+def test_main_closes_only_across_a_small_measured_gap(readings, closes):
+    guard = Guard("precharge")
+    assert guard.permit("main_n precharge", bus_v=0) == "main_n precharge"
+    assert ("main_p" in guard.permit("main_n precharge main_p", **readings)) == closes
+    assert guard.faults.active == (() if closes else ("interlock_gap:main_p",))
+
+
+def test_whichever_contactor_closes_last_is_guarded():
+    guard = Guard("precharge")
+    assert guard.permit("main_p", bus_v=0) == "main_p"
+    assert guard.permit("main_p main_n", bus_v=0) == "main_p"
+    assert Guard("precharge").permit("main_p main_n precharge", bus_v=0) == "precharge"
+
+
+def test_a_contactor_that_is_still_releasing_or_known_to_be_welded_completes_the_path():
+    guard = Guard("precharge")
+    guard.permit("main_p")
+    assert guard.permit("main_n", bus_v=0) == ""
+    guard = Guard("precharge")
+    guard.faults.report("welded", "main_p")
+    assert guard.permit("main_n", bus_v=0) == ""
+
+
+def test_what_is_closed_may_stay_so_whatever_the_readings():
+    guard = Guard("precharge")
+    guard.permit("main_n main_p")
+    assert guard.permit("main_n main_p precharge", battery_v=None) == "main_n main_p precharge"
+
+
+def test_the_gap_can_be_set():
+    assert (
+        Guard("precharge", {"interlock.max_gap_v": 50}).permit("main_n main_p", bus_v=350) == "main_n main_p"
+    )
+
+
+def test_each_inverter_is_judged_by_its_own_bus():
+    guard = Guard("precharge", TWO_INVERTERS)
+    guard.permit("main_n rear_n")
+    assert guard.permit("main_n rear_n main_p rear_p", v_rear=0) == "main_n main_p rear_n"
+
+
+def test_a_link_cannot_close_behind_main_onto_a_bus_that_only_looks_charged():
+    guard = Guard("staged-800")
+    assert guard.permit("main_p bus_link") == "bus_link main_p"
+    assert guard.permit("main_p bus_link link_a") == "bus_link main_p"
+
+
+def test_ways_side_by_side_are_all_refused():
+    guard = Guard("staged-800")
+    guard.permit("main_p bus_link")
+    assert guard.permit("main_p bus_link link_b link_c", bus_v=0) == "bus_link main_p"
+
+
+def test_switches_of_no_controller_are_guarded_too():
+    guard = Guard("precharge", switch("spare", "pack+", "bus+", 16) | switch("other", "pack+", "bus+", 19))
+    guard.permit("main_n")
+    assert guard.permit("main_n spare other", bus_v=0) == "main_n"
+
+
+def test_a_rig_without_a_sequencer_has_no_gap_to_guard():
+    assert Guard("failover").permit("tie backup feed_1") == "backup feed_1 tie"
