@@ -7,10 +7,14 @@ import tempfile
 from collections.abc import Collection, Iterator
 from contextlib import suppress
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from hil.analysis.log_formats import Frame, LogFormat, recognise
 from hil.analysis.source import Source
 from hil.errors import InputError
+
+if TYPE_CHECKING:
+    import can
 
 FORMATS = "candump, ASC, BLF, TRC, MF4, SavvyCAN CSV and python-can's CSV and SQLite"
 
@@ -67,41 +71,44 @@ class CanLog:
             source.warn("the last line is not ended, so it may be cut off, and was left out")
 
     def _binary_frames(self, ids: Collection[int]) -> Iterator[Frame]:
+        try:
+            for count, message in enumerate(self._messages()):
+                if count % _PROGRESS_EVERY_FRAMES == 0:
+                    self._source.report_progress()
+                if not message.is_error_frame and (self.first_s is None or message.arbitration_id in ids):
+                    # python-can counts channels from 0, also where the file counts from 1.
+                    channel = message.channel or 0
+                    yield Frame(
+                        float(message.timestamp),
+                        str(channel + self.counts_from_one if isinstance(channel, int) else channel),
+                        message.arbitration_id,
+                        message.is_extended_id,
+                        None if message.is_remote_frame else bytes(message.data),
+                    )
+        except NotImplementedError as error:
+            raise InputError(
+                str(self._source.path), "is an MF4 file", "Install asammdf to read it."
+            ) from error
+        except Exception as error:  # each reader has its own ways to fail on a damaged file
+            self._damaged(error)
+
+    def _messages(self) -> Iterator["can.Message"]:
         import can
 
+        source = self._source
+        if self.format_name == _BLF:
+            blf = can.BLFReader(source.binary)
+            yield from blf
+            if not source.compressed and source.size_bytes < blf.file_size:
+                raise EOFError("it is shorter than its header says")
+            return
+        # These readers open the file themselves, and choose by its extension.
         with tempfile.TemporaryDirectory() as folder:
-            try:
-                blf = self.format_name == _BLF
-                reader = can.BLFReader(self._source.binary) if blf else can.LogReader(self._named(folder))
-                with reader:
-                    for count, message in enumerate(reader):
-                        if count % _PROGRESS_EVERY_FRAMES == 0:
-                            self._source.report_progress()
-                        if message.is_error_frame:
-                            continue
-                        if self.first_s is None or message.arbitration_id in ids:
-                            # python-can counts BLF's channels from 0, where the file counts from 1.
-                            channel = message.channel or 0
-                            yield Frame(
-                                message.timestamp,
-                                str(channel + blf if isinstance(channel, int) else channel),
-                                message.arbitration_id,
-                                message.is_extended_id,
-                                None if message.is_remote_frame else bytes(message.data),
-                            )
-            except NotImplementedError as error:
-                raise InputError(
-                    str(self._source.path), "is an MF4 file", "Install asammdf to read it."
-                ) from error
-            except Exception as error:  # each reader has its own ways to fail on a damaged file
-                self._damaged(error)
-
-    def _named(self, folder: str) -> Path:
-        """These readers open the file themselves, and choose by its extension."""
-        path = Path(folder, "log.mf4" if self.format_name == _MF4 else "log.db")
-        with path.open("wb") as copy:
-            shutil.copyfileobj(self._source.binary, copy)
-        return path
+            path = Path(folder, "log.mf4" if self.format_name == _MF4 else "log.db")
+            with path.open("wb") as copy:
+                shutil.copyfileobj(source.binary, copy)
+            with can.LogReader(path) as reader:
+                yield from reader
 
     def _damaged(self, error: Exception) -> None:
         cause = f"is a damaged or cut-off {self.format_name} file ({str(error)[:80] or type(error).__name__})"

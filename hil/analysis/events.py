@@ -7,7 +7,7 @@ from pathlib import Path
 
 from hil.analysis.fall import Fall, read_fall
 from hil.analysis.opening import Judge, Opening
-from hil.analysis.precharge import Precharge, read_precharge
+from hil.analysis.precharge import TOO_QUICK, Precharge, read_precharge
 from hil.analysis.read import Selection, read_voltages
 from hil.analysis.source import Progress, open_source
 from hil.analysis.swings import DEEP_SHARE, LAG_S, UnseenError, swings
@@ -51,7 +51,7 @@ def analyze(
             track = build_track(battery.spool, bus.spool, stack)
         if track.glitches:
             source.warn(f"{track.glitches} reading(s) that jump away and straight back were left out")
-        precharges, falls, holes = _find(track, criteria)
+        precharges, falls, holes = find_events(track, criteria)
         for before_s, after_s in holes[:10]:
             source.warn(f"the bus moved while the log was silent, from {before_s:.2f} s to {after_s:.2f} s")
         if track.rows.first(0, len(track.rows), lambda rows: rows[BUS] > 2 * rows[BATTERY]) is not None:
@@ -63,20 +63,25 @@ def analyze(
         yield Analysis(path, format_name, track, precharges, openings, source.warnings)
 
 
-def _find(track: Track, criteria: Criteria) -> tuple[list[Precharge], list[Fall], list[tuple[float, float]]]:
+def find_events(
+    track: Track, criteria: Criteria
+) -> tuple[list[Precharge], list[Fall], list[tuple[float, float]]]:
     precharges, falls, holes = [], [], []
     # While connected, a bus that comes back to the battery is only recovering from a load.
     connected = False
     for swing in swings(track):
         _, battery_v, bus_v = track.rows.row(swing.start)
+        deep = bus_v < (1 - DEEP_SHARE) * battery_v
         try:
             if swing.widens:
                 fall = read_fall(track, swing, criteria.slowest_decay_s)
                 falls += [fall] if fall else []
                 connected = not fall and (connected or abs(battery_v - bus_v) < CLOSED_SHARE * battery_v)
-            elif not connected or bus_v < (1 - DEEP_SHARE) * battery_v:
+            elif deep or not connected:
                 precharge = read_precharge(track, swing, criteria.done_gap_v)
-                precharges += [precharge] if precharge else []
+                # Where the log begins, a small jump is more likely the end of a load than a contactor.
+                if precharge and (falls or deep or precharge.note != TOO_QUICK):
+                    precharges.append(precharge)
         except UnseenError as hole:
             holes.append(hole.args)
             connected = False

@@ -12,6 +12,9 @@ from hil.rig.slope import CLOSED_SHARE
 SAFE_V = 60.0
 # A shallower fall is only told from a pulse of load by lasting.
 _LASTS_S = 1.5
+# A slow battery signal can miss such a pulse, but not that the vehicle is being driven.
+_DRIVEN_S = 10.0
+_LOOK_S = (0.6, 2.0)
 
 
 @dataclass(frozen=True)
@@ -61,7 +64,7 @@ def _onset(track: Track, swing: Swing, slowest_s: float) -> tuple[int, float]:
     times_s, gaps_v = rows[TIME], gap_v(rows)
     half_s = times_s[np.flatnonzero(gaps_v <= max(low_v + part_v / 2, gaps_v.min()))[-1]]
     v_per_s = min(battery_v / slowest_s, part_v / 2 / max(times_s[-1] - half_s, track.period_s))
-    last, start_s = onset(times_s, gaps_v, max(0.3, 3 * track.blur_v / v_per_s), track.blur_v)
+    last, start_s = onset(times_s, gaps_v, np.clip(3 * track.blur_v / v_per_s, *_LOOK_S), track.blur_v)
     return out + 1 - len(times_s) + last, start_s
 
 
@@ -70,10 +73,11 @@ def _is_decay(track: Track, swing: Swing, start_s: float, from_v: float) -> bool
     end_s, _, end_v = track.rows.row(swing.end)
     half_way_v = track.rows.row(track.rows.index((start_s + end_s) / 2))[BUS]
     unwatched = track.battery.index(end_s - LAG_S) == track.battery.index(end_s + LAG_S)
+    lasts = end_s - start_s >= _LASTS_S
     return (
-        from_v - end_v > sag_v(track, start_s, end_s)
+        from_v - end_v > sag_v(track, start_s, end_s, LAG_S if swing.last and lasts else _DRIVEN_S)
         and half_way_v - end_v > (from_v - end_v) / 5
-        and (swing.last or (end_s - start_s >= _LASTS_S and not unwatched))
+        and (swing.last or (lasts and not unwatched))
     )
 
 

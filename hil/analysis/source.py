@@ -27,7 +27,7 @@ class Source:
         self.path = path
         self.warnings: list[str] = []
         self._file = file
-        self._size = file.seek(0, io.SEEK_END)
+        self.size_bytes = file.seek(0, io.SEEK_END)
         self._progress = progress
         file.seek(0)
         self.compressed = file.read(len(_GZIP)) == _GZIP
@@ -39,7 +39,7 @@ class Source:
         while len(self.head) < _HEAD_BYTES and (more := self._read()):
             self.head += more
         self.binary.seek(0)
-        self._encoding = detect_encoding(self.head)
+        self._encoding = detect_encoding(self.head.rstrip(b"\0"))
         self.head_lines = _split(self.head.decode(self._encoding, errors="replace"))
         # The last line, once `lines` has ended, if the file stops without ending it.
         self.unended = ""
@@ -62,7 +62,7 @@ class Source:
 
     def report_progress(self) -> None:
         if self._progress and not self._file.closed:
-            self._progress(self._file.tell() / self._size)
+            self._progress(self._file.tell() / self.size_bytes)
 
     def warn(self, text: str) -> None:
         if (warning := f"{self.path}: {text}") not in self.warnings:

@@ -56,12 +56,12 @@ def swings(track: Track) -> Iterator[Swing]:
         yield Swing(start, high if widens else low, widens, last=True)
 
 
-def sag_v(track: Track, start_s: float, stop_s: float) -> float:
+def sag_v(track: Track, start_s: float, stop_s: float, around_s: float = LAG_S) -> float:
     """The most that changes of load can have moved a closed contactor's gap, judged by the battery's range.
 
     A lagging signal shows the whole of the battery's movement as a gap, and the cables drop as much again.
     """
-    return 2 * float(np.ptp(track.between(start_s - LAG_S, stop_s + LAG_S)[BATTERY]))
+    return 2 * float(np.ptp(track.between(start_s - around_s, stop_s + around_s)[BATTERY]))
 
 
 def check_seen(track: Track, times_s: Array) -> None:

@@ -18,6 +18,7 @@ _HEADER_WITHIN_LINES = 200
 _FOOTER_LINES = 3
 _UNIT = re.compile(r"\s*[\[(]([^\])]*)[\])]\s*$")
 _NO_VALUE = frozenset({"", "-", "--", "–", "—", "na", "n/a", "#n/a", "nan", "null", "none", "sna"})
+_PLAIN_NUMBER = re.compile(r"\s*-?\d+([.,]\d+)?\s*")
 _GROUPED = re.compile(r"[+-]?\d{1,3}(?:([., '’])\d{3})(?:\1\d{3})*(?!\1)[.,]\d+")  # noqa: RUF001
 
 
@@ -74,8 +75,8 @@ def find_header(source: Source, columns: Sequence[str]) -> Header | None:
 
 def _heads_numbers(header: Header, below: str) -> bool:
     cells = split_cells(below, header.delimiter)
-    numbers = sum(bool(re.fullmatch(r"\s*-?\d+([.,]\d+)?\s*", cell)) for cell in cells)
-    return header.delimiter != " " and len(cells) == len(header.cells) and numbers > max(1, len(cells) / 2)
+    above, under = (sum(map(bool, map(_PLAIN_NUMBER.fullmatch, row))) for row in (header.cells, cells))
+    return header.delimiter != " " and len(cells) == len(header.cells) and above == 0 and under > 1
 
 
 def read_rows(source: Source, columns: Sequence[str]) -> Iterator[tuple[int, Row]]:

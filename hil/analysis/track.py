@@ -1,5 +1,6 @@
 """Both voltages on the bus's timestamps, with glitches removed, and what the sensors can resolve."""
 
+import math
 from contextlib import ExitStack
 from dataclasses import dataclass
 
@@ -12,9 +13,9 @@ TIME, BATTERY, BUS = range(3)
 # A glitch jumps by this share of the battery's voltage, and jumps back.
 _JUMP_SHARE = 0.04
 _GLITCH_S = 0.1
-# A controller that restarts sends zeros for longer.
+# A controller that restarts sends zeros, or a marker, for longer.
 _DROPOUT_S = 2.0
-_NOISE_ROWS = 32
+_NOISE_S = 0.4
 
 
 @dataclass(frozen=True)
@@ -73,10 +74,12 @@ def build_track(raw_battery: Spool, raw_bus: Spool, stack: ExitStack) -> Track:
         rows.extend(times_s, battery_v, bus_v)
         if len(times_s) > 1:
             periods_s.append(np.median(np.diff(times_s)))
-            noises_v += _scatter_v(battery_v - bus_v)
+            noises_v += _scatter_v(battery_v - bus_v, periods_s[-1])
     glitches = len(raw_battery) + len(raw_bus) - len(battery) - len(bus)
     resolution_v = max(_resolution_v(each, volts) for each in (battery, bus))
-    return Track(rows, battery, volts, _median(periods_s), resolution_v, _median(noises_v), glitches)
+    # The steps of a moving signal are scatter too, and are allowed for as resolution.
+    noise_v = math.sqrt(max(_median(noises_v) ** 2 - resolution_v**2 / 12, 0))
+    return Track(rows, battery, volts, _median(periods_s), resolution_v, noise_v, glitches)
 
 
 def _median(values: list[np.float64]) -> float:
@@ -108,10 +111,12 @@ def _glitches(times_s: Array, values_v: Array, jump_v: float) -> list[slice]:
             before_v, inside_v, after_v = values_v[start - 1], values_v[start:stop], values_v[stop]
             lasted_s = times_s[stop] - times_s[start]
             brief = lasted_s <= _GLITCH_S or (stop - start <= 2 and lasted_s <= _DROPOUT_S)
-            dropout = lasted_s <= _DROPOUT_S and inside_v.max() < jump_v
             low_v, high_v = sorted((before_v, after_v))
             outside_v = np.maximum(low_v - inside_v, inside_v - high_v).min()
-            if (brief or dropout) and outside_v > max(jump_v / 2, 2 * (high_v - low_v)):
+            marker = inside_v.max() < jump_v or (np.ptp(inside_v) == 0 and outside_v > 5 * jump_v)
+            if (brief or (marker and lasted_s <= _DROPOUT_S)) and outside_v > max(
+                jump_v / 2, 2 * (high_v - low_v)
+            ):
                 found.append(slice(start, stop))
                 break
     return found
@@ -126,11 +131,11 @@ def _resolution_v(readings: Spool, volts: float) -> float:
     return float(smallest_v) if smallest_v < _JUMP_SHARE * volts else 0.0
 
 
-def _scatter_v(gaps_v: Array) -> list[np.float64]:
-    """The usual rms about a smooth curve through a few readings, if there are enough to tell."""
-    size = min(_NOISE_ROWS, len(gaps_v) // 4)
-    if size < 6:
+def _scatter_v(gaps_v: Array, period_s: float) -> list[np.float64]:
+    """The rms about a smooth curve through a few readings, where the gap is calm; if there are enough."""
+    size = int(np.clip(_NOISE_S / period_s, 8, 64))
+    if len(gaps_v) < 3 * size:
         return []
     pieces = gaps_v[: len(gaps_v) // size * size].reshape(-1, size).T
     _, squares, *_ = np.polyfit(np.arange(size), pieces, 2, full=True)
-    return [np.sqrt(np.median(squares) / (size - 3))]
+    return [np.sqrt(np.quantile(squares, 1 / 3) / (size - 4))]

@@ -47,6 +47,11 @@ class DbcFile:
     def names(self) -> list[str]:
         return list(self._blocks)
 
+    @property
+    def ids(self) -> dict[str, int]:
+        """The number on each message's line, flawed or not; an extended id has its top bit set."""
+        return {name: blocks[0][0] for name, blocks in self._blocks.items()}
+
     def message(self, name: str) -> Message:
         if name not in self._messages:
             self._messages[name] = self._load(name)

@@ -1,0 +1,24 @@
+import pytest
+from hypothesis import strategies as st
+
+from tests.support import ROOT
+
+_RECORDINGS = ROOT.parent / "shared" / "recordings"
+_SCRAPS = [b"", b"\n", b"\0", b'"', b",", b";", b" ", b"-", b".", b"#", b"\xff", b"nan", b"1e308", b"9" * 30]
+
+
+def recording(name):
+    if not (_RECORDINGS / name).exists():
+        pytest.skip("third parties' recordings are not in the repository")
+    return _RECORDINGS / name
+
+
+@st.composite
+def damaged(draw, data):
+    """`data` with a few spans replaced, and perhaps cut short."""
+    random = draw(st.randoms(use_true_random=True))
+    for _ in range(random.randint(1, 8)):
+        at = random.randrange(random.choice([min(200, len(data)), len(data)]) + 1)
+        scrap = random.choice([*_SCRAPS, random.randbytes(3)])
+        data = data[:at] + scrap + data[at + random.choice([0, 1, len(scrap), 20]) :]
+    return data[: random.randrange(len(data) + 1)] if random.random() < 0.2 else data

@@ -1,0 +1,123 @@
+"""Real vehicles. The expected values are model-labelled, from the curves and the vehicles' status flags."""
+
+import re
+
+import numpy as np
+import pytest
+
+from hil.analysis.can_log import CanLog
+from hil.analysis.events import Criteria, analyze, find_events
+from hil.analysis.opening import Judge
+from hil.analysis.read import Selection
+from hil.analysis.source import open_source
+from hil.errors import InputError
+from tests.analysis.support import recording
+from tests.analysis.vehicles import run
+
+SIGNALS = {
+    "i3": ("0x112:16|16@1+(0.1,0)", "0x112:56|8@1+(4,0)", None),
+    "kona": ("Batt_HV_Status.VBatt", "InverterStatus.V_Inverter", "kona_pcan"),
+    "sbox": ("PackVoltage.Battery_Voltage", "PostContactorVoltage.Bus_Voltage", "bmw_Sbox"),
+}
+both_forms = pytest.mark.parametrize("form", ["", ".savvycan"])
+
+
+def log(name):
+    path = recording(f"events/{name}.csv")
+    if not name.endswith(".savvycan"):
+        return path, Selection()
+    battery, bus, dbc = SIGNALS[name.split("-")[0]]
+    return path, Selection(battery, bus, dbc=dbc and recording(f"dbc/{dbc}.dbc"))
+
+
+def verdicts(name, start_s, stop_s):
+    """As if the contactor had been told to open at each tenth of a second."""
+    with analyze(*log(name), Criteria()) as analysis:
+        _, falls, _ = find_events(analysis.track, Criteria())
+        judge = Judge(analysis.track, 60)
+        return {judge.told(at_s, falls).verdict for at_s in np.arange(start_s, stop_s + 0.01, 0.1)}
+
+
+@pytest.mark.parametrize(
+    ("name", "start_s", "tau_s", "from_v", "result", "gap_v"),
+    [
+        ("i3-precharge", 7.33, 0.026, 8, "complete", 0),
+        ("i3-precharge.savvycan", 7.33, 0.026, 8, "complete", 0),
+        ("kona-cycle", 2.43, 0.037, 121, "complete", 0),
+        ("kona-cycle.savvycan", 2.43, 0.037, 121, "complete", 0),
+        ("racecar-plateau", 7.0, 0.53, 0, "stalled", 20),
+    ],
+)
+def test_precharges(name, start_s, tau_s, from_v, result, gap_v):
+    [event] = run(*log(name)).precharges
+    assert event.result == result
+    assert event.start_s == pytest.approx(start_s, abs=0.1)
+    assert event.tau_s == pytest.approx(tau_s, rel=0.3)
+    assert (event.from_v, event.final_gap_v) == pytest.approx((from_v, gap_v), abs=2)
+
+
+@both_forms
+@pytest.mark.parametrize("told", [False, True])
+@pytest.mark.parametrize(("name", "at_s"), [("i3-opening", 3.91), ("kona-cycle", 9.07)])
+def test_openings(name, at_s, told, form):
+    [event] = run(*log(name + form), opened_at_s=at_s if told else None).openings
+    assert event.verdict == "open"
+    assert event.at_s == pytest.approx(at_s, abs=0.1)
+    assert event.after_s <= 1
+
+
+def test_the_konas_passive_decay():
+    assert run(*log("kona-cycle")).openings[0].decay_v_per_s == pytest.approx(11, rel=0.1)
+
+
+@pytest.mark.parametrize("name", ["sbox-closed", "sbox-closed.savvycan", "leaf-closed-accelerating"])
+def test_closed_throughout_has_no_events(name):
+    analysis = run(*log(name))
+    assert analysis.precharges == analysis.openings == []
+
+
+@both_forms
+def test_a_contactor_that_stays_closed_is_welded(form):
+    assert verdicts("sbox-closed" + form, 0, 13) == {"welded"}
+
+
+@pytest.mark.parametrize(
+    ("name", "start_s", "stop_s"),
+    [
+        ("leaf-closed-accelerating", 0, 11.9),
+        ("i3-opening", 0, 3.3),
+        ("i3-opening.savvycan", 0, 3.3),
+        ("i3-precharge", 7.4, 10.8),
+        ("i3-precharge.savvycan", 7.4, 10.8),
+        ("kona-cycle", 2.6, 8.5),
+        ("kona-cycle.savvycan", 2.6, 8.5),
+        ("racecar-opening-at-speed", 0.1, 0.5),
+    ],
+)
+def test_closed_stretches_are_never_open(name, start_s, stop_s):
+    assert verdicts(name, start_s, stop_s) <= {"welded", "inconclusive"}
+
+
+def test_an_opening_at_speed():
+    analysis = run(*log("racecar-opening-at-speed"))
+    assert analysis.precharges == []
+    assert [(each.verdict, each.at_s) for each in analysis.openings] == [
+        ("open", pytest.approx(1.2, abs=0.1))
+    ]
+    assert "welded" not in verdicts("racecar-opening-at-speed", 0.1, 39)
+
+
+@pytest.mark.parametrize(
+    ("name", "frames"),
+    [("kona_bms_idle.asc", 541), ("wavesculptor_candump.log", 1550), ("logfile_errorframes.asc", 7)],
+)
+def test_every_data_frame_is_read(name, frames):
+    words = re.findall(r"\b([0-9A-F]{2,8})[x#\s]", recording(f"formats/{name}").read_text())
+    with open_source(recording(f"formats/{name}")) as source:
+        assert len(list(CanLog.recognise(source).frames({int(word, 16) for word in words}))) == frames
+        assert source.warnings == []
+
+
+def test_another_tools_trc_is_not_taken_for_pcans():
+    with pytest.raises(InputError, match="unknown format"):
+        run(recording("formats/CarBusAnalyzer.trc"), Selection(*SIGNALS["i3"][:2]))

@@ -1,0 +1,95 @@
+import json
+import shlex
+
+import pytest
+from typer.testing import CliRunner
+
+from hil.cli import build_app
+from hil.errors import InputError
+from tests.analysis.vehicles import Vehicle
+from tests.support import hil
+
+SCENARIO = """
+rig = "precharge"
+duration_s = 4
+step = [
+    { at_s = 0.5, input = { ready = true } },
+    { at_s = 2, expect = { "sequencer.state" = "main" } },
+    { at_s = 2.5, input = { ready = false } },
+]
+"""
+
+
+def invoke(*arguments):
+    return CliRunner().invoke(build_app(), list(map(str, arguments)), catch_exceptions=False)
+
+
+@pytest.fixture
+def log(tmp_path):
+    (tmp_path / "car.csv").write_text(Vehicle(volts=800).table())
+    return tmp_path / "car.csv"
+
+
+def test_json_from_a_pipe_with_a_warning(log):
+    done = hil("analyze", "/dev/stdin", "--json", input=log.read_text() + "9.1")
+    report = json.loads(done.stdout)
+    [precharge], [opening] = report["precharges"], report["openings"]
+    assert done.returncode == 0
+    assert (precharge["result"], opening["verdict"]) == ("complete", "open")
+    found = precharge["start_s"], precharge["tau_s"], precharge["from_v"], opening["at_s"]
+    assert found == pytest.approx((1, 0.1, 0, 5), abs=0.01)
+    assert 0 < opening["after_s"] < 1
+    assert "cut off" in done.stderr
+    assert "cut off" in report["warnings"][0]
+
+
+def test_the_summary_suggests_a_rig_that_hil_accepts(log):
+    text = invoke("analyze", log).stdout
+    assert "precharge complete" in text
+    assert "contactor open" in text
+    command = shlex.split(text.splitlines()[-1])
+    # 0.1 s and 20 s on that rig's 2 mF.
+    assert {"part.battery.volts=800", "part.r_precharge.ohms=50", "part.r_bleed.ohms=10000"} <= set(command)
+    assert invoke(*command[1:]).exit_code == 0
+
+
+def test_only_check_turns_a_verdict_into_an_exit_code(log):
+    assert invoke("analyze", log, "--check").exit_code == 0
+    welded = invoke("analyze", log, "--opened-at", 3)
+    assert (welded.exit_code, "contactor welded" in welded.stdout) == (0, True)
+    assert invoke("analyze", log, "--opened-at", 3, "--check").exit_code == 1
+
+
+def test_our_own_trace_by_its_rigs_settings(tmp_path):
+    (tmp_path / "cycle.toml").write_text(SCENARIO)
+    assert invoke("test", tmp_path / "cycle.toml", "--trace", tmp_path).exit_code == 0
+    options = "--rig", "precharge", "--set", "weld.n_sample=10", "--set", "weld.n_open=8", "--json"
+    report = json.loads(invoke("analyze", tmp_path / "cycle.csv", *options).stdout)
+    [precharge], [opening] = report["precharges"], report["openings"]
+    # 100 Ω and 9750 Ω on 2 mF.
+    assert (precharge["tau_s"], opening["decay_tau_s"]) == pytest.approx((0.198, 19.5), rel=0.05)
+    assert (opening["verdict"], opening["after_s"]) == ("open", pytest.approx(0.26, abs=0.02))
+
+
+def test_the_plot_is_annotated(log, tmp_path):
+    invoke("analyze", log, "--plot", tmp_path / "car.svg")
+    picture = (tmp_path / "car.svg").read_text()
+    assert "1. Precharge complete" in picture
+    assert "2. Contactor open" in picture
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        (["--plot", "car.csv"], "no name for a picture"),
+        (["--plot", "nowhere/car.png"], "folder that does not exist"),
+        (["--opened-at", "nan"], "--opened-at"),
+        (["--slowest-decay", "0"], "out of range"),
+        (["--set", "weld.band=0.3"], "Add --rig"),
+        (["--rig", "failover"], "no weld check"),
+        (["--bus", "vbuss"], "Did you mean 'v_bus'"),
+    ],
+)
+def test_mistakes(log, options, message):
+    with pytest.raises(InputError, match=message):
+        invoke("analyze", log, *options)
