@@ -99,7 +99,7 @@ def _click(rig: Rig, board: SimulatedBoard | None, state_dir: Path | None) -> It
 
 def _stored_faults(rig: Rig, state_dir: Path | None, simulated: bool) -> Faults:
     try:
-        return Engine(rig, state_dir and StateFile(state_dir, rig.name, simulated).read()).faults
+        return Engine(rig, StateFile(state_dir, rig.name, simulated).read() if state_dir else None).faults
     except ValueError as error:
         cause = "the stored state is damaged, and may have held a weld"
         raise InputError(str(state_dir), cause, "Start the daemon, and clear its faults.") from error

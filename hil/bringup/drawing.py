@@ -87,7 +87,9 @@ def _figures(sheet: Sheet) -> list["_Figure"]:
 
 
 def _text(style: str, x: int, y: int, text: str) -> str:
-    return f'<text class="{style}" x="{x}" y="{y}">{escape(text)}</text>'
+    # XML has no way to hold a control character.
+    printable = "".join(filter(str.isprintable, text))
+    return f'<text class="{style}" x="{x}" y="{y}">{escape(printable)}</text>'
 
 
 class _Figure:

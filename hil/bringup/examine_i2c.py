@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from hil.bringup.findings import Finding, failed
-from hil.control.fault_table import FAULTS
+from hil.control.fault_table import FAULTS, FaultRow
 from hil.control.snapshot import Reading
 from hil.devices.ads1115 import Adc, ChipReset, open_adc
 from hil.devices.clock import Clock
@@ -85,7 +85,8 @@ def _examine_adcs(rig: Rig, i2c: Any, clock: Clock, adcs: dict[int, Adc]) -> Ite
     }
     swept = rig.model_copy(update={"sensor": sensors})
     scanner = Scanner(swept, i2c, clock)
-    sweeps, times_s, faults = [], [], {}
+    sweeps, times_s = [], []
+    faults: dict[str, FaultRow] = {}
     for _ in range(_SWEEPS):
         started_s = clock.now()
         scanner.sweep()

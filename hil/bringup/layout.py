@@ -21,6 +21,9 @@ _CROSSING_COST = 12
 _UPSIDE_DOWN_COST = 2
 _SOURCE_UPSIDE_DOWN_COST = 30
 _TRIES_PER_PART = 700
+_SLIDING_PASSES = 4
+# Begins the name of a ground symbol's own rail, as no node's name can.
+_SYMBOL = "\0"
 
 
 @dataclass(frozen=True)
@@ -134,10 +137,6 @@ class _Search:
         return nodes, parts
 
 
-# No node's name can begin with this.
-_SYMBOL = "\0"
-
-
 def _extents(parts: Mapping[str, Ends], columns: Mapping[str, int]) -> dict[str, tuple[int, int]]:
     extents: dict[str, tuple[int, int]] = {}
     for name, column in columns.items():
@@ -147,34 +146,48 @@ def _extents(parts: Mapping[str, Ends], columns: Mapping[str, int]) -> dict[str,
     return extents
 
 
-def _compact(nodes: list[str], parts: dict[str, Ends]) -> Ladder:
+def _rows(nodes: list[str], parts: dict[str, Ends]) -> dict[str, int]:
+    """Each rail rises until it is just under one that it overlaps."""
     extents = _extents(parts, {name: column for column, name in enumerate(parts)})
     rows: dict[str, int] = {}
     for node in nodes:
         left, right = extents[node]
-        above = (
-            row for other, row in rows.items() if extents[other][0] <= right and left <= extents[other][1]
-        )
+        above = (rows[other] for other in rows if extents[other][0] <= right and left <= extents[other][1])
         rows[node] = max(above, default=-1) + 1
+    return rows
 
-    def apart(upper: Ends, lower: Ends) -> bool:
-        end, start = max(upper, key=rows.__getitem__), min(lower, key=rows.__getitem__)
+
+def _columns(parts: dict[str, Ends], rows: dict[str, int]) -> dict[str, int]:
+    """Each part slides left until it is just beside another, and back as far as that shortens its rails."""
+
+    def above(upper: str, lower: str) -> bool:
+        end, start = max(parts[upper], key=rows.__getitem__), min(parts[lower], key=rows.__getitem__)
         return end == start or rows[end] < rows[start]
 
-    columns: dict[str, int] = {}
-    for name, ends in parts.items():
-        beside = (
-            at
-            for other, at in columns.items()
-            if not (apart(ends, parts[other]) or apart(parts[other], ends))
-        )
-        columns[name] = max(beside, default=-1) + 1
+    def wire(columns: dict[str, int]) -> int:
+        return sum(right - left for left, right in _extents(parts, columns).values())
 
-    rails = {
-        node: Rail(rows[node], *extent)
-        for node, extent in _extents(parts, columns).items()
-        if node[0] != _SYMBOL
+    beside = {
+        name: [each for each in parts if not (above(name, each) or above(each, name))] for name in parts
     }
+    columns: dict[str, int] = {}
+    for name in parts:
+        columns[name] = max((columns[each] for each in beside[name] if each in columns), default=-1) + 1
+    for name in [*reversed(parts)] * _SLIDING_PASSES:
+        at, extents = columns[name], _extents(parts, columns)
+        if any(extents[node][0] == at < extents[node][1] for node in parts[name]):
+            stop = min((columns[each] for each in beside[name] if columns[each] > at), default=len(parts))
+            stop = min(stop, max(extents[node][1] for node in parts[name]) + 1)
+            columns[name] = min(reversed(range(at, stop)), key=lambda to: wire(columns | {name: to}))
+    used = sorted(set(columns.values()))
+    return {name: used.index(column) for name, column in columns.items()}
+
+
+def _compact(nodes: list[str], parts: dict[str, Ends]) -> Ladder:
+    rows = _rows(nodes, parts)
+    columns = _columns(parts, rows)
+    extents = _extents(parts, columns)
+    rails = {node: Rail(rows[node], *extents[node]) for node in nodes if not node.startswith(_SYMBOL)}
     rungs = {}
     for name, (first, second) in parts.items():
         top, bottom = sorted((rows[first], rows[second]))

@@ -8,6 +8,7 @@ from typing import Any
 from hil.bringup.dividers import design_divider
 from hil.bringup.schematic import bench_scale, output_pin, part_value, quantity
 from hil.devices.ads1115 import ADDR_PIN
+from hil.devices.gpio import coil_pins
 from hil.devices.outputs import expander_addresses, output_lines
 from hil.rig.adc_range import NodeRanges
 from hil.rig.check_hardware import adc_pins, on_at_boot, reserved_pins
@@ -49,11 +50,13 @@ def _input_row(name: str, pin: InputPin) -> Row:
 def _pins(rig: Rig) -> list[Row]:
     rows = [_gpio_row(pin, user.removeprefix("the "), "reserved") for pin, user in reserved_pins(rig).items()]
     rows += [_input_row(name, pin) for name, pin in rig.input.items()]
+    for name, pin in coil_pins(rig).items():
+        rows.append(_gpio_row(pin.pin, f"{name} coil", f"input: by an optocoupler, {pin.active} when driven"))
     if rig.gpio.heartbeat_pin is not None:
         rows.append(
             _gpio_row(rig.gpio.heartbeat_pin, "heartbeat", f"{rig.rate_hz / 2:g} Hz to the coil cut-off")
         )
-    expanded = []
+    expanded: list[Row] = []
     for name, output in rig.output.items():
         wiring = f"on when {output.active}; {_PULL} to {'GND' if output.active == 'high' else '3.3 V'}"
         if name in on_at_boot(rig):
@@ -114,7 +117,7 @@ def _parts(rig: Rig) -> list[Row]:
 
 def _boards(rig: Rig) -> Iterator[tuple[str, str]]:
     yield "Raspberry Pi with a 40-pin header", "the daemon"
-    yield "CAN HAT" if rig.gpio.can_hat_pins else "CAN adapter", rig.can.channel
+    yield "CAN HAT" if rig.gpio.can_hat_pins else "CAN adapter", str(rig.can.channel)
     for address in sorted({sensor.address for sensor in rig.sensor.values()}):
         yield f"ADS1115 board at {rig.i2c.supply_v:g} V", f"{address:#x} (ADDR to {ADDR_PIN[address]})"
     for address in expander_addresses(output_lines(rig)):
@@ -128,6 +131,8 @@ def _boards(rig: Rig) -> Iterator[tuple[str, str]]:
         yield f"{_PULL} pull resistor", name
     for name in sorted(rig.input.keys() - {"comparator"}):
         yield "button or switch", name
+    for name in coil_pins(rig):
+        yield "optocoupler, with a resistor for its LED", name
 
 
 def _circuit_parts(rig: Rig) -> Iterator[tuple[str, str]]:

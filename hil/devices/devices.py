@@ -1,14 +1,14 @@
 """A bench's sensors, inputs and outputs, as the tick sees them. Once open, no call waits for anything."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import ExitStack
 from typing import Any, Self
 
 from hil.control.engine import MadeFaults
 from hil.control.snapshot import Reading
 from hil.devices.clock import Clock
-from hil.devices.gpio import InputPins, aux_pins, open_output
+from hil.devices.gpio import InputPins, aux_pins, coil_pins, open_output
 from hil.devices.i2c_thread import I2cThread
 from hil.devices.injection import Injected
 from hil.devices.mcp23017 import Expander
@@ -39,6 +39,8 @@ class Devices:
         self._pressed_beat = -math.inf
         self._progress = self._progress_beat = 0
         self._expander_failures: dict[str, int] = {}
+        self._problems: Mapping[tuple[str, str], bool] = {}
+        self._problems_of: object = None
 
     def __enter__(self) -> Self:
         rig, lines = self._rig, output_lines(self._rig)
@@ -54,6 +56,7 @@ class Devices:
             self._expanders = [Expander(i2c, each, lines_on(each, lines)) for each in addresses]
             self._inputs = InputPins(self._factory, rig.input, stack)
             self._aux = InputPins(self._factory, aux_pins(rig), stack)
+            self._coils = InputPins(self._factory, coil_pins(rig), stack)
             self._scanner = Scanner(rig, i2c, self._clock)
             self._scanner.sweep()
             self._thread = I2cThread(self._scanner, self._expanders, self._clock)
@@ -85,6 +88,10 @@ class Devices:
         """Whether each auxiliary contact is closed, by its switch."""
         return self._aux.read()
 
+    def coils(self) -> dict[str, bool]:
+        """Whether a device under test drives each coil, by output."""
+        return self._coils.read()
+
     def on_comparator(self, callback: Callable[[], None]) -> None:
         """Call back, on any thread, when the comparator fires. The next `pins` shows even a short pulse."""
 
@@ -110,26 +117,33 @@ class Devices:
         """Once a tick: toggles the heartbeat, and times the scan to end just before the next."""
         self._beats += 1
         if self._heartbeat is not None:
-            self._heartbeat.value = self._beats & 1
+            (self._heartbeat.on if self._beats & 1 else self._heartbeat.off)()
         self._scanner.align(next_tick_s)
         if self._thread.progress != self._progress:
             self._progress, self._progress_beat = self._thread.progress, self._beats
 
-    def problems(self) -> dict[tuple[str, str], bool]:
-        """Every fault that these devices can have, by name and place, and whether it is present."""
+    def problems(self) -> Mapping[tuple[str, str], bool]:
+        """Every fault that these devices can have, by name and place, and whether it is present.
+
+        The same object is returned for as long as nothing changes.
+        """
         # Counted in ticks, so that a process that was frozen does not blame the bus.
         stuck = (self._beats - self._progress_beat - 1) * self._rig.period_s > self._rig.daemon.stall_s
-        problems = {
-            (each, place): each == ("adc_hung" if stuck else fault)
-            for place, fault in self._scanner.faults.items()
-            for each in ADC_FAULTS
-        }
-        for expander in self._expanders:
-            # One that was reset is mended at once, so its failure is counted for the tick to find.
-            failures, seen = expander.failures, self._expander_failures.get(expander.place, 0)
-            self._expander_failures[expander.place] = failures
-            problems["expander_lost", expander.place] = stuck or expander.failing or failures != seen
-        return problems
+        lost = {expander.place: self._has_failed(expander) or stuck for expander in self._expanders}
+        if (state := (stuck, self._scanner.faults.copy(), lost)) != self._problems_of:
+            self._problems_of = state
+            self._problems = {
+                (each, place): each == ("adc_hung" if stuck else fault)
+                for place, fault in state[1].items()
+                for each in ADC_FAULTS
+            } | {("expander_lost", place): is_lost for place, is_lost in lost.items()}
+        return self._problems
+
+    def _has_failed(self, expander: Expander) -> bool:
+        # One that was reset is mended at once, so its failures are counted for the tick to find.
+        failures, seen = expander.failures, self._expander_failures.get(expander.place, 0)
+        self._expander_failures[expander.place] = failures
+        return expander.failing or failures != seen
 
     def inject(self, injection: Injection) -> None:
         """Raises InputError for a fault that this bench cannot make."""

@@ -40,6 +40,10 @@ def aux_pins(rig: Rig) -> dict[str, InputPin]:
     return {name: output.aux for name, output in rig.output.items() if output.aux}
 
 
+def coil_pins(rig: Rig) -> dict[str, InputPin]:
+    return rig.external.coil if rig.external else {}
+
+
 class InputPins:
     def __init__(self, factory: Any, pins: Mapping[str, InputPin], stack: contextlib.ExitStack) -> None:
         self._pins = {}

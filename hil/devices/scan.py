@@ -50,7 +50,6 @@ class _Chip:
     looks: int = 0
     # A conversion that was given up on may still end, and pass for the next one.
     abandoned: bool = False
-    fault: str | None = None
     fault_until_s: float = 0.0
 
 
@@ -68,14 +67,12 @@ class Scanner:
             key=lambda channel: channel.every,
         )
         self._chips = {each: _Chip(open_adc(rig, i2c, each), f"{each:#x}") for each in plan.chip_loads}
+        self._turns = list(self._chips.values())
         self._scan = -1
         self._scan_s = self._phase_s = clock.now()
         self.readings = dict.fromkeys(rig.sensor, Reading(None, self._scan_s))
-
-    @property
-    def faults(self) -> dict[str, str | None]:
-        """Each chip's fault, by its address."""
-        return {chip.place: chip.fault for chip in self._chips.values()}
+        # Each chip's fault, by its address.
+        self.faults: dict[str, str | None] = {chip.place: None for chip in self._turns}
 
     def align(self, tick_s: float) -> None:
         self._phase_s = tick_s - self._lead_s
@@ -96,7 +93,7 @@ class Scanner:
 
     def _work(self, now_s: float) -> float:
         first = None
-        for chip in self._chips.values():
+        for chip in self._turns:
             if chip.converting is None and chip.queue:
                 self._start(chip, now_s)
                 return now_s
@@ -156,12 +153,14 @@ class Scanner:
             chip.adc.confirm()
         channel.last_code, chip.converting = code, None
         self.readings[channel.name] = Reading(channel.sensor.from_code(code), chip.started_s)
-        if chip.fault and chip.started_s > chip.fault_until_s:
-            chip.fault = None
+        if chip.started_s > chip.fault_until_s:
+            self.faults[chip.place] = None
 
     def _fail(self, chip: _Chip, channel: _Channel, fault: str) -> None:
-        chip.converting, chip.abandoned, chip.fault = None, True, fault
+        chip.converting, chip.abandoned, self.faults[chip.place] = None, True, fault
         chip.fault_until_s = self._clock.now() + _HOLD_S
+        # A failure can take a second, and then the same chip would always be first.
+        self._turns.sort(key=lambda each: each is chip)
         # A slow sensor does not wait for its next turn.
         channel.due_scan = self._scan + 1
 

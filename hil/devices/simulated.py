@@ -10,6 +10,7 @@ from functools import partial
 from hil.control.snapshot import Reading
 from hil.devices.clock import ModelClock
 from hil.devices.devices import Devices
+from hil.devices.gpio import coil_pins
 from hil.devices.injection import Injected
 from hil.devices.outputs import Line, expander_addresses, lines_on, output_lines
 from hil.rig.check_hardware import check_scan
@@ -118,7 +119,7 @@ class SimulatedBoard:
         for name, line in lines_on(None, output_lines(rig)).items():
             if name in rig.output:
                 self._wire_output(name, line)
-        for pin in rig.input.values():
+        for pin in (*rig.input.values(), *coil_pins(rig).values()):
             self.set_pin(pin, False)
         for name, output in rig.output.items():
             if output.aux:

@@ -54,6 +54,8 @@ def gpio_keys(rig: Rig) -> Iterator[tuple[int, str]]:
             yield output.aux.pin, f"output.{name}.aux.pin"
     for name, pin in rig.input.items():
         yield pin.pin, f"input.{name}.pin"
+    for name, pin in rig.external.coil.items() if rig.external else ():
+        yield pin.pin, f"external.coil.{name}.pin"
     if rig.gpio.heartbeat_pin is not None:
         yield rig.gpio.heartbeat_pin, "gpio.heartbeat_pin"
 
