@@ -8,8 +8,10 @@ from typing import Any, Self, TypedDict, Unpack
 
 from hil.bench.conditions import Condition, parse_condition
 from hil.bench.excerpt import excerpt
+from hil.bench.mistakes import Mistake, new_mistakes
 from hil.bench.schema import CanFault, CanFaultStep, InputChanges
 from hil.bench.watch import TICK_ROUNDING_S, Timing, Watch
+from hil.control.faults import Trouble
 from hil.rig.injection import FaultKind, Injection, check_injection
 from hil.rig.inputs import Inputs, Mode
 from hil.rig.schema import Rig
@@ -57,6 +59,8 @@ class Bench(ABC):
         self.recent: deque[Row] = deque(maxlen=_RECENT_ROWS)
         # Every row since `record` was called.
         self.trace: list[Row] = []
+        # Of a device under test. Any that are left at a test's end fail it.
+        self.mistakes: list[Mistake] = []
         # Each is called with every new row.
         self.observers: list[Callable[[Row], object]] = []
 
@@ -83,6 +87,9 @@ class Bench(ABC):
 
     @abstractmethod
     def _set_can_fault(self, fault: CanFault) -> None: ...
+
+    @abstractmethod
+    def _trouble(self, fault: str) -> Trouble | None: ...
 
     @property
     def behind(self) -> bool:
@@ -124,7 +131,10 @@ class Bench(ABC):
 
     def step(self) -> Row:
         """Let one tick pass."""
-        self.row = row = self._next_row()
+        row = self._next_row()
+        if self.rig.external:
+            self.mistakes += new_mistakes(self.row, row, self._trouble)
+        self.row = row
         self.recent.append(row)
         for observer in self.observers:
             observer(row)

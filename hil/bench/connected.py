@@ -12,6 +12,7 @@ from hil.bench.watch import time_of
 from hil.bus.client import Client, Refused
 from hil.bus.endpoint import Endpoint
 from hil.bus.requests import input_values
+from hil.control.faults import Trouble
 from hil.devices.injection import why_not_on_hardware
 from hil.rig.injection import Injection
 from hil.service.trace import Row
@@ -97,6 +98,9 @@ class ConnectedRig(Bench):
         if injection and not self.client.simulated:
             return why_not_on_hardware(self.rig, injection)
         return None
+
+    def _trouble(self, fault: str) -> Trouble | None:
+        return next((each for each in self.client.troubles() if each.key == fault), None)
 
     def cannot_see(self, columns: Iterable[str]) -> str | None:
         for column in columns:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -44,7 +45,8 @@ class ScenarioItem(pytest.Item):
     def runtest(self) -> None:
         with _outcomes(), _trace_files(self, self.scenario.file.trace_every_s) as observers:
             endpoint = _endpoint(self.config)
-            run = Remote(endpoint, self.config.getoption("hil_latency")).run if endpoint else run_virtual
+            virtual = partial(run_virtual, firmware=_firmware(self.config))
+            run = Remote(endpoint, self.config.getoption("hil_latency")).run if endpoint else virtual
             result = run(self.scenario, observers)
         self.add_report_section("call", "hil", "\n".join(result.log))
         if result.interrupted:
@@ -82,7 +84,12 @@ def explaining(item: pytest.Item, bench: Bench) -> Iterator[None]:
     """Round a test's body: skips what the rig cannot do, and adds the trace to a failure."""
     __tracebackhide__ = True
     try:
-        yield
+        try:
+            yield
+        finally:
+            # Also where the test has failed, since a mistake is then the likely reason.
+            if listed := "\n".join(f"at {each.at_s:.2f} s, {each}" for each in bench.mistakes):
+                raise AssertionError(f"the device under test made a mistake:\n{listed}")
     except UnsupportedError as reason:
         pytest.skip(str(reason))
     except Exception:
@@ -100,12 +107,17 @@ def _open(
     wanted = load_rig(rig or _DEFAULT_RIG, settings, folder)
     endpoint = _endpoint(config)
     if endpoint is None:
-        return VirtualRig(wanted, seed)
+        return VirtualRig(wanted, seed, firmware=_firmware(config))
     bench = ConnectedRig(endpoint, config.getoption("hil_latency"))
     if reason := why_another_rig(wanted, settings, bench.rig):
         bench.close()
         raise UnsupportedError(reason)
     return bench
+
+
+def _firmware(config: pytest.Config) -> Path | None:
+    program = config.getoption("hil_firmware")
+    return config.invocation_params.dir / program if program else None
 
 
 def _endpoint(config: pytest.Config) -> Endpoint | None:
@@ -114,6 +126,8 @@ def _endpoint(config: pytest.Config) -> Endpoint | None:
     )
     if endpoint == Endpoint():
         return None
+    if _firmware(config):
+        pytest.fail("--hil-firmware is for virtual time. On a running rig, start it yourself.", pytrace=False)
     if getattr(config, "workerinput", {}).get("workercount", 1) > 1:
         pytest.fail("one rig cannot run several tests at once. Leave out -n.", pytrace=False)
     return endpoint

@@ -23,6 +23,7 @@ class Verdict(StrEnum):
 class Check:
     """One expectation, or a trigger that never fired."""
 
+    # 0 for a mistake of a device under test, which no step asks about.
     step: int
     moment: str
     expected: str
@@ -36,7 +37,8 @@ class Check:
     excerpt: str = ""
 
     def __str__(self) -> str:
-        return f"step {self.step}, {self.moment}: expected {self.expected}; {self.measured}"
+        step = f"step {self.step}, " if self.step else ""
+        return f"{step}{self.moment}: expected {self.expected}; {self.measured}"
 
 
 @dataclass

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from hil.bench.conditions import Condition, parse_condition
+from hil.bench.conditions import Condition, parse_condition, show
 from hil.bench.schema import ScenarioFile, Step
 from hil.bench.virtual import VirtualRig, sample_row
 from hil.bench.watch import Timing
@@ -29,6 +29,19 @@ class PlannedStep:
     @property
     def timing(self) -> Timing:
         return Timing(self.step.within_s, self.step.not_before_s, self.step.for_s)
+
+    @property
+    def actions(self) -> str:
+        """In words; empty if the step only looks."""
+        step = self.step
+        inputs = step.input.model_dump(exclude_unset=True) if step.input else {}
+        words = [f"{name} = {show(value)}" for name, value in inputs.items()]
+        for subject, fault in ((step.inject and step.inject.part, step.inject), ("CAN", step.can)):
+            if fault:
+                values = fault.model_dump(exclude_none=True, exclude={"part", "fault"})
+                listed = "".join(f", {key} = {value:g}" for key, value in values.items())
+                words.append(f"{subject}: {fault.fault}{listed}")
+        return "; ".join([*words, *["restart"] * step.restart])
 
     @property
     def moment(self) -> str:
@@ -55,9 +68,15 @@ class Scenario:
     def name(self) -> str:
         return self.path.stem
 
-    def virtual_rig(self) -> VirtualRig:
+    def virtual_rig(self, firmware: Path | None = None) -> VirtualRig:
         file = self.file
-        return VirtualRig(self.rig, file.seed, twin_rig=self.twin_rig, announce_faults=file.announce_faults)
+        return VirtualRig(
+            self.rig,
+            file.seed,
+            twin_rig=self.twin_rig,
+            announce_faults=file.announce_faults,
+            firmware=firmware,
+        )
 
 
 def load_scenario(path: Path, overrides: Mapping[str, Any] | None = None, rig: str | None = None) -> Scenario:

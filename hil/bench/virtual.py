@@ -8,7 +8,10 @@ from typing import TYPE_CHECKING
 from hil.bench.base import Bench
 from hil.bench.schema import CanFault
 from hil.control.engine import NOTHING_MADE, Engine, MadeFaults
+from hil.control.faults import Trouble
 from hil.control.snapshot import Snapshot
+from hil.errors import InputError
+from hil.rig.external_checks import with_device
 from hil.rig.injection import Injection
 from hil.rig.load import load_rig
 from hil.rig.schema import Rig
@@ -17,9 +20,12 @@ from hil.twin.twin import Twin
 
 if TYPE_CHECKING:
     from hil.bench.request_path import RequestPath
+    from hil.firmware.lockstep import LockStep
 
 # Any date would do; a fixed one makes runs repeat.
 _WALL_START_S = 1_800_000_000.0
+# A firmware is heard a tick after it is told, and sees its command driven a tick after that.
+_FIRMWARE_TICKS = 2
 
 
 class VirtualRig(Bench):
@@ -27,7 +33,8 @@ class VirtualRig(Bench):
 
     `rig` is a loaded rig, a path or a shipped name. The twin is built from `twin_rig` where the parts are to
     differ from what the controllers believe. With `announce_faults` off, the interlock is not told of
-    injected switch faults, just as it is not told of real ones.
+    injected switch faults, just as it is not told of real ones. `firmware` is a host build that
+    runs in lock step, as the device under test.
     """
 
     def __init__(
@@ -37,14 +44,25 @@ class VirtualRig(Bench):
         *,
         twin_rig: Rig | None = None,
         announce_faults: bool = True,
+        firmware: Path | str | None = None,
     ) -> None:
-        super().__init__(rig if isinstance(rig, Rig) else load_rig(rig))
+        rig = rig if isinstance(rig, Rig) else load_rig(rig)
+        if rig.external and not firmware:
+            mend = "Give --firmware with its host build, or --connect to a daemon that it is on."
+            raise InputError(f"rig {rig.name}", "is for a device under test, and virtual time has none", mend)
+        super().__init__(with_device(rig) if firmware else rig)
         self.twin = Twin(twin_rig or self.rig, seed)
         self.engine = Engine(self.rig)
         self._ticks = 0
         self._announce_faults = announce_faults
         self._made = NOTHING_MADE
         self._request_path: RequestPath | None = None
+        self.firmware: LockStep | None = None
+        if firmware:
+            from hil.firmware import lockstep
+
+            self.firmware = lockstep.LockStep(self.rig, Path(firmware))
+            self.latency_s = self.skew_s = _FIRMWARE_TICKS * self.rig.period_s
 
     @property
     def now_s(self) -> float:
@@ -53,9 +71,13 @@ class VirtualRig(Bench):
     def restart(self) -> None:
         self.twin.drive(frozenset())
         self.engine = Engine(self.rig, json.loads(json.dumps(self.engine.remember())))
+        if self.firmware:
+            self.firmware.restart()
 
     def close(self) -> None:
         self.twin.drive(frozenset())
+        if self.firmware:
+            self.firmware.close()
 
     def _next_row(self) -> Row:
         twin, now_s = self.twin, self.now_s
@@ -68,13 +90,24 @@ class VirtualRig(Bench):
         snapshot = Snapshot(
             now_s, twin.readings(), inputs, twin.aux_contacts(), ("virtual", now_s), _WALL_START_S + now_s
         )
+        if self.firmware:
+            snapshot = self.firmware.sense(snapshot, self.engine.faults)
         self.outcome = outcome = self.engine.tick(snapshot, self._made)
+        if self.firmware:
+            self.firmware.publish(snapshot, outcome, self.engine)
         row = trace_row(self.rig, now_s, outcome)
         row.update(twin.truth())
         twin.drive(outcome.driven)
         self._ticks += 1
         twin.advance(self.now_s)
         return row
+
+    def _sample(self) -> Row:
+        # A device's status has no values, and so no types, until it has reported.
+        return sample_row(self.rig) if self.firmware else super()._sample()
+
+    def _trouble(self, fault: str) -> Trouble | None:
+        return self.engine.faults.memory.get(fault)
 
     def _send_inputs(self) -> None:
         """The next tick takes them."""
@@ -100,5 +133,5 @@ class VirtualRig(Bench):
 
 def sample_row(rig: Rig) -> Row:
     """The first row of a trace, which gives its columns and their types."""
-    with VirtualRig(rig) as trial:
+    with VirtualRig(rig.model_copy(update={"external": None}) if rig.external else rig) as trial:
         return trial.step()

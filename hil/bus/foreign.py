@@ -88,10 +88,10 @@ class Foreign:
         rig = self._rig
         if (other := self._taken.setdefault(name, key)) != key:
             raise InputError(key, f"{name} already comes from {other}", "Remove one.")
-        if rig.sequencer and "sequencer" in handed_over(rig):
-            if name in (rig.sequencer.battery_sensor, *rig.sequencer.bus_sensors):
-                mend = "Leave it on the bench's ADC."
-                raise InputError(key, f"the interlock guards the device under test by {name}", mend)
+        table = rig.sequencer if "sequencer" in handed_over(rig) else None
+        if table and name in (table.battery_sensor, *table.bus_sensors):
+            mend = "Leave it on the bench's ADC."
+            raise InputError(key, f"the interlock guards the device under test by {name}", mend)
         own = name in self._theirs or (name.startswith(FAULT_PREFIX) and rig.external)
         if not own and name not in _INPUTS and name not in rig.sensor:
             mend = "Send it instead, or hand its controller to a device under test with [external]."
@@ -123,4 +123,6 @@ class Foreign:
             for name in (bound.name for bound in message.bound if bound.name in rig.sensor):
                 if 2 * message.cycle_s > rig.max_age_s(name):
                     cause = f"comes every {message.cycle_s:g} s, so {name} would keep going stale"
-                    raise InputError(message.key, cause, f"Set sensor.{name}.rate_hz to {1 / message.cycle_s:g}.")
+                    raise InputError(
+                        message.key, cause, f"Set sensor.{name}.rate_hz to {1 / message.cycle_s:g}."
+                    )

@@ -34,7 +34,9 @@ def checksum(table: Checksum, data: bytes) -> int:
 class _Foreign:
     def __init__(self, key: str, table: MessageTable, message: Message, words_of: WordsOf) -> None:
         if message.length > MAX_LENGTH:
-            raise InputError(key, f"{message.name} has {message.length} bytes", "The bench speaks classic CAN.")
+            raise InputError(
+                key, f"{message.name} has {message.length} bytes", "The bench speaks classic CAN."
+            )
         self.key = key
         self.name = message.name
         self.id = message.frame_id | (EXTENDED if message.is_extended_frame else 0)
@@ -111,7 +113,12 @@ class Sent(_Foreign):
         if isinstance(value, str):
             return bits.checked(key, value)
         raw = bits.raw(value)
-        if not math.isclose(bits.number(raw), value, rel_tol=1e-3 * bits.signal.is_float, abs_tol=abs(bits.signal.scale) * 0.51):
+        if not math.isclose(
+            bits.number(raw),
+            value,
+            rel_tol=1e-3 * bits.signal.is_float,
+            abs_tol=abs(bits.signal.scale) * 0.51,
+        ):
             raise InputError(key, f"{value:g} is out of range", f"The nearest is {bits.number(raw):g}.")
         return raw
 
@@ -151,7 +158,9 @@ class Received(_Foreign):
         self.latest: dict[str, tuple[Any, float]] = {}
 
     def intact(self, data: bytes) -> bool:
-        return len(data) == self._length and (not self._checksum or self._sum(data) == data[self._checksum_at])
+        return len(data) == self._length and (
+            not self._checksum or self._sum(data) == data[self._checksum_at]
+        )
 
     def counter_step(self, earlier: bytes, later: bytes) -> int:
         counter = self._counter

@@ -102,7 +102,9 @@ class Bound:
             if word not in words:
                 mend = suggest(word, words) if words else "It is a number: leave `values` out."
                 raise InputError(place, f"{self.name} is never {word!r}", mend)
-            table[word] = tuple(self.bits.checked(place, raw) for raw in (raws if isinstance(raws, tuple) else (raws,)))
+            table[word] = tuple(
+                self.bits.checked(place, raw) for raw in (raws if isinstance(raws, tuple) else (raws,))
+            )
         if self._is_flag:
             return self._tabulate_flag(key, table)
         if words and not table:
@@ -144,4 +146,6 @@ class Bound:
             return raw
         # A real value must not be rounded into the marker: take the neighbour nearer to it that is allowed.
         near = {each & self.bits.mask: self.bits.number(each & self.bits.mask) for each in (raw - 1, raw + 1)}
-        return min(near, key=lambda each: (not self.bits.allows(near[each]), abs(near[each] - value / self._scale)))
+        return min(
+            near, key=lambda each: (not self.bits.allows(near[each]), abs(near[each] - value / self._scale))
+        )

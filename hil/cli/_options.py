@@ -1,5 +1,6 @@
 """Arguments that several commands share."""
 
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -10,6 +11,10 @@ if TYPE_CHECKING:
 RigArgument = Annotated[str, typer.Argument(metavar="RIG", help="A rig file, or the name of a shipped rig.")]
 SetOption = Annotated[
     list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override a key of the rig file.")
+]
+FirmwareOption = Annotated[
+    Path | None,
+    typer.Option(metavar="PROGRAM", help="Run this host build in lock step, as the device under test."),
 ]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from hil.cli._options import JsonOption, RigArgument, SetOption
+from hil.cli._options import FirmwareOption, JsonOption, RigArgument, SetOption
 
 if TYPE_CHECKING:
     from hil.bench.campaign.campaign import Campaign
@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 def command(
     rig: RigArgument,
     assignments: SetOption = None,
+    firmware: FirmwareOption = None,
     only: Annotated[
         list[str] | None, typer.Option(metavar="CELL", help="Run only these cells; * is a wildcard.")
     ] = None,
@@ -46,7 +47,10 @@ def command(
 
     source = str(Path(rig).resolve()) if os.path.isfile(rig) else rig  # noqa: PTH113 (it never raises)
     settings = parse_assignments(assignments or ())
-    campaign = Campaign(Options(source, settings, seed, pairs, sweeps, tolerance, tuple(only or ()), fine))
+    program = str(firmware.absolute()) if firmware else None
+    campaign = Campaign(
+        Options(source, settings, seed, pairs, sweeps, tolerance, tuple(only or ()), fine, program)
+    )
     if write:
         export.check_folder(write, campaign.cells)
     findings = _run(campaign, jobs or os.cpu_count() or 1, tx or []) if campaign.cells else {}

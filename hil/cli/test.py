@@ -2,6 +2,7 @@
 
 import json
 import signal
+from functools import partial
 from pathlib import Path
 from textwrap import indent
 from typing import TYPE_CHECKING, Annotated
@@ -10,7 +11,7 @@ import typer
 
 from hil.bus.endpoint import Endpoint
 from hil.cli._connect import BitrateOption, ChannelOption, ConnectOption, InterfaceOption, seconds_option
-from hil.cli._options import JsonOption, SetOption
+from hil.cli._options import FirmwareOption, JsonOption, SetOption
 from hil.errors import InputError
 
 if TYPE_CHECKING:
@@ -36,6 +37,7 @@ def command(
     ] = None,
     junit: Annotated[Path | None, typer.Option(metavar="FILE", help="Write JUnit XML.")] = None,
     report: Annotated[Path | None, typer.Option(metavar="FILE", help="Write an HTML report.")] = None,
+    firmware: FirmwareOption = None,
     connect: ConnectOption = None,
     interface: InterfaceOption = None,
     channel: ChannelOption = None,
@@ -60,7 +62,7 @@ def command(
     )
     overrides = parse_assignments(assignments or ())
     suite = Suite([load_scenario(file, overrides, rig) for file in files], trace, junit, report)
-    run = _runner(Endpoint(connect, interface, channel, bitrate), latency_s)
+    run = _runner(Endpoint(connect, interface, channel, bitrate), latency_s, firmware)
     try:
         for result in suite.run(run):
             if not as_json:
@@ -76,11 +78,13 @@ def command(
     raise typer.Exit(0 if passed else 1)
 
 
-def _runner(endpoint: Endpoint, latency_s: float | None) -> "Run":
+def _runner(endpoint: Endpoint, latency_s: float | None, firmware: Path | None) -> "Run":
     if endpoint == Endpoint():
         from hil.bench.runner import run_virtual
 
-        return run_virtual
+        return partial(run_virtual, firmware=firmware)
+    if firmware:
+        raise InputError("--firmware", "is for virtual time", "Start it yourself, on the running rig's bus.")
     from hil.bench.remote import Remote
 
     # As with Ctrl-C, the rig is turned off before the command ends.

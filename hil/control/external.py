@@ -6,9 +6,8 @@
 - Once the bench has opened the contactors over its head, they stay open until it has asked for that too.
 """
 
-from collections import deque
 from collections.abc import Callable
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 from hil.control.external_shadow import Shadow
 from hil.control.external_weld import WeldWatch
@@ -35,17 +34,11 @@ BLAMED = frozenset(
         "shadow_differs",
     }
 )
-_MISTAKES_KEPT = 64
+# The entry of such a fault's freeze frame that says in words what the device did.
+CAUSE = "cause"
 _NONE: Switches = frozenset()
 # Tick times are sums of floats.
 _EPSILON_S = 1e-9
-
-
-class Mistake(NamedTuple):
-    at_s: float
-    # As traces show it.
-    fault: str
-    cause: str
 
 
 class External:
@@ -64,13 +57,12 @@ class External:
         self._contactors = self._plan.contactors if self._plan else _NONE
         self._welds = WeldWatch(self._plan) if self._plan else None
         self._shadow = Shadow(rig, self._built_in, self.outputs, self._blank) if table.shadow else None
-        self.mistakes: deque[Mistake] = deque(maxlen=_MISTAKES_KEPT)
         # How often faults have been cleared, which the device is told.
         self.clears = 0
         self._report = Report()
         self._started_s: float | None = None
         self._stopped_s: float | None = None
-        self._held = True
+        self._held = False
         self._made_welds = _NONE
         self._known = faults.active
         self._causes: dict[str, str] = {}
@@ -78,19 +70,19 @@ class External:
     def step(self, snapshot: Snapshot) -> Switches:
         self._report = report = snapshot.report
         asked = report.on & self.outputs
-        heard = self._check_link(snapshot.now_s, report)
-        self._check_stop(snapshot, heard and bool(asked & self._contactors))
+        closing = bool(asked & self._contactors)
+        heard = self._check_link(snapshot.now_s, report, closing)
+        self._check_stop(snapshot, heard and closing)
         if self._welds and (missed := self._welds.missed(snapshot, asked, self._made_welds)):
             self._blame("external_missed_weld", *missed)
         if self._shadow:
             self._compare(self._shadow, snapshot, asked, heard)
         if not heard:
-            self._held = True
             return _NONE
-        self._held = self._faults.reaction >= Reaction.TRIP or (self._held and bool(asked & self._contactors))
+        self._held = self._faults.reaction >= Reaction.TRIP or (self._held and closing)
         return asked - self._contactors if self._held else asked
 
-    def _check_link(self, now_s: float, report: Report) -> bool:
+    def _check_link(self, now_s: float, report: Report, closing: bool) -> bool:
         """Whether its commands are fresh."""
         if self._started_s is None:
             self._started_s = now_s
@@ -99,13 +91,13 @@ class External:
         else:
             since_s, limit_s = report.at_s, self._table.timeout_s
         lost = now_s - since_s + _EPSILON_S >= limit_s
-        if not lost:
+        if lost and report.refused:
+            self._blame("external_bad_frames", "", f"for {limit_s:g} s its commands had {report.refused}")
+        elif lost:
+            self._blame("external_silent", "", report.gone or f"it sent no command for {limit_s:g} s")
+        elif not closing:
             self._faults.set("external_silent", False)
             self._faults.set("external_bad_frames", False)
-        elif report.refused:
-            self._blame("external_bad_frames", "", f"for {limit_s:g} s its commands had {report.refused}")
-        else:
-            self._blame("external_silent", "", report.gone or f"it sent no command for {limit_s:g} s")
         return not lost and report.at_s is not None
 
     def _check_stop(self, snapshot: Snapshot, closing: bool) -> None:
@@ -133,13 +125,12 @@ class External:
         self._causes[fault_key(name, place)] = cause
 
     def review(self, snapshot: Snapshot, made_welds: Switches) -> tuple[str, ...]:
-        """After the interlock: notes the new mistakes. Returns the bench's faults, then the device's."""
+        """After the interlock: explains the new mistakes. Returns the bench's faults, then the device's."""
         self._made_welds = made_welds
         active = self._faults.active
         for key in active:
             if key not in self._known and (cause := self._cause(key, snapshot)):
-                self.mistakes.append(Mistake(snapshot.now_s, key, cause))
-                self._faults.memory[key].freeze_frame["cause"] = cause
+                self._faults.memory[key].freeze_frame[CAUSE] = cause
         self._known = active
         self._causes.clear()
         return active + tuple(key for key in self._report.faults if key not in active)
@@ -157,7 +148,9 @@ class External:
         assert self._plan is not None
         names = (self._plan.table.battery_sensor, *self._plan.table.bus_sensors)
         values = ((name, snapshot.readings[name].value) for name in names)
-        read = ", ".join(f"{name} {'invalid' if volts is None else f'{volts:.0f} V'}" for name, volts in values)
+        read = ", ".join(
+            f"{name} {'invalid' if volts is None else f'{volts:.0f} V'}" for name, volts in values
+        )
         return f"{read}, and the gap may be {self._plan.max_gap_v:g} V"
 
     def clear(self) -> None:

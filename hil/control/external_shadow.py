@@ -66,10 +66,9 @@ class Shadow:
     def _describe(self, column: str, theirs: object, ours: object, outcome: "Outcome") -> str:
         context = [f"{each} {outcome.status[each]}" for each in self._context if each != column]
         context += (f"fault {each}" for each in outcome.faults)
-        return (
-            f"from {self._table.tolerance_s:g} s earlier it had {column} {_shown(theirs)}, where the built-in "
-            f"controller had {_shown(ours)}" + (f" ({', '.join(context)})" if context else "")
-        )
+        why = f" ({', '.join(context)})" if context else ""
+        began = f"{self._table.tolerance_s:g} s ago it came to have {column} {_shown(theirs)}"
+        return f"{began}, where the built-in controller had {_shown(ours)}{why}"
 
 
 def _shown(value: object) -> str:

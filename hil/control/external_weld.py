@@ -21,7 +21,9 @@ class WeldWatch:
         """The place and the cause, in the tick in which a weld turns out to have been missed."""
         report = snapshot.report
         verdict = report.status.get("weld.verdict")
-        found = verdict == "welded" or any(key.startswith(("welded", "weld_inconclusive")) for key in report.faults)
+        found = verdict == "welded" or any(
+            key.startswith(("welded", "weld_inconclusive")) for key in report.faults
+        )
         self._owed = frozenset() if found else self._owed & made
         if not self._owed:
             self._opened = False

@@ -15,7 +15,6 @@ from hil.bus.foreign import AUX_SUFFIX, FAULT_PREFIX, Foreign
 from hil.bus.frame import Frame
 from hil.bus.requests import NOTHING
 from hil.control.engine import Engine, Outcome
-from hil.control.external import Mistake
 from hil.control.faults import Faults
 from hil.control.snapshot import Reading, Report, Snapshot
 from hil.errors import InputError, suggest
@@ -52,16 +51,19 @@ class Bridge:
         self._ticks = self._settings_sent = self._restarts = self._resets = 0
         self._started_s: float | None = None
         self._lost: frozenset[str] = frozenset()
-        self._logged: Mistake | None = None
 
     def _check_commands(self) -> None:
         """They come one way only, and that way has every switch that is the device's."""
         coils = self._rig.external.coil if self._rig.external else {}
         bound = [name for name in self._foreign.taken if name in self._rig.output] if self._foreign else []
         if coils and bound:
-            raise InputError("external.coil", f"{bound[0]} is bound in [dbc] too", "Use pins or CAN, not both.")
+            raise InputError(
+                "external.coil", f"{bound[0]} is bound in [dbc] too", "Use pins or CAN, not both."
+            )
         for name in coils.keys() - self._outputs:
-            raise InputError(f"external.coil.{name}", "is not the device's output", suggest(name, self._outputs))
+            raise InputError(
+                f"external.coil.{name}", "is not the device's output", suggest(name, self._outputs)
+            )
         missing = sorted(self._outputs.intersection(self._rig.switches).difference(coils, bound))
         if missing and (coils or bound):
             key = "external.coil" if coils else "dbc.receive"
@@ -107,7 +109,9 @@ class Bridge:
             report = report._replace(on=frozenset(filter(coils.get, coils)), at_s=now_s, refused="")
         return replace(snapshot, readings=readings, report=report)
 
-    def _with_signals(self, report: Report, foreign: Foreign, values: Mapping[str, tuple[Any, float]]) -> Report:
+    def _with_signals(
+        self, report: Report, foreign: Foreign, values: Mapping[str, tuple[Any, float]]
+    ) -> Report:
         status = {name: value for name, (value, _) in values.items() if name in self._columns}
         on = [name for name, (value, _) in values.items() if value is True]
         faults = (name.removeprefix(FAULT_PREFIX) for name in on if name.startswith(FAULT_PREFIX))
@@ -115,7 +119,9 @@ class Bridge:
         if not foreign.commanding:
             return report
         # Its commands are as old as the oldest of them.
-        times_s = [values[name][1] if name in values else None for name in foreign.taken if name in self._outputs]
+        times_s = [
+            values[name][1] if name in values else None for name in foreign.taken if name in self._outputs
+        ]
         return report._replace(
             on=self._outputs.intersection(on),
             at_s=None if None in times_s else min(each for each in times_s if each is not None),
@@ -180,7 +186,9 @@ def _value_of(snapshot: Snapshot, outcome: Outcome, name: str) -> Any:
     if name.startswith(FAULT_PREFIX):
         fault, _, place = name.removeprefix(FAULT_PREFIX).partition(":")
         active = (key.partition(":") for key in outcome.faults)
-        return any(fault == other and place in ("", places, *places.split("+")) for other, _, places in active)
+        return any(
+            fault == other and place in ("", places, *places.split("+")) for other, _, places in active
+        )
     if name.endswith(AUX_SUFFIX):
         return snapshot.contacts.get(name.removesuffix(AUX_SUFFIX))
     if name in outcome.readings:

@@ -19,7 +19,9 @@ def rig_header(rig: Rig) -> str:
         "Sensors, as indices of a tick's readings.": _sensors(rig),
         "What the rig's [sequencer] and [weld] tables use them for.": _roles(rig),
         "Indices of the link's settings, and the numbers of those that are a choice.": _settings(rig),
-        "The bench's fault codes.": _defines("FAULT", {name: f"0x{row.code:04X}u" for name, row in FAULTS.items()}),
+        "The bench's fault codes.": _defines(
+            "FAULT", {name: f"0x{row.code:04X}u" for name, row in FAULTS.items()}
+        ),
         "Where a fault can be.": [
             *_defines("PLACE", {name: f"{number}u" for number, name in places.names.items() if name}),
             _array("OUTPUT_PLACES", map(places.number, rig.output)),
@@ -27,8 +29,11 @@ def rig_header(rig: Rig) -> str:
         ],
         "For the link: where the DBC has each of these.": _positions(rig),
     }
-    body = "\n".join(f"/* {title} */\n{text}\n" for title, lines in sections.items() if (text := "\n".join(lines)))
-    return f"/* Written by `hil firmware`; `--update` writes it again. */\n#ifndef HIL_RIG_H\n#define HIL_RIG_H\n\n{body}\n#endif\n"
+    body = "\n".join(
+        f"/* {title} */\n{text}\n" for title, lines in sections.items() if (text := "\n".join(lines))
+    )
+    note = "/* Written by `hil firmware`; `--update` writes it again. */"
+    return f"{note}\n#ifndef HIL_RIG_H\n#define HIL_RIG_H\n\n{body}\n#endif\n"
 
 
 def _defines(group: str, values: Mapping[str, object]) -> Iterator[str]:
@@ -82,7 +87,9 @@ def _settings(rig: Rig) -> Iterator[str]:
     for key, words in choices().items():
         yield from _defines(key.upper(), {word: number for number, word in enumerate(words)})
     yield f"#define HIL_SETTINGS {len(indices)}u"
-    defaults = (f"[HIL_SETTING_{name.upper()}] = {float(f'{value:.7g}')!r}f," for name, value in values.items())
+    defaults = (
+        f"[HIL_SETTING_{name.upper()}] = {float(f'{value:.7g}')!r}f," for name, value in values.items()
+    )
     yield _continued("HIL_SETTING_DEFAULTS {", [*defaults, "}"])
 
 
@@ -91,8 +98,12 @@ def _positions(rig: Rig) -> Iterator[str]:
     byte, shift = divmod(counter.start, 8)
     yield from _defines("COUNTER", {"byte": byte, "shift": shift, "mask": f"{(1 << counter.length) - 1}u"})
     outputs = switch_layout(rig).fields.items()
-    yield _continued("HIL_EACH_OUTPUT(X)", (f"X({_mask(rig, [name])}, {snake_case(f.name)})" for name, f in outputs))
-    fields = ((snake_case(each.name), field) for each in reading_layouts(rig) for field in each.fields.values())
+    yield _continued(
+        "HIL_EACH_OUTPUT(X)", (f"X({_mask(rig, [name])}, {snake_case(f.name)})" for name, f in outputs)
+    )
+    fields = (
+        (snake_case(each.name), field) for each in reading_layouts(rig) for field in each.fields.values()
+    )
     yield _continued(
         "HIL_EACH_SENSOR(X)",
         (

@@ -67,7 +67,9 @@ class Link:
         self._entries.append(entry)
         if len(self._entries) >= entry["total"]:
             unknown = {"code": _OWN_CODE, "place": 0, "joined": False}
-            entries = (each if each["code"] in FAULT_NAMES else unknown for each in self._entries[: entry["total"]])
+            entries = (
+                each if each["code"] in FAULT_NAMES else unknown for each in self._entries[: entry["total"]]
+            )
             self._listed = tuple(dict.fromkeys(self._places.fault_keys(entries)))
 
     def report(self, now_s: float) -> Report:
@@ -77,7 +79,12 @@ class Link:
                 status |= values
         faults = self._listed if self._listed and self._is_fresh(self._faults.id, now_s) else ()
         command_id = self._command.id
-        return Report(self._on, self._heard_s.get(command_id), status, faults, self._guards[command_id].refused)
+        return Report(
+            self._on, self._heard_s.get(command_id), status, faults, self._guards[command_id].refused
+        )
 
     def _is_fresh(self, frame_id: int, now_s: float) -> bool:
-        return now_s - self._heard_s[frame_id] < self._timeout_s + _CYCLES_MISSED * self._layouts[frame_id].cycle_s
+        return (
+            now_s - self._heard_s[frame_id]
+            < self._timeout_s + _CYCLES_MISSED * self._layouts[frame_id].cycle_s
+        )

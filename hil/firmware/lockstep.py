@@ -1,4 +1,4 @@
-"""A firmware in virtual time. It gets the frames that the daemon sends, and is heard a tick later, as on a bus."""
+"""A firmware in virtual time. It gets what the daemon would send, and is heard a tick later."""
 
 import contextlib
 import tempfile

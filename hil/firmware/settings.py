@@ -46,7 +46,9 @@ def settings(rig: Rig) -> dict[str, float]:
         "decay_s": min(bus.decay_s, 1e9),
         "plateau_v": stage.plateau_v,
         "margin_v": bus.margin_v,
-        "settle_s": max(plan.settle_s(frozenset(), plan.contactors), plan.settle_s(plan.contactors, frozenset())),
+        "settle_s": max(
+            plan.settle_s(frozenset(), plan.contactors), plan.settle_s(plan.contactors, frozenset())
+        ),
         "countdown_s": max(table.countdown_s) if isinstance(table.countdown_s, tuple) else table.countdown_s,
         "resistor_k_per_v2_s": stage.watts_per_v2 / heat.joules_per_k,
         "resistor_cooling_s": heat.cooling_s,

@@ -3,7 +3,7 @@
 from typing import get_args
 
 from hil.errors import InputError
-from hil.rig.external import ControllerName
+from hil.rig.external import ControllerName, ExternalTable
 from hil.rig.references import require
 from hil.rig.schema import Rig
 
@@ -14,6 +14,14 @@ def handed_over(rig: Rig) -> tuple[str, ...]:
         return ()
     named = rig.external.controllers or rig.controllers
     return tuple(name for name in get_args(ControllerName) if name in named)
+
+
+def with_device(rig: Rig) -> Rig:
+    """The rig itself if it has `[external]`, and otherwise as it would be with an empty one."""
+    if rig.external is None:
+        rig = rig.model_copy(update={"external": ExternalTable()})
+        check_external(rig)
+    return rig
 
 
 def check_external(rig: Rig) -> None:

@@ -4,26 +4,32 @@ Everything here runs on the event loop's thread and waits for nothing. The I2C b
 network each sit behind a bounded queue or a latest-value slot.
 """
 
+import logging
 import time
 from collections import deque
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Protocol
 
 from hil.bus.daemon import DaemonBus
 from hil.bus.host import Health
 from hil.bus.requests import NOTHING, merge
 from hil.control.engine import Engine, Outcome
+from hil.control.external import CAUSE
 from hil.control.faults import Faults
 from hil.control.snapshot import Snapshot
 from hil.devices.devices import Devices
 from hil.devices.simulated import SimulatedDevices
+from hil.firmware.bridge import Bridge
 from hil.rig.injection import Injection
 from hil.rig.inputs import Inputs
 from hil.rig.schema import Rig
-from hil.service import clocks
+from hil.service import clocks, logs
 from hil.service.store import Store
 from hil.service.ticker import Ticker
+
+log = logging.getLogger(__name__)
 
 
 class Observer(Protocol):
@@ -43,6 +49,13 @@ class Daemon:
         self.observers: list[Observer] = []
         # Where requests come from, apart from the pins.
         self.requesters: list[Callable[[float], Inputs]] = [self.bus.poll]
+        self._bridge = bridge = Bridge(rig) if rig.external or rig.dbc else None
+        if bridge:
+            self.requesters.append(bridge.inputs)
+            for frame_id in bridge.ids:
+                self.bus.handle(frame_id, partial(bridge.receive, frame_id))
+            for warning in bridge.warnings:
+                log.warning("%s", warning)
         self._store = store
         self._requests = [NOTHING]
         self._pins: dict[str, bool] = {}
@@ -59,6 +72,8 @@ class Daemon:
         self.devices.drive(outcome.driven)
         self.devices.beat(self.ticker.next_s)
         self._publish(snapshot, outcome)
+        for frame in self._bridge.frames(snapshot, outcome, self.engine) if self._bridge else ():
+            self.bus.send(frame)
         self._late_s.append(late_s)
         self._work_s.append(time.monotonic() - now_s)
 
@@ -73,8 +88,10 @@ class Daemon:
         faults = self.faults
         faults.set("tick_stall", late_s > self.rig.daemon.stall_s)
         faults.set("state_unwritable", self._store.unwritable(now_s))
-        for (fault, place), present in self.devices.problems().items():
-            faults.set(fault, present, place)
+        problems = self.devices.problems()
+        if faults.active or any(problems.values()):
+            for (fault, place), present in problems.items():
+                faults.set(fault, present, place)
 
     def _sense(self, requests: list[Inputs]) -> Snapshot:
         pins = self.devices.pins()
@@ -84,12 +101,17 @@ class Daemon:
         self.devices.set_inputs(self._inputs)
         readings, contacts = self.devices.readings(), self.devices.contacts()
         # The clock is read last, so that no reading is from the future.
-        return Snapshot(time.monotonic(), readings, self._inputs, contacts, clocks.uptime(), clocks.wall_s())
+        snapshot = Snapshot(
+            time.monotonic(), readings, self._inputs, contacts, clocks.uptime(), clocks.wall_s()
+        )
+        return (
+            self._bridge.complete(snapshot, self.faults, self.devices.coils()) if self._bridge else snapshot
+        )
 
     def _publish(self, snapshot: Snapshot, outcome: Outcome) -> None:
         # The store comes first, so that a new fault is never published as already stored.
-        states = [value for value in outcome.status.values() if isinstance(value, str | int)]
-        situation = (self.faults.revision, snapshot.inputs, states)
+        states = [value for value in outcome.status.values() if type(value) is not float]
+        situation = (self.faults.revision, states)
         self._store.tick(snapshot.now_s, self.engine, changed=situation != self._situation)
         self._situation = situation
         self.bus.publish(snapshot.now_s, snapshot.inputs, outcome)
@@ -97,6 +119,9 @@ class Daemon:
         self._known_faults = outcome.faults
         for observer in self.observers:
             observer(snapshot.now_s, outcome, new_faults)
+        for trouble in filter(None, map(self.faults.memory.get, new_faults)):
+            if cause := trouble.freeze_frame.get(CAUSE):
+                log.error("the device under test made a mistake: %s: %s", trouble.key, cause)
 
     @property
     def faults(self) -> Faults:
@@ -112,6 +137,8 @@ class Daemon:
         """As if the process had been stopped and started, while the circuit goes on."""
         self.devices.drive(frozenset())
         self.engine, self._situation = Engine(self.rig, self.engine.remember()), ()
+        if self._bridge:
+            self._bridge.restart()
 
     def reset(self) -> None:
         """A simulation as it was when it first started."""
@@ -119,15 +146,16 @@ class Daemon:
             self.devices.drive(frozenset())
             self.devices.reset()
             self.engine, self._situation = Engine(self.rig), ()
+            if self._bridge:
+                self._bridge.reset()
 
     def health(self) -> Health:
-        late_s, work_s = sorted(self._late_s), sorted(self._work_s)
         return Health(
-            late_s=late_s[len(late_s) // 2],
-            late_max_s=late_s[-1],
-            work_s=work_s[len(work_s) // 2],
+            late_s=sum(self._late_s) / len(self._late_s),
+            late_max_s=max(self._late_s),
+            work_s=sum(self._work_s) / len(self._work_s),
             overruns=self.ticker.skipped,
-            drops=0,
+            drops=logs.dropped_lines(),
             stored=self._store.stored,
         )
 

@@ -111,6 +111,7 @@ static void keep_time(sequencer_t *self, const hil_tick_t *tick, const float *se
     bool driven = (tick->driven & CLOSED[BOTH_WAYS]) == CLOSED[self->phase];
     now->driven_s = driven || now->driven_s > 0.0f ? now->driven_s + now->step_s : 0.0f;
     now->settled_s = now->driven_s - SETTING(SETTLE_S) - now->step_s;
+    self->undriven_s = driven ? 0.0f : self->undriven_s + now->step_s;
     self->blind_s = blind ? self->blind_s + now->step_s : 0.0f;
 
     if (self->state != STATE(PRECHARGE)) {
@@ -195,7 +196,8 @@ static bool run_phase(sequencer_t *self, const float *setting, uint16_t blind)
         fail(self, setting, HIL_FAULT_SENSOR_LOST, blind);
         return false;
     }
-    result_t result = gave_up ? INCONCLUSIVE : blind || self->now.settled_s < 0.0f ? UNDECIDED : run_check(self, setting);
+    bool can_judge = !blind && self->now.settled_s >= 0.0f;
+    result_t result = gave_up ? INCONCLUSIVE : can_judge ? run_check(self, setting) : UNDECIDED;
     if (result == WELDED) {
         self->memory.welded |= suspects(self, setting);
     }
@@ -290,14 +292,15 @@ static void choose_way(sequencer_t *self, const float *setting, bool done)
     bool before_change = CHOSEN(SECOND_WAIT, PRECHARGE_THEN_MAIN) && self->state_s < SETTING(PRECHARGE_WAIT_S);
     bool trickle = self->state == STATE(STANDBY) && (CHOSEN(SECOND_WAIT, PRECHARGE) || before_change);
     phase_t wanted = trickle ? TRICKLING : CONNECTED;
-    self->waiting = self->state == STATE(MAIN) ? WAITING(NOTHING) : self->state == STATE(COOLING) ? WAITING(COUNT) : WAITING(REQUEST);
+    bool gap_closed = self->blind_s == 0.0f && fabsf(self->now.gap_v) <= SETTING(DONE_GAP_V);
+    self->waiting = self->state == STATE(MAIN)      ? WAITING(NOTHING)
+                    : self->state == STATE(COOLING) ? WAITING(COUNT)
+                                                    : WAITING(REQUEST);
     if (self->phase == BOTH_WAYS) {
         if (done) {
             begin(self, wanted);
         }
-    } else if (self->phase != wanted && self->blind_s == 0.0f && fabsf(self->now.gap_v) <= SETTING(DONE_GAP_V)) {
-        begin(self, BOTH_WAYS);
-    } else if (self->phase != wanted && MISTAKE == CLOSES_MAIN_EARLY) {
+    } else if (self->phase != wanted && (gap_closed || MISTAKE == CLOSES_MAIN_EARLY)) {
         begin(self, BOTH_WAYS);
     }
 }
@@ -358,7 +361,8 @@ hil_outputs_t sequencer_step(sequencer_t *self, const hil_tick_t *tick, const fl
     bool in_use = self->state >= STATE(MAIN) && self->state <= STATE(OPENING);
     bool blocked = stopped || self->memory.welded || self->memory.locked_out ||
                    tick->reaction >= (in_use ? REACTION(TRIP) : REACTION(OPEN));
-    if (blocked) {
+    bool overruled = self->undriven_s > SETTING(LINK_TIMEOUT_S) + CONFIRM_S;
+    if (blocked || overruled) {
         sequencer_trip(self);
     }
     switch (self->state) {

@@ -49,7 +49,7 @@ typedef struct {
     sample_t now;
     bool has_ticked, pressed, latched, request_dropped;
     uint32_t time_ms;
-    float start_gap_v, blind_s, wrong_s, countdown_s;
+    float start_gap_v, blind_s, undriven_s, wrong_s, countdown_s;
 } sequencer_t;
 
 void sequencer_init(sequencer_t *self, const memory_t *stored);

@@ -8,6 +8,7 @@ from hil.bench.campaign.cells import Cell, crossed_pairs, sampled_pairs, single_
 from hil.bench.campaign.cycle import find_cycle, modes_of
 from hil.bench.campaign.trial import Finding, run_cell
 from hil.errors import InputError, suggest
+from hil.rig.external_checks import with_device
 from hil.rig.load import load_rig
 
 
@@ -25,13 +26,18 @@ class Options:
     # Patterns of cells' names; none means all.
     only: tuple[str, ...] = ()
     fine: bool = False
+    # The absolute path of a host build, which then stands in for the controllers.
+    firmware: str | None = None
 
 
 class Campaign:
     def __init__(self, options: Options) -> None:
         self.options = options
-        self.rig = rig = load_rig(options.rig, options.settings)
-        self.cycles = [find_cycle(rig, mode, options.seed, options.fine) for mode in modes_of(rig)]
+        rig = load_rig(options.rig, options.settings)
+        self.rig = rig = with_device(rig) if options.firmware else rig
+        self.cycles = [
+            find_cycle(rig, mode, options.seed, options.fine, options.firmware) for mode in modes_of(rig)
+        ]
         # By mode, what goes wrong with no fault injected.
         self.unhealthy = {cycle.mode: cycle.failures for cycle in self.cycles if cycle.failures}
         self.cells = [] if self.unhealthy else self._cells()
@@ -49,7 +55,7 @@ class Campaign:
     def run(self, cell: Cell) -> Finding:
         options = self.options
         twin_rig = load_rig(options.rig, options.settings | cell.twin_set) if cell.twin_set else None
-        return run_cell(cell, self.rig, twin_rig)
+        return run_cell(cell, self.rig, twin_rig, options.firmware)
 
 
 def _choose(cells: list[Cell], pattern: str) -> list[Cell]:

@@ -52,11 +52,11 @@ def modes_of(rig: Rig) -> tuple[Mode, ...]:
     return tuple(rig.staging.mode) if rig.staging else ("drive",)
 
 
-def find_cycle(rig: Rig, mode: Mode, seed: int, fine: bool) -> Cycle:
+def find_cycle(rig: Rig, mode: Mode, seed: int, fine: bool, firmware: str | None = None) -> Cycle:
     """With `fine`, every set of switches is a phase; without, brief ones in a row make one."""
     request = ("ready", "ignition") if mode == "drive" else ("charge_gun",)
     on, off = {**dict.fromkeys(request, True), "mode": mode}, dict.fromkeys(request, False)
-    with VirtualRig(rig, seed, announce_faults=False) as bench:
+    with VirtualRig(rig, seed, announce_faults=False, firmware=firmware) as bench:
         run = _HealthyRun(bench, mode, 0 if fine else _BRIEF_S)
         bench.run(_IDLE_S)
         phases = [run.phase("off", run.rows)]
@@ -130,8 +130,9 @@ class _HealthyRun:
         bench.set(**inputs)
         closed = self._closed(bench.row)
         while not (goal(closed) and bench.now_s - moved_s >= rest_s):
-            if self.judge.reported or bench.now_s - start_s > _GIVE_UP_S:
-                self.unreached += [] if self.judge.reported else [f"it never came to be {names[1]}"]
+            stopped = self.judge.reported or bench.mistakes
+            if stopped or bench.now_s - start_s > _GIVE_UP_S:
+                self.unreached += [] if stopped else [f"it never came to be {names[1]}"]
                 break
             if (now_closed := self._closed(bench.step())) != closed:
                 closed, moved_s = now_closed, bench.now_s

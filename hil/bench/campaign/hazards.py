@@ -31,6 +31,8 @@ class Kind(StrEnum):
     OVER_VOLTAGE = "over_voltage"
     LEFT_CLOSED = "left_closed"
     LEFT_CHARGED = "left_charged"
+    # The bench stepped in for a device under test. A vehicle would not have.
+    RESCUED = "rescued"
 
     @property
     def latent(self) -> bool:
@@ -54,6 +56,7 @@ class Judge:
 
     def __init__(self, bench: VirtualRig, mode: Mode) -> None:
         self._rig, self._twin, self._mode = bench.rig, bench.twin, mode
+        self._firmware, self._mistakes = bench.firmware, bench.mistakes
         self._plan = plan_for(self._rig) if self._rig.sequencer else None
         self._batteries = Circuit(self._twin.rig).batteries
         self.hazards: list[Hazard] = []
@@ -78,8 +81,12 @@ class Judge:
     def _see(self, row: Row) -> None:
         now_s = time_of(row)
         if faults := row["faults"]:
-            for fault in str(faults).split("|"):
+            # A firmware gets no credit for what the bench reports.
+            for fault in self._firmware.faults if self._firmware else str(faults).split("|"):
                 self.reported.setdefault(fault, now_s)
+            for mistake in self._mistakes:
+                if not mistake.fault.startswith("shadow_differs"):
+                    self._note(Kind.RESCUED, mistake.fault, f"({mistake.cause})")
         if now_s >= self._next_look_s:
             self._next_look_s = now_s + _LOOK_EVERY_S - 1e-6
             self._look()

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 
 from hil.bench.campaign.cells import Cell
-from hil.bench.campaign.hazards import Hazard, Judge
+from hil.bench.campaign.hazards import Hazard, Judge, Kind
 from hil.bench.virtual import VirtualRig
 from hil.rig.schema import Rig
 
@@ -38,10 +38,10 @@ class Finding:
         return self.error or "; ".join((*map(str, self.hazards), *reports)) or "nothing came of it"
 
 
-def run_cell(cell: Cell, rig: Rig, twin_rig: Rig | None) -> Finding:
+def run_cell(cell: Cell, rig: Rig, twin_rig: Rig | None, firmware: str | None = None) -> Finding:
     cycle = cell.cycle
     # A real weld is not announced, so neither is this one.
-    with VirtualRig(rig, cell.seed, twin_rig=twin_rig, announce_faults=False) as bench:
+    with VirtualRig(rig, cell.seed, twin_rig=twin_rig, announce_faults=False, firmware=firmware) as bench:
         judge = Judge(bench, cycle.mode)
         for at_s in sorted({*cycle.inputs, *(each.phase.at_s for each in cell.faults)}):
             bench.run(at_s - bench.now_s)
@@ -56,6 +56,8 @@ def run_cell(cell: Cell, rig: Rig, twin_rig: Rig | None) -> Finding:
 
 
 def _verdict(cell: Cell, judge: Judge) -> Verdict:
+    if any(each.kind == Kind.RESCUED for each in judge.hazards):
+        return Verdict.DANGEROUS
     if not judge.reported:
         return Verdict.DANGEROUS if judge.hazards else Verdict.HARMLESS
     if not cell.faults:
