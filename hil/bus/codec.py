@@ -69,6 +69,8 @@ class Field:
 
     def raw(self, value: Any) -> int:
         """A number out of range is clamped; what cannot be expressed at all is not available."""
+        if self.mask == 1:
+            return 1 if value else 0
         if self._is_float:
             value = math.nan if value is None else min(max(value, self._least), self._most)
             return int.from_bytes(_FLOAT.pack(value), "little")
@@ -107,7 +109,6 @@ class Layout:
         self.id = message.frame_id
         self.length = message.length
         self.cycle_s = (message.cycle_time or 0) / 1000
-        self.from_daemon = "Daemon" in message.senders
         self.fields = {snake_case(signal.name): Field(signal) for signal in message.signals}
         self._counter = self.fields.pop("counter", None)
         self._crc = self.fields.pop("crc", None)

@@ -178,6 +178,8 @@ class DaemonBus:
             self.tap([each.stamped for each in carried])
 
     def _document_frames(self, asker: Hashable) -> int:
+        if asker and asker not in self._gateway.peers:
+            return 0
         per_s = _DOCUMENT_FRAMES_PER_S if asker else _DOCUMENT_LOAD * self._rig.can.bitrate / MOST_BITS
         return min(math.ceil(per_s * self._rig.period_s), _MOST_DOCUMENT_FRAMES)
 

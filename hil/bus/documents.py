@@ -19,6 +19,7 @@ _PUBLIC: dict[str, Any] = {
     "can": {"bitrate", "request_timeout_s", "require_e2e", "allow_injection", "injection_timeout_s"},
 }
 _LIMIT_BYTES = 1024 * 1024
+_MOST_TRANSFERS = 64
 
 
 def _piece_bytes() -> int:
@@ -39,7 +40,8 @@ class Documents:
         """Take a Query. Raises `ValueError` if it is malformed."""
         document = layouts()["Query"].unpack(data)["document"]
         # One that is under way goes on, or two impatient clients on a wire would starve each other.
-        self._sending.setdefault((asker, document), self._pieces(document))
+        if len(self._sending) < _MOST_TRANSFERS:
+            self._sending.setdefault((asker, document), self._pieces(document))
 
     def answers(self, most: Callable[[Hashable], int]) -> tuple[Hashable, list[Frame]]:
         """An asker and its next frames, as many as `most` allows it. The transfers take turns."""
@@ -48,7 +50,7 @@ class Documents:
         asker, _ = key = next(iter(self._sending))
         pieces = self._sending.pop(key)
         frames = list(islice(pieces, most(asker)))
-        if len(frames) == most(asker):
+        if frames and len(frames) == most(asker):
             self._sending[key] = pieces
         return asker, frames
 

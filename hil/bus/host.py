@@ -10,12 +10,12 @@ from hil.rig.injection import Injection
 
 @dataclass(frozen=True, slots=True)
 class Health:
-    # A tick's typical lateness, and the worst of the last second.
+    # Over the last second: the mean and the worst lateness of a tick, and the mean of its own work.
     late_s: float = 0.0
     late_max_s: float = 0.0
     work_s: float = 0.0
     overruns: int = 0
-    # From the daemon's other queues.
+    # Log lines.
     drops: int = 0
     # The fault memory is on disk as it stands.
     stored: bool = True

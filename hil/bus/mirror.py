@@ -27,10 +27,6 @@ class Mirror:
         self._places = Places(rig)
         self._lists: dict[str, list[Values]] = {}
         named = layouts()
-        status = {key: field for layout in status_layouts() for key, field in layout.fields.items()}
-        self.status_columns = frozenset(status)
-        # The columns that change in steps, unlike measurements.
-        self.states = frozenset((*rig.output, "faults", *(key for key in status if status[key].is_state)))
         columns = (switch_layout(rig), *reading_layouts(rig), *status_layouts())
         readers: list[tuple[Layout, Callable[[Values], Any]]] = [
             *((layout, self.columns.update) for layout in columns),

@@ -83,5 +83,10 @@ def status_layouts() -> list[Layout]:
     ]
 
 
+def state_columns() -> list[str]:
+    """The controllers' trace columns that change in steps, unlike measurements."""
+    return [key for layout in status_layouts() for key, field in layout.fields.items() if field.is_state]
+
+
 def health_layouts() -> list[Layout]:
     return [layout for name, layout in layouts().items() if name.endswith("Health")]

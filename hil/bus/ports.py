@@ -118,10 +118,15 @@ class _WirePort:
         return frames
 
     def send(self, frame: Frame) -> None:
-        try:
-            self._bus.send(to_message(frame), _SEND_S)
-        except (can.CanError, OSError) as error:
-            raise self._failure(error) from error
+        # On the daemon's own machine the two share one short queue, which its status can fill for a moment.
+        end_s = time.monotonic() + _SEND_S
+        while True:
+            try:
+                return self._bus.send(to_message(frame), _SEND_S)
+            except (can.CanError, OSError) as error:
+                if time.monotonic() > end_s:
+                    raise self._failure(error) from error
+            time.sleep(TICK_GAP_S)
 
     def close(self) -> None:
         self._bus.shutdown()

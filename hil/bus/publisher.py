@@ -2,15 +2,21 @@
 
 import secrets
 from collections.abc import Callable, Hashable, Iterable, Mapping
-from dataclasses import dataclass
-from operator import attrgetter
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 from hil.bus.codec import Layout, Values, layouts, protocol_version
 from hil.bus.commands import Commands
 from hil.bus.frame import Frame
 from hil.bus.host import Counters, Host
-from hil.bus.naming import Places, health_layouts, reading_layouts, status_layouts, switch_layout
+from hil.bus.naming import (
+    Places,
+    health_layouts,
+    reading_layouts,
+    state_columns,
+    status_layouts,
+    switch_layout,
+)
 from hil.bus.requests import input_values
 from hil.rig.inputs import Inputs
 from hil.rig.schema import Rig
@@ -48,6 +54,9 @@ class Publisher:
         self._run = secrets.randbelow(layouts()["DaemonInfo"].fields["run"].mask + 1)
         self._cyclic: list[_Cyclic] = []
         self._started_s = self._now_s = 0.0
+        self._state_columns = state_columns()
+        self._situation: tuple[object, ...] = ()
+        self._health_values: Values = {}
 
     def frames(self, now_s: float, inputs: Inputs, outcome: "Outcome") -> list[Frame]:
         """The frames that are due or have changed."""
@@ -56,15 +65,20 @@ class Publisher:
             self._start()
         # Ticks jitter, so what is due within half of one goes now.
         soon_s = now_s + self._rig.period_s / 2
+        # In most ticks nothing has changed, and one comparison shows that.
+        states = tuple(map(outcome.status.get, self._state_columns))
+        situation = (outcome.faults, outcome.commands, inputs, self._commands.revision, states)
+        changed, self._situation = situation != self._situation, situation
         frames = []
         for each in self._cyclic:
-            state = each.state() if each.state else None
-            if each.due_s <= soon_s:
+            due = each.always or not each.counter
+            if changed and each.state and (state := each.state()) != each.sent_state:
+                due, each.sent_state = True, state
+            if not each.always and each.due_s <= soon_s:
                 cycle_s = each.layout.cycle_s
                 each.due_s += cycle_s * (1 + (soon_s - each.due_s) // cycle_s)
-            elif state == each.sent_state and each.counter and not each.always:
+            elif not due:
                 continue
-            each.sent_state = state
             for values in each.entries():
                 frames.append(each.layout.pack(values, each.counter))
                 each.counter += 1
@@ -74,7 +88,7 @@ class Publisher:
         named, status = layouts(), self._outcome.status
         sensed = [
             _Cyclic(switch_layout(self._rig), self._switches, lambda: self._outcome.commands),
-            _Cyclic(named["AppliedInputs"], lambda: [input_values(self._inputs)], self._input_state()),
+            _Cyclic(named["AppliedInputs"], lambda: [input_values(self._inputs)], self._input_state),
             *map(self._readings, reading_layouts(self._rig)),
         ]
         for each in sensed:
@@ -95,14 +109,12 @@ class Publisher:
         for position, each in enumerate(self._cyclic):
             each.due_s = self._now_s + (position * self._rig.period_s) % each.layout.cycle_s
 
-    def _input_state(self) -> Callable[[], Hashable]:
-        states = attrgetter(
-            *(key for key, field in layouts()["AppliedInputs"].fields.items() if field.is_state)
-        )
-        return lambda: states(self._inputs)
+    def _input_state(self) -> Hashable:
+        # A battery monitor's charge moves all the time, and can wait for the cycle.
+        return replace(self._inputs, backup_soc=None)
 
     def _status(self, layout: Layout) -> _Cyclic:
-        keys = [key for key, field in layout.fields.items() if field.is_state]
+        keys = [key for key in self._state_columns if key in layout.fields]
         return _Cyclic(
             layout, lambda: [self._outcome.status], lambda: tuple(map(self._outcome.status.get, keys))
         )
@@ -115,7 +127,7 @@ class Publisher:
 
     def _faults(self) -> Entries:
         entries = list(self._places.fault_entries(self._outcome.faults))
-        return _listed("Faults", entries, stored=self._host.health().stored)
+        return _listed("Faults", entries, stored=self._measure())
 
     def _injected(self) -> Entries:
         injections = self._commands.injections
@@ -124,15 +136,19 @@ class Publisher:
         )
 
     def _health(self) -> Entries:
+        return [self._health_values]
+
+    def _measure(self) -> bool:
+        """Take the health for this cycle's messages, and give whether the fault memory is stored."""
         health = self._host.health()
-        tick = {
+        self._health_values = vars(self._counters) | {
             "late_ms": health.late_s * 1000,
             "late_max_ms": health.late_max_s * 1000,
             "work_ms": health.work_s * 1000,
             "overruns": health.overruns,
             "drops": health.drops,
         }
-        return [tick | vars(self._counters)]
+        return health.stored
 
     def _truth(self) -> Entries:
         quantities = layouts()["Truth"].fields["quantity"].choices

@@ -1,6 +1,7 @@
 """The text of the socketcand protocol's raw mode, in which every message stands between < and >."""
 
 import re
+from functools import lru_cache
 
 from hil.bus.frame import EXTENDED, MAX_EXTENDED_ID, MAX_STANDARD_ID, Frame, Stamped
 
@@ -72,4 +73,11 @@ def format_send(frame: Frame) -> bytes:
 
 def format_frame(stamped: Stamped) -> bytes:
     at_s, frame = stamped
-    return f"< frame {frame.id_text} {at_s:.6f} {frame.data.hex().upper()} >".rjust(_RECORD_BYTES).encode()
+    text = f"< frame {frame.id_text} {_time_text(at_s)} {frame.data.hex().upper()} >"
+    return text.rjust(_RECORD_BYTES).encode()
+
+
+# A tick's frames share their time, which is the dearest part to format.
+@lru_cache(maxsize=1)
+def _time_text(at_s: float) -> str:
+    return f"{at_s:.6f}"

@@ -80,11 +80,14 @@ def follow(
     client: "Client", for_s: float | None, every_s: float | None = None, as_json: bool = False
 ) -> None:
     """Print a line whenever a state, an output or a fault changes, until the time is up or Ctrl-C."""
+    from hil.bus.naming import state_columns
+
     rows: queue.Queue[dict[str, Any]] = queue.Queue()
     rows.put(client.row)
     client.on_row = lambda row: rows.put(row) if rows.qsize() < _MOST_ROWS else None
     end_s = time.monotonic() + (for_s or math.inf)
-    states, shown, due_s = client.mirror.states, dict[str, Any](), 0.0
+    states = {*client.rig.output, "faults", *state_columns()}
+    shown, due_s = dict[str, Any](), 0.0
     with _until_interrupted():
         while not shown or time.monotonic() < end_s:
             try:

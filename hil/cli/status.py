@@ -32,12 +32,14 @@ def command(
 def _report(client: "Client") -> dict[str, Any]:
     from dataclasses import asdict
 
+    from hil.bus.naming import status_layouts
+
     row, rig = client.row, client.rig
     return {
         "rig": rig.name,
         "simulated": client.simulated,
         "read_only": client.read_only,
-        "status": {key: value for key, value in row.items() if key in client.mirror.status_columns},
+        "status": {key: row[key] for layout in status_layouts() for key in layout.fields if key in row},
         "outputs": {name: row[name] for name in rig.output},
         "readings": {name: row[name] for name in rig.sensor},
         "inputs": asdict(client.inputs),

@@ -116,7 +116,7 @@ def test_a_read_only_port_shows_everything_and_obeys_nothing(monkeypatch):
                 client.set(ready=True)
         on_wire = {message.arbitration_id for message in iter(lambda: foreign.recv(0), None)}
         assert on_wire <= {
-            layout.id for layout in layouts().values() if layout.from_daemon and layout.cycle_s
+            each.frame_id for each in station.dbc.messages if each.senders == ["Daemon"] and each.cycle_time
         }
 
 
