@@ -6,6 +6,8 @@ import sys
 import time
 from pathlib import Path
 
+from hil.service.libc import LIBC
+
 _TIME_ERROR = 5
 # Larger than struct timex. All zeros only asks, and sets nothing.
 _TIMEX_BYTES = 256
@@ -37,9 +39,4 @@ def _synchronised(second: int) -> bool:
 
 
 def _adjtimex() -> int:
-    return int(_libc().adjtimex(ctypes.create_string_buffer(_TIMEX_BYTES)))
-
-
-@functools.cache
-def _libc() -> ctypes.PyDLL:
-    return ctypes.PyDLL(None)
+    return int(LIBC.adjtimex(ctypes.create_string_buffer(_TIMEX_BYTES)))

@@ -10,6 +10,8 @@ from pathlib import Path
 from string import Template
 
 import hil
+from hil.bus import dbc_file
+from hil.bus.endpoint import parse_address
 from hil.errors import InputError
 from hil.resources import DATA_DIR
 from hil.rig.schema import Rig
@@ -39,6 +41,9 @@ class Service:
             "/etc/systemd/system/hil.service": self._unit(),
             "/etc/sysusers.d/hil.conf": _fill("sysusers.conf"),
         }
+        if self.rig.dbc:
+            dbc = Path(self.rig.dbc.file)
+            files[f"/etc/hil/{dbc.name}"] = read_bytes(dbc, dbc_file.LIMIT_BYTES)
         can = self.rig.can
         if can.interface == "socketcan" and (can.use_in_sim or not self.simulated):
             files[CAN_UNIT_PATH] = self._can_unit()
@@ -52,6 +57,10 @@ class Service:
         shared = [RIG_PATH, "--state-dir", state_dir, *(["--sim"] if self.simulated else [])]
         for assignment in self.assignments:
             shared += ["--set", assignment]
+        if self.rig.dbc:
+            shared += ["--set", f"dbc.file=/etc/hil/{Path(self.rig.dbc.file).name}"]
+        if self.listen:
+            parse_address(self.listen, "--listen")
         run = _command("run", *shared, *(["--listen", self.listen] if self.listen else []))
         access = [f"BindReadOnlyPaths={_quote(str(folder))}" for folder in _installed_in_homes()]
         for key, path in self._mqtt_files():
@@ -71,10 +80,14 @@ class Service:
     def _mqtt_files(self) -> Iterator[tuple[str, str]]:
         for key in ("credentials_file", "ca_file", "cert_file"):
             if name := getattr(self.rig.mqtt, key, None):
-                yield key, str((self.rig_file.parent / name).absolute())
+                path = (self.rig_file.parent / name).absolute()
+                # An absolute path may be for another machine, whose card is mounted here.
+                if not Path(name).is_absolute() and not path.exists():
+                    raise InputError(f"mqtt.{key}", f"there is no {path}", "Give its full path.")
+                yield key, str(path)
 
     def _can_unit(self) -> bytes:
-        channel = self.rig.can.channel
+        channel = str(self.rig.can.channel)
         if not re.fullmatch(r"\w[\w.-]{0,14}", channel, re.ASCII):
             raise InputError(
                 "can.channel", f"{channel!r} cannot be a network link", "Use a name such as can0."

@@ -26,7 +26,7 @@ class _QueuedHandler(logging.Handler):
         super().__init__()
         self._descriptor = descriptor
         self._records: queue.Queue[logging.LogRecord | None] = queue.Queue(_QUEUE_LINES)
-        self._dropped = 0
+        self.dropped = 0
         self._writer = threading.Thread(target=self._write_all, name="log", daemon=True)
         self._writer.start()
 
@@ -34,7 +34,7 @@ class _QueuedHandler(logging.Handler):
         try:
             self._records.put_nowait(record)
         except queue.Full:
-            self._dropped += 1
+            self.dropped += 1
 
     def finish(self) -> None:
         with suppress(queue.Full):
@@ -45,7 +45,7 @@ class _QueuedHandler(logging.Handler):
         reported = 0
         while record := self._records.get():
             self._write(record)
-            if (dropped := self._dropped - reported) and self._records.empty():
+            if (dropped := self.dropped - reported) and self._records.empty():
                 reported += dropped
                 text = f"{dropped} lines of this log were dropped"
                 self._write(logging.LogRecord(__name__, logging.WARNING, "", 0, text, None, None))
@@ -54,6 +54,10 @@ class _QueuedHandler(logging.Handler):
         # Not through sys.stderr: a thread stuck inside it would hold its lock at exit.
         with suppress(OSError):
             os.write(self._descriptor, f"{self.format(record)}\n".encode(errors="replace"))
+
+
+def dropped_lines() -> int:
+    return sum(each.dropped for each in logging.root.handlers if isinstance(each, _QueuedHandler))
 
 
 def _is_journal(descriptor: int) -> bool:

@@ -10,6 +10,7 @@ import time
 from collections.abc import AsyncIterator, Callable, Iterator
 from contextlib import AsyncExitStack, asynccontextmanager, contextmanager, suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import ParamSpec
 
@@ -20,6 +21,7 @@ from hil.devices.simulated import open_simulated
 from hil.rig.schema import Rig
 from hil.service.daemon import Daemon
 from hil.service.events import EventLog
+from hil.service.libc import LIBC
 from hil.service.logs import queued_logging
 from hil.service.mqtt_report import MqttReport
 from hil.service.mqtt_settings import MqttSettings, mqtt_settings
@@ -33,8 +35,7 @@ from hil.twin.twin import Twin
 log = logging.getLogger(__name__)
 P = ParamSpec("P")
 
-# How long another thread may keep the interpreter lock from the tick. The default is 5 ms.
-_SWITCH_INTERVAL_S = 0.0002
+_M_MMAP_THRESHOLD = -3
 
 
 @dataclass(frozen=True)
@@ -83,7 +84,6 @@ def run(launch: Launch) -> None:
     """As the whole of this process."""
     # The watchdog kills with SIGABRT; this puts the place of the hang in the journal.
     faulthandler.enable()
-    sys.setswitchinterval(_SWITCH_INTERVAL_S)
     with queued_logging():
         asyncio.run(_serve(launch))
 
@@ -93,10 +93,21 @@ async def _serve(launch: Launch) -> None:
     for number in _stop_signals(launch.simulated):
         asyncio.get_running_loop().add_signal_handler(number, ending.request)
     async with running(launch, ending):
-        # Otherwise a full collection would walk every imported module, and take several ticks.
-        gc.freeze()
+        favour_the_tick()
         await ending.wait(launch.for_s)
     log.info("stopped; every output is off")
+
+
+def favour_the_tick() -> None:
+    """Tunes the whole interpreter, once all is imported and built."""
+    # How long another thread may keep the interpreter lock from the tick. The default is 5 ms.
+    sys.setswitchinterval(0.0002)
+    # Otherwise a full collection would walk every imported module, and take several ticks.
+    gc.collect()
+    gc.freeze()
+    if hasattr(LIBC, "mallopt"):
+        # Left to itself, glibc raises this limit and then keeps a recording's megabytes for good.
+        LIBC.mallopt(_M_MMAP_THRESHOLD, 64 * 1024)
 
 
 def _stop_signals(simulated: bool) -> Iterator[signal.Signals]:
@@ -119,7 +130,7 @@ async def running(launch: Launch, ending: Ending) -> AsyncIterator[Daemon]:
         daemon = Daemon(rig, devices, store, launch.listen)
         stack.callback(lambda: store.close(daemon.engine))
         if rig.can.interface == "socketcan" and (rig.can.use_in_sim or not launch.simulated):
-            stack.enter_context(claim_device(rig.can.channel))
+            stack.enter_context(claim_device(str(rig.can.channel)))
         await stack.enter_async_context(daemon.bus)
 
         started_s = time.monotonic()
@@ -136,12 +147,15 @@ async def running(launch: Launch, ending: Ending) -> AsyncIterator[Daemon]:
         stack.callback(notifier.send, "STOPPING=1")
         stack.callback(devices.drive, frozenset())
         stack.callback(ending.request)
-        react = ending.guard(daemon.react)
-        devices.on_comparator(lambda: loop.call_soon_threadsafe(react))
+        devices.on_comparator(partial(_schedule, loop, ending.guard(daemon.react)))
         stack.enter_context(daemon.ticker.running(ending.guard(daemon.tick)))
         _announce(launch, daemon, state_dir)
         notifier.send("READY=1")
         yield daemon
+
+
+def _schedule(loop: asyncio.AbstractEventLoop, callback: Callable[[], None]) -> None:
+    loop.call_soon_threadsafe(callback)
 
 
 @contextmanager
@@ -170,7 +184,7 @@ async def _mqtt(
     daemon.observers.append(report)
     daemon.requesters.append(link.inputs)
     task = asyncio.create_task(link.run())
-    task.add_done_callback(lambda _: task.cancelled() or ending.request(task.exception()))
+    task.add_done_callback(lambda _: ending.request(None if task.cancelled() else task.exception()))
     try:
         yield
     finally:

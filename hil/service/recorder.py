@@ -8,7 +8,7 @@ import struct
 import threading
 import time
 from collections import defaultdict, deque
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple, TypeVar
@@ -25,8 +25,8 @@ T = TypeVar("T")
 
 # A full 500 kbit/s bus. Beyond it, the log starts later than the trace.
 _FRAMES_PER_S = 4500
-# Packed, a frame takes a quarter of the memory: its time and id, then its data.
-_FRAME = struct.Struct("dI")
+# Packed, a frame takes a tenth of the memory: its time, its id, and its data with their length.
+_FRAME = struct.Struct("dI9p")
 _WAITING_LIMIT = 16
 _FLUSH_S = 3.0
 _OURS = re.compile(r"(\d{6,})-[\w-]+\.(csv|log)")
@@ -37,7 +37,7 @@ class _Recording(NamedTuple):
     from_s: float
     columns: tuple[str, ...]
     rows: list[tuple[Cell, ...]]
-    frames: list[bytes]
+    frames: bytes
 
 
 class Recorder:
@@ -51,7 +51,8 @@ class Recorder:
         span_s = self._table.before_s + self._table.after_s
         self._columns: tuple[str, ...] = ()
         self._rows: deque[tuple[Cell, ...]] = deque(maxlen=round(span_s * rig.rate_hz) + 2)
-        self._frames: deque[bytes] = deque(maxlen=round(span_s * _FRAMES_PER_S))
+        self._frames = bytearray()
+        self._frames_limit_bytes = (round(span_s * _FRAMES_PER_S) + 1) * _FRAME.size
         self._pending: deque[tuple[float, str]] = deque()
         # For each fault its own, so that one that flickers does not crowd out another.
         self._allowances: dict[str, Allowance] = defaultdict(lambda: Allowance(burst=10, refill_s=300))
@@ -62,7 +63,9 @@ class Recorder:
     def frames(self, carried: list[Stamped]) -> None:
         # From the time of day to the trace's time.
         offset_s = time.monotonic() - self._started_s - time.time()
-        self._frames.extend([_FRAME.pack(at_s + offset_s, can_id) + data for at_s, (can_id, data) in carried])
+        for at_s, (can_id, data) in carried:
+            self._frames += _FRAME.pack(at_s + offset_s, can_id, data)
+        del self._frames[: -self._frames_limit_bytes]
 
     def __call__(self, now_s: float, outcome: Outcome, new_faults: list[str]) -> None:
         time_s = now_s - self._started_s
@@ -88,7 +91,7 @@ class Recorder:
             log.warning("%s is not recorded: the disk is not keeping up", fault)
             return
         from_s = at_s - self._table.before_s
-        self._waiting.put(_Recording(fault, from_s, self._columns, list(self._rows), list(self._frames)))
+        self._waiting.put(_Recording(fault, from_s, self._columns, list(self._rows), bytes(self._frames)))
 
     def _save_all(self) -> None:
         while recording := self._waiting.get():
@@ -98,7 +101,7 @@ class Recorder:
                 log.warning("%s is not recorded: %s", recording.fault, error)
 
     def _save(self, recording: _Recording) -> None:
-        contents = {"log": _candump(recording), "csv": _trace(recording)}
+        contents: dict[str, bytes | bytearray] = {"log": _candump(recording), "csv": _trace(recording)}
         room_bytes = self._table.quota_mb * 1e6 - sum(map(len, contents.values()))
         if room_bytes < 0:
             log.warning("%s is not recorded: it would not fit in recorder.quota_mb", recording.fault)
@@ -133,17 +136,17 @@ def _trace(recording: _Recording) -> bytes:
     return text.getvalue().encode()
 
 
-def _candump(recording: _Recording) -> bytes:
+def _candump(recording: _Recording) -> bytearray:
     text = bytearray()
-    for frame in _gently(recording.frames, 100):
-        time_s, can_id = _FRAME.unpack_from(frame)
+    for time_s, can_id, data in _gently(_FRAME.iter_unpack(recording.frames), 100):
         if time_s >= max(0, recording.from_s):
-            text += candump_line(Stamped(time_s, Frame(can_id, frame[_FRAME.size :]))).encode()
-    return bytes(text)
+            text += candump_line(Stamped(time_s, Frame(can_id, data))).encode()
+    return text
 
 
-def _gently(items: list[T], at_a_time: int) -> Iterator[T]:
+def _gently(items: Iterable[T], at_a_time: int) -> Iterator[T]:
     """Pauses often, or this thread would keep the interpreter lock from the tick and the ADC scan."""
-    for start in range(0, len(items), at_a_time):
-        yield from items[start : start + at_a_time]
-        time.sleep(0.0005)
+    for count, item in enumerate(items, 1):
+        yield item
+        if count % at_a_time == 0:
+            time.sleep(0.0005)

@@ -33,8 +33,9 @@ class Store:
         self._file = file
         self._damaged = False
         self._allowance = Allowance(burst=50, refill_s=10)
-        self._changed = False
         self._checkpoint_at_s = 0.0
+        # A draft is first the latest, then handed to the writer, then on the disk.
+        self._latest: _Draft | None = None
         self._wanted: _Draft | None = None
         self._written: _Draft | None = None
         self._failed = False
@@ -57,36 +58,37 @@ class Store:
 
     def tick(self, now_s: float, engine: Engine, changed: bool) -> None:
         """`changed` says that something happened which may have altered the engine's memory."""
-        self._changed |= changed or now_s >= self._checkpoint_at_s
-        urgent = changed and self._wanted is not None and _latched(engine) != self._wanted.latched
-        if urgent or (self._changed and self._allowance.take(now_s)):
-            self._changed = False
+        if changed or now_s >= self._checkpoint_at_s:
             self._checkpoint_at_s = now_s + _CHECKPOINT_S
-            self._hand_over(engine)
+            self._note(engine)
+        if (latest := self._latest) and latest is not self._wanted:
+            urgent = self._wanted is None or latest.latched != self._wanted.latched
+            if urgent or self._allowance.take(now_s):
+                self._wanted = latest
+                self._wake.set()
 
     @property
     def stored(self) -> bool:
         """Whether all that has happened up to the last tick is on the disk."""
-        return not self._changed and self._wanted is not None and self._written is self._wanted
+        return self._latest is not None and self._latest is self._written
 
     def unwritable(self, now_s: float) -> bool:
         since_s = self._writing_since_s
         return self._failed or (since_s is not None and now_s - since_s > self._rig.daemon.disk_timeout_s)
 
     def close(self, engine: Engine) -> None:
-        self._changed = False
-        self._hand_over(engine)
-        self._closing = True
+        self._note(engine)
+        self._wanted, self._closing = self._latest, True
         self._wake.set()
         self._writer.join(self._rig.daemon.disk_timeout_s)
         if not self.stored:
             log.error("the last state could not be stored in %s", self._file.path)
 
-    def _hand_over(self, engine: Engine) -> None:
-        draft = _Draft(engine.remember(), _latched(engine))
-        if draft != self._wanted:
-            self._wanted = draft
-            self._wake.set()
+    def _note(self, engine: Engine) -> None:
+        faults = engine.faults
+        latched = tuple(key for key in faults.active if faults.memory[key].row.clears == Clears.SERVICE)
+        if (draft := _Draft(engine.remember(), latched)) != self._latest:
+            self._latest = draft
 
     def _write_all(self) -> None:
         closing = False
@@ -114,8 +116,3 @@ class Store:
                     log.info("stored %s", fault)
             self._written, self._failed = draft, False
         self._writing_since_s = None
-
-
-def _latched(engine: Engine) -> tuple[str, ...]:
-    faults = engine.faults
-    return tuple(key for key in faults.active if faults.memory[key].row.clears == Clears.SERVICE)

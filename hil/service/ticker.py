@@ -12,6 +12,8 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+from hil.service.libc import LIBC
+
 log = logging.getLogger(__name__)
 
 _NS = 1_000_000_000
@@ -52,7 +54,7 @@ class Ticker:
     @contextmanager
     def _on_timerfd(self, timer: int) -> Iterator[None]:
         def expired() -> None:
-            _LIBC.read(timer, expirations, 8)
+            LIBC.read(timer, expirations, 8)
             self._serve()
 
         expirations = ctypes.create_string_buffer(8)
@@ -66,6 +68,8 @@ class Ticker:
 
     @contextmanager
     def _on_loop_timers(self) -> Iterator[None]:
+        handle: asyncio.TimerHandle
+
         def expired() -> None:
             nonlocal handle
             self._serve()
@@ -80,20 +84,15 @@ class Ticker:
             handle.cancel()
 
 
-# `os` has timerfd only from Python 3.13. Calls through PyDLL keep the interpreter lock, which
-# another thread could otherwise take between the wake-up and the tick.
-_LIBC = ctypes.PyDLL(None)
-
-
 def _open_timerfd(first_ns: int, period_ns: int) -> int | None:
-    """asyncio's own timers round up to a millisecond; a timerfd wakes the loop on time."""
-    if not hasattr(_LIBC, "timerfd_create"):
+    """asyncio's own timers round up to a millisecond; a timerfd does not, but is in `os` only from 3.13."""
+    if not hasattr(LIBC, "timerfd_create"):
         return None
-    timer: int = _LIBC.timerfd_create(time.CLOCK_MONOTONIC, os.O_NONBLOCK | os.O_CLOEXEC)
+    timer: int = LIBC.timerfd_create(time.CLOCK_MONOTONIC, os.O_NONBLOCK | os.O_CLOEXEC)
     if timer < 0:
         return None
     itimerspec = (ctypes.c_long * 4)(*divmod(period_ns, _NS), *divmod(first_ns, _NS))
-    if _LIBC.timerfd_settime(timer, _TFD_TIMER_ABSTIME, itimerspec, None) < 0:
+    if LIBC.timerfd_settime(timer, _TFD_TIMER_ABSTIME, itimerspec, None) < 0:
         os.close(timer)
         return None
     return timer

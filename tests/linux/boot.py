@@ -54,7 +54,7 @@ def main():
         *("-object", "can-bus,id=wire", "-device", "kvaser_pci,canbus=wire"),
         *("-kernel", CACHE / "vmlinuz", "-initrd", CACHE / "initrd.cpio"),
         *("-drive", f"file={make_disk(root)},format=raw,if=virtio"),
-        *("-append", "console=ttyS0 loglevel=3 panic=-1 systemd.unit=checks.service systemd.firstboot=off"),
+        *("-append", "console=ttyS0 quiet panic=-1 systemd.unit=checks.service"),
     ]
     passed = False
     with subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE) as qemu:

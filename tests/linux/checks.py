@@ -83,7 +83,7 @@ def dbc():
     sh(f"{HIL} install-service precharge {ON_VCAN} {mqtt}")
     sh("systemd-sysusers && systemctl daemon-reload && systemctl enable hil")
     sh("systemctl start hil || { journalctl --unit hil --unit hil-can; false; }")
-    return cantools.database.load_string(sh("hil dbc precharge"))
+    return cantools.database.load_string(sh(f"{HIL} dbc precharge"))
 
 
 def test_it_runs_as_its_own_user_at_real_time_priority(dbc):
@@ -103,7 +103,7 @@ def test_cansend_closes_the_relays_and_silence_opens_them(dbc):
 
 
 def test_a_second_daemon_is_refused(dbc):
-    assert "already running" in sh(f"hil run precharge {ON_VCAN} --for 1 2>&1; test $? = 2")
+    assert "already running" in sh(f"{HIL} run precharge {ON_VCAN} --for 1 2>&1; test $? = 2")
 
 
 def test_a_link_that_was_down_is_used_again(dbc):
@@ -135,7 +135,7 @@ def test_a_weld_is_still_stored_after_sigkill(dbc):
     wait_until(lambda: any(Path("/var/lib/hil").glob("*/recordings/*welded-main_p.csv")))
     with restarted_after_hil_safe() as pid:
         os.kill(pid, signal.SIGKILL)
-    assert "welded" in sh("hil faults -i socketcan -c vcan0; true")
+    assert "welded" in sh(f"{HIL} faults -i socketcan -c vcan0; true")
     with ready(dbc):
         time.sleep(1)
         assert closed(dbc) == set()

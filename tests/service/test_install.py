@@ -22,7 +22,7 @@ def setting(root, key):
 
 
 def test_systemd_accepts_the_units_and_the_user(tmp_path):
-    install(tmp_path, "--set", 'name=100% "my" $rig', "--set", "mqtt.credentials_file=my login.toml")
+    install(tmp_path, "--set", 'name=100% "my" $rig', "--set", "mqtt.credentials_file=/etc/my login.toml")
     verify = [program("systemd-analyze"), "verify", *(tmp_path / UNITS).iterdir()]
     done = subprocess.run(verify, capture_output=True, text=True, check=False)
     assert [line for line in done.stderr.splitlines() if "hil" in line and "Command ip " not in line] == []
@@ -60,6 +60,20 @@ def test_a_simulation_has_its_own_state_and_touches_no_boot_setting(tmp_path):
         "hil.service",
         "rig.toml",
     ]
+
+
+def test_the_rigs_own_files_are_found_by_the_service(tmp_path):
+    rig = tmp_path / "rig.toml"
+    rig.write_text(
+        f'dbc.file = "car.dbc"\nmqtt.credentials_file = "login"\n{find_rig("precharge").read_text()}'
+    )
+    (tmp_path / "car.dbc").write_text('VERSION ""')
+    with pytest.raises(InputError, match=r"mqtt\.credentials_file"):
+        install(tmp_path, rig=rig)
+    (tmp_path / "login").touch()
+    install(tmp_path, rig=rig)
+    assert (tmp_path / "etc/hil/car.dbc").read_text() == 'VERSION ""'
+    assert setting(tmp_path, "LoadCredential") == [f"credentials_file:{tmp_path}/login"]
 
 
 def test_a_dry_run_shows_the_files_and_writes_none(tmp_path):

@@ -95,22 +95,17 @@ async def test_publishing_resumes_after_a_broker_was_absent_restarted_or_frozen(
             await until(lambda: heard["b/state"]["time_s"] > first_s)
 
 
+def run(folder, name, arguments):
+    subprocess.run([program(name), *arguments.split()], cwd=folder, check=True)
+
+
 @on_loop
 async def test_tls_and_a_password_that_is_refused_at_first(tmp_path, broker, caplog):
-    def set_password(password):
-        subprocess.run(
-            [program("mosquitto_passwd"), "-b", "-c", "users", "bench", password], cwd=tmp_path, check=True
-        )
-
-    make = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -keyout key.pem -out ca.pem -subj /CN=test"
-    subprocess.run(
-        [program("openssl"), *make.split(), "-addext", "subjectAltName=IP:127.0.0.1"],
-        cwd=tmp_path,
-        check=True,
-    )
+    key = "-newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -keyout key.pem"
+    run(tmp_path, "openssl", f"req -x509 {key} -out ca.pem -subj /CN=ca -addext subjectAltName=IP:127.0.0.1")
     (tmp_path / "own.pem").write_text((tmp_path / "ca.pem").read_text() + (tmp_path / "key.pem").read_text())
     (tmp_path / "login.toml").write_text('username = "bench"\npassword = "sesame"\n', encoding="utf-16")
-    set_password("another")
+    run(tmp_path, "mosquitto_passwd", "-b -c users bench another")
     files = {"password_file": "users", "cafile": "ca.pem", "certfile": "ca.pem", "keyfile": "key.pem"}
     broker.start("require_certificate true", *(f"{key} {tmp_path / name}" for key, name in files.items()))
     caplog.set_level("INFO")
@@ -121,7 +116,7 @@ async def test_tls_and_a_password_that_is_refused_at_first(tmp_path, broker, cap
     async with live(tmp_path, settings(broker, **keys)) as bench:
         await until(lambda: "Not authorized" in caplog.text)
         await bench.ticks(5)
-        set_password("sesame")
+        run(tmp_path, "mosquitto_passwd", "-b users bench sesame")
         broker.process.send_signal(signal.SIGHUP)
         await until(lambda: "MQTT: publishing" in caplog.text)
     assert "sesame" not in caplog.text

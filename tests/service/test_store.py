@@ -46,7 +46,7 @@ def test_a_flickering_fault_is_rationed_but_a_weld_is_written_at_once(tmp_path):
         return True
 
     store, engine, file = run_store(tmp_path, 1000, flicker)
-    assert 100 <= file.writes <= 50 + 1000 / 10
+    assert 100 <= file.writes <= 1 + 50 + 1000 / 10
     engine.faults.report("welded", "main_p")
     store.tick(999, engine, changed=True)
     wait_until(lambda: store.stored)

@@ -12,7 +12,7 @@ PERIOD_S = 0.005
 @pytest.fixture(params=["timerfd", "loop timers"], autouse=True)
 def _timer(request, monkeypatch):
     if request.param == "loop timers":
-        monkeypatch.setattr(ticker_module, "_LIBC", object())
+        monkeypatch.setattr(ticker_module, "LIBC", object())
 
 
 def run(count, work=lambda index: None):

@@ -1,0 +1,166 @@
+"""How punctual the tick is beside other timers, and how much of its period it works.
+
+The daemon runs with its recorder, a Mosquitto, and `hil send` as a CAN client that holds the rig in `main`.
+"""
+
+import argparse
+import asyncio
+import os
+import re
+import statistics
+import subprocess
+import sys
+import time
+from typing import NamedTuple
+from unittest.mock import patch
+
+from _daemon import Report, mosquitto, percentile, simulation, spread_ms
+from loop_rate_limiters import AsyncRateLimiter
+
+from hil.service.daemon import Daemon
+from tests.support import HIL, program
+
+PERIOD_S = 0.01
+
+
+class Ticks(NamedTuple):
+    woke_s: list[float]
+    late_s: list[float]
+    work_s: list[float]
+
+
+async def bare_asyncio(seconds):
+    due_s, late_s = time.monotonic(), []
+    for _ in range(round(seconds / PERIOD_S)):
+        due_s += PERIOD_S
+        await asyncio.sleep(due_s - time.monotonic())
+        late_s.append(time.monotonic() - due_s)
+    return late_s
+
+
+async def rate_limiter(seconds):
+    """Lateness against its own deadlines, which move; its drift; and the share of a core that it takes."""
+    limiter, late_s = AsyncRateLimiter(1 / PERIOD_S, warn=False), []
+    started_s, cpu_s = time.monotonic(), time.process_time()
+    for _ in range(round(seconds / PERIOD_S)):
+        due_s = limiter.next_tick
+        await limiter.sleep()
+        late_s.append(time.monotonic() - due_s)
+    return (
+        late_s,
+        time.monotonic() - started_s - len(late_s) * PERIOD_S,
+        (time.process_time() - cpu_s) / seconds,
+    )
+
+
+def cyclictest(seconds, priority):
+    """Its average and its worst."""
+    policy = f"--priority={priority}" if priority else "--policy=other"
+    options = [f"--interval={PERIOD_S * 1e6:.0f}", f"--loops={seconds / PERIOD_S:.0f}", policy]
+    text = subprocess.check_output(
+        [program("cyclictest"), "--quiet", "--default-system", *options], text=True
+    )
+    return [int(each) / 1e6 for each in re.search(r"Avg:\s*(\d+)\s+Max:\s*(\d+)", text).groups()]
+
+
+async def daemon_ticks(rig, settings, seconds):
+    """The ticks from `main` on, the deadlines skipped, the share of a core taken, and the faults raised."""
+    ticks, tick, loop = Ticks([], [], []), Daemon.tick, asyncio.get_running_loop()
+    in_main = asyncio.Event()
+
+    def timed(daemon, now_s, late_s):
+        tick(daemon, now_s, late_s)
+        if in_main.is_set():
+            ticks.woke_s.append(now_s)
+            ticks.late_s.append(late_s)
+            # Queued behind the sending of this tick's frames, which so counts as its work.
+            loop.call_soon(lambda: ticks.work_s.append(time.monotonic() - now_s))
+
+    def watch(now_s, outcome, new_faults):
+        if outcome.status["sequencer.state"] == "main":
+            in_main.set()
+
+    with patch.object(Daemon, "tick", timed):
+        async with simulation(rig, settings) as daemon:
+            daemon.observers.append(watch)
+            send = ["send", "ready", "ignition", "--connect", "{}:{}".format(*daemon.bus.address)]
+            client = await asyncio.create_subprocess_exec(HIL, *send, stdout=subprocess.DEVNULL)
+            os.sched_setscheduler(client.pid, os.SCHED_OTHER, os.sched_param(0))
+            try:
+                await asyncio.wait_for(in_main.wait(), 60)
+                skipped, cpu_s = daemon.ticker.skipped, time.process_time()
+                await asyncio.sleep(seconds)
+                core = (time.process_time() - cpu_s) / seconds
+                result = (
+                    Ticks(*map(list, ticks)),
+                    daemon.ticker.skipped - skipped,
+                    core,
+                    list(daemon.faults.memory),
+                )
+            finally:
+                client.terminate()
+                await client.wait()
+    return result
+
+
+def drift_s(woke_s, skipped):
+    """How much longer the run took than its periods add up to, from its first second to its last."""
+    # Unwrapped, so that a phase which slides by whole periods is not taken for none.
+    slid = round((woke_s[-1] - woke_s[0]) / PERIOD_S) - (len(woke_s) - 1 + skipped)
+    phases = [(each - woke_s[0] + PERIOD_S / 2) % PERIOD_S for each in woke_s]
+    return slid * PERIOD_S + statistics.median(phases[-100:]) - statistics.median(phases[:100])
+
+
+def on_vehicle(report, mqtt, seconds, priority):
+    bare_s = asyncio.run(bare_asyncio(seconds))
+    print(f"bare asyncio lateness: {spread_ms(bare_s)}")
+    late_s, drifted_s, core = asyncio.run(rate_limiter(seconds))
+    print(
+        f"loop-rate-limiters lateness: {spread_ms(late_s)}; "
+        f"drift {drifted_s * 1e3:.1f} ms; {core:.0%} of a core"
+    )
+    average_s, worst_s = cyclictest(seconds, priority)
+    print(f"cyclictest lateness: average {average_s * 1e3:.3f} ms, worst {worst_s * 1e3:.3f} ms")
+
+    ticks, skipped, core, faults = asyncio.run(daemon_ticks("vehicle", mqtt, seconds))
+    print(f"vehicle at 100 Hz: {skipped} ticks skipped; {core:.0%} of a core with its twin; faults: {faults}")
+    limit_s = min(percentile(bare_s, 50) / 3, 3 * average_s)
+    target = f"median at most {limit_s * 1e3:.3f} ms, a third of bare asyncio's and three times cyclictest's"
+    report.figure(
+        f"vehicle lateness: {spread_ms(ticks.late_s)}", target, percentile(ticks.late_s, 50) <= limit_s
+    )
+    drifted_s = drift_s(ticks.woke_s, skipped)
+    report.figure(
+        f"vehicle drift: {drifted_s * 1e3:.3f} ms in {seconds:g} s", "none, to 0.1 ms", abs(drifted_s) < 1e-4
+    )
+    share = statistics.mean(ticks.work_s) / PERIOD_S
+    report.figure(
+        f"vehicle tick work: mean {share:.1%} of the period; {spread_ms(ticks.work_s)}", "5 %", share <= 0.05
+    )
+
+
+def at_500_hz(report, seconds):
+    ticks, skipped, core, faults = asyncio.run(daemon_ticks("precharge", {"rate_hz": 500}, seconds))
+    share = skipped / (skipped + len(ticks.late_s))
+    print(f"precharge at 500 Hz: lateness {spread_ms(ticks.late_s)}; {core:.0%} of a core with its twin")
+    text = f"precharge at 500 Hz: {share:.2%} of ticks skipped; faults: {faults}"
+    report.figure(text, "holds, taken as under 0.1 % and no fault", share < 0.001 and not faults)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seconds", type=float, default=30, help="for each of five measurements")
+    parser.add_argument(
+        "--priority", type=int, default=0, help="SCHED_FIFO for all alike; the service has 40"
+    )
+    arguments, report = parser.parse_args(), Report()
+    with mosquitto() as mqtt:
+        if arguments.priority:
+            os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(arguments.priority))
+        on_vehicle(report, mqtt, arguments.seconds, arguments.priority)
+    at_500_hz(report, arguments.seconds)
+    return int(report.missed)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
