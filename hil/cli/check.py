@@ -1,6 +1,7 @@
 """`hil check`"""
 
 import json
+import sys
 from collections.abc import Iterator
 from typing import Any
 
@@ -17,6 +18,11 @@ def command(rig: RigArgument, assignments: SetOption = None, as_json: JsonOption
     loaded = open_rig(rig, assignments)
     try:
         check_buildable(loaded)
+        if loaded.external or loaded.dbc:
+            from hil.firmware.bridge import Bridge
+
+            for warning in Bridge(loaded).warnings:
+                print(f"hil: warning: {warning}", file=sys.stderr)
     except InputError as error:
         raise error.within(find_rig(rig)) from None
     summary = summarise(loaded)

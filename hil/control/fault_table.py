@@ -162,7 +162,7 @@ _ROWS = (
     FaultRow("external_bad_frames", 0x1702, STOP, ITSELF,
              "The device under test sends commands with a wrong counter or CRC.",
              "How it makes them; or two senders at once."),
-    FaultRow("external_missed_weld", 0x1703, TRIP, COMMAND,
+    FaultRow("external_missed_weld", 0x1703, TRIP, SERVICE,
              "The device under test did not find a weld that the bench had made.", "Its weld check."),
     FaultRow("external_ignored_stop", 0x1704, TRIP, COMMAND,
              "The device under test asked for a contactor during an emergency stop.",

@@ -50,6 +50,7 @@ class Stage:
     links: Switches
     volts: float
     done_gap_v: float
+    drop_gap_v: float
     timeout_s: float
     buses: dict[str, Bus]
     # In the hardest-worked precharge resistor.
@@ -209,6 +210,7 @@ class Plan:
             links=links,
             volts=volts,
             done_gap_v=done_gap_v,
+            drop_gap_v=table.drop_gap_v or done_gap_v,
             timeout_s=(own and own.timeout_s) or table.timeout_s or timeout_s,
             buses=buses,
             amps_per_v=max(amps.values()),

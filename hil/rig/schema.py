@@ -13,12 +13,11 @@ from hil.rig.parts import Part
 from hil.rig.pins import GpioTable, I2cTable, InputPin, Output
 from hil.rig.sensors import Sensor
 from hil.rig.service import DaemonTable, MqttTable, RecorderTable
-from hil.rig.table import Name, Node, Table
+from hil.rig.table import Name, Node, Positive, Table
 from hil.rig.thermal import ThermalTable
 
-# A reading may miss this many turns, and is always allowed this long, before it is stale.
+# A reading may miss this many turns before it is stale.
 _AGE_PERIODS = 3
-_LEAST_AGE_S = 0.05
 
 
 class Rig(Table):
@@ -26,6 +25,8 @@ class Rig(Table):
     """Names the rig in reports and in its stored state."""
     rate_hz: Annotated[float, Field(ge=10, le=1000)] = 100
     """Ticks a second."""
+    stale_s: Positive = 0.05
+    """A reading older than this, and than three of its sensor's periods, is invalid."""
     returns: Annotated[tuple[Node, ...], Field(min_length=1)]
     """The circuit's return node; one for each part of it that is isolated from the rest."""
     part: Annotated[dict[Name, Part], Field(min_length=1, max_length=128)]
@@ -71,4 +72,4 @@ class Rig(Table):
 
     def max_age_s(self, sensor: str) -> float:
         """A reading older than this is invalid."""
-        return max(_LEAST_AGE_S, _AGE_PERIODS * self.ticks_per_reading(sensor) * self.period_s)
+        return max(self.stale_s, _AGE_PERIODS * self.ticks_per_reading(sensor) * self.period_s)

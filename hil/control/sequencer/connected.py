@@ -24,8 +24,7 @@ class Connected(Step):
         return (plan.table.battery_sensor, *self.watched)
 
     def done(self, sense: Sense) -> bool:
-        limit_v = sense.plan.table.drop_gap_v or self.stage.done_gap_v
-        battery_v = sense.battery_v
+        battery_v, limit_v = sense.battery_v, self.stage.drop_gap_v
         dropped = any(abs(battery_v - sense.value(sensor)) > limit_v for sensor in self.watched)
         if not dropped and sense.battery_fits(self.stage):
             self.wrong_since_s = None
