@@ -146,5 +146,6 @@ class _HealthyRun:
         steps = (list(step) for _, step in groupby(rows, self._closed))
         spans: list[list[Row]] = []
         for brief, group in groupby(steps, lambda step: len(step) < self._brief_rows):
-            spans += [list(chain(*group))] if brief else group
+            alike = list(group)
+            spans += [list(chain(*alike))] if brief else alike
         return spans
