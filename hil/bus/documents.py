@@ -14,7 +14,7 @@ from hil.rig.schema import Rig
 # Named one by one, so that a new table, which may hold paths or secrets, is private until it is listed.
 _PUBLIC: dict[str, Any] = {
     **dict.fromkeys(("name", "rate_hz", "returns", "part", "sensor", "output", "input"), True),
-    **dict.fromkeys(("thermal", "gpio", "i2c"), True),
+    **dict.fromkeys(("stale_s", "thermal", "gpio", "i2c"), True),
     **dict.fromkeys(("interlock", "sequencer", "staging", "weld", "regulator", "failover", "external"), True),
     "can": {"bitrate", "request_timeout_s", "require_e2e", "allow_injection", "injection_timeout_s"},
 }

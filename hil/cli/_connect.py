@@ -6,7 +6,8 @@ import math
 import queue
 import signal
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from inspect import Parameter, Signature, signature
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -47,12 +48,33 @@ _WAKE_S = 0.05
 _MOST_ROWS = 1000
 
 
-def open_client(
-    connect: str | None, interface: str | None, channel: str | None, bitrate: int | None
-) -> "Client":
+def with_endpoint(command: Callable[..., None]) -> Callable[..., None]:
+    """Offer --connect, -i, -c and -b in place of a command's first parameter, which is an `Endpoint`."""
+    options = {
+        "connect": ConnectOption,
+        "interface": InterfaceOption,
+        "channel": ChannelOption,
+        "bitrate": BitrateOption,
+    }
+
+    def run(**arguments: Any) -> None:
+        command(Endpoint(**{name: arguments.pop(name) for name in options}), **arguments)
+
+    _, *own = signature(command).parameters.values()
+    added = [
+        Parameter(name, Parameter.KEYWORD_ONLY, default=None, annotation=options[name]) for name in options
+    ]
+    # Typer reads a command's options from these.
+    vars(run)["__signature__"] = Signature([*own, *added])
+    run.__annotations__ = {each.name: each.annotation for each in (*own, *added)}
+    run.__doc__ = command.__doc__
+    return run
+
+
+def open_client(endpoint: Endpoint) -> "Client":
     from hil.bus.client import Client
 
-    return Client(Endpoint(connect, interface, channel, bitrate))
+    return Client(endpoint)
 
 
 def value_text(value: object) -> str:
@@ -86,7 +108,10 @@ def follow(
     rows.put(client.row)
     client.on_row = lambda row: rows.put(row) if rows.qsize() < _MOST_ROWS else None
     end_s = time.monotonic() + (for_s or math.inf)
-    states = {*client.rig.output, "faults", *state_columns()}
+    rig = client.rig
+    # These two switch all the time, and would bury the rest.
+    flickering = (rig.regulator and rig.regulator.field, rig.sequencer and rig.sequencer.lamp)
+    states = {*(name for name in rig.output if name not in flickering), "faults", *state_columns()}
     shown, due_s = dict[str, Any](), 0.0
     with _until_interrupted():
         while not shown or time.monotonic() < end_s:
@@ -98,7 +123,9 @@ def follow(
                 continue
             changed = {key: row[key] for key in row if key in states and row[key] != shown.get(key, ...)}
             if changed or row["time_s"] >= due_s:
-                readings = pairs_text({name: row[name] for name in client.rig.sensor})
-                line = f"{row['time_s']:8.2f}  {readings}  {pairs_text(changed)}".rstrip()
+                readings = pairs_text({name: row[name] for name in rig.sensor})
+                line = "  ".join(
+                    filter(None, (f"{row['time_s']:8.2f}", pairs_text(changed), f"[{readings}]"))
+                )
                 print(json.dumps(row) if as_json else line, flush=True)
                 shown, due_s = row, row["time_s"] + (every_s or math.inf)

@@ -5,14 +5,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from hil.cli._connect import (
-    BitrateOption,
-    ChannelOption,
-    ConnectOption,
-    InterfaceOption,
-    open_client,
-    pairs_text,
-)
+from hil.bus.endpoint import Endpoint
+from hil.cli._connect import open_client, pairs_text, with_endpoint
 from hil.cli._options import JsonOption
 
 if TYPE_CHECKING:
@@ -21,16 +15,14 @@ if TYPE_CHECKING:
 _WIDTH = 100
 
 
+@with_endpoint
 def command(
+    endpoint: Endpoint,
     clear: Annotated[bool, typer.Option("--clear", help="Clear them first, and list what remains.")] = False,
-    connect: ConnectOption = None,
-    interface: InterfaceOption = None,
-    channel: ChannelOption = None,
-    bitrate: BitrateOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """List a running rig's stored faults, or clear them."""
-    with open_client(connect, interface, channel, bitrate) as client:
+    with open_client(endpoint) as client:
         if clear:
             client.clear_faults()
         report = {"faults": _entries(client), "stored": client.wait_until_stored()}
@@ -76,4 +68,4 @@ def _lines(report: dict[str, Any]) -> Iterator[str]:
     if not report["faults"]:
         yield "No faults are stored."
     if not report["stored"]:
-        yield "This has not reached the disk: a restart of the daemon could lose it."
+        yield "This has not reached the disk yet: a restart of the daemon could lose it."

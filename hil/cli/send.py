@@ -2,28 +2,19 @@ from typing import Annotated
 
 import typer
 
-from hil.cli._connect import (
-    BitrateOption,
-    ChannelOption,
-    ConnectOption,
-    ForOption,
-    InterfaceOption,
-    follow,
-    open_client,
-)
+from hil.bus.endpoint import Endpoint
+from hil.cli._connect import ForOption, follow, open_client, with_endpoint
 from hil.cli._options import JsonOption
 
 
+@with_endpoint
 def command(
+    endpoint: Endpoint,
     inputs: Annotated[
         list[str],
-        typer.Argument(metavar="INPUT[=VALUE]...", help="Such as: ready, or charge_gun mode=charge_400."),
+        typer.Argument(metavar="INPUT[=VALUE]", help="Such as: ready, or charge_gun mode=charge_400."),
     ],
     for_s: ForOption = None,
-    connect: ConnectOption = None,
-    interface: InterfaceOption = None,
-    channel: ChannelOption = None,
-    bitrate: BitrateOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Hold some inputs of a running rig, and show what it does. They end with this command."""
@@ -32,6 +23,6 @@ def command(
 
     values = parse_assignments(each if "=" in each else f"{each}=true" for each in inputs)
     check_inputs(values)
-    with open_client(connect, interface, channel, bitrate) as client:
+    with open_client(endpoint) as client:
         client.set(**values)
         follow(client, for_s, as_json=as_json)

@@ -2,29 +2,18 @@ import json
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
-from hil.cli._connect import (
-    BitrateOption,
-    ChannelOption,
-    ConnectOption,
-    InterfaceOption,
-    open_client,
-    pairs_text,
-)
+from hil.bus.endpoint import Endpoint
+from hil.cli._connect import open_client, pairs_text, with_endpoint
 from hil.cli._options import JsonOption
 
 if TYPE_CHECKING:
     from hil.bus.client import Client
 
 
-def command(
-    connect: ConnectOption = None,
-    interface: InterfaceOption = None,
-    channel: ChannelOption = None,
-    bitrate: BitrateOption = None,
-    as_json: JsonOption = False,
-) -> None:
+@with_endpoint
+def command(endpoint: Endpoint, as_json: JsonOption = False) -> None:
     """Show what a running rig is doing."""
-    with open_client(connect, interface, channel, bitrate) as client:
+    with open_client(endpoint) as client:
         report = _report(client)
     print(json.dumps(report, indent=2) if as_json else "\n".join(_lines(report)))
 

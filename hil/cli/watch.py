@@ -1,27 +1,17 @@
 from typing import Annotated
 
-from hil.cli._connect import (
-    BitrateOption,
-    ChannelOption,
-    ConnectOption,
-    ForOption,
-    InterfaceOption,
-    follow,
-    open_client,
-    seconds_option,
-)
+from hil.bus.endpoint import Endpoint
+from hil.cli._connect import ForOption, follow, open_client, seconds_option, with_endpoint
 from hil.cli._options import JsonOption
 
 
+@with_endpoint
 def command(
+    endpoint: Endpoint,
     for_s: ForOption = None,
     every_s: Annotated[float, seconds_option("--every", "Print a line at least this often.")] = 1,
-    connect: ConnectOption = None,
-    interface: InterfaceOption = None,
-    channel: ChannelOption = None,
-    bitrate: BitrateOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Follow a running rig, with a line for each change."""
-    with open_client(connect, interface, channel, bitrate) as client:
+    with open_client(endpoint) as client:
         follow(client, for_s, every_s, as_json)

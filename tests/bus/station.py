@@ -87,7 +87,7 @@ class Station:
         deadline_s = time.monotonic() + DEADLINE_S
         while not (found := condition()):
             assert time.monotonic() < deadline_s, self.bench.row
-            self._loop.get_loop().run_until_complete(asyncio.sleep(0.001))
+            self._loop.get_loop().run_until_complete(asyncio.sleep(0.002))
             self.tick(int(ticking))
         return found
 

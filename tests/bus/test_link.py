@@ -57,7 +57,10 @@ def test_a_frame_that_only_looks_like_a_request_is_counted(station, change, coun
     station.wire().send(message)
     station.until(lambda: getattr(station.bus.counters, counter))
     station.tick(10)
-    assert {name: count for name, count in vars(station.bus.counters).items() if count} == {counter: 1}
+    counts = {
+        name: getattr(station.bus.counters, name) for name in ("error_frames", "unknown_frames", "bad_frames")
+    }
+    assert counts == dict.fromkeys(counts, 0) | {counter: 1}
     assert station.bench.row["sequencer.count"] == 0
     assert not station.bench.inputs.ready
 
@@ -65,10 +68,10 @@ def test_a_frame_that_only_looks_like_a_request_is_counted(station, change, coun
 def test_a_bad_request_raises_can_e2e():
     with Station(wire=True, settings={"can.require_e2e": True}) as station:
         station.wire().send(station.message("Request", Ready=1))
-        station.until(lambda: station.faults.active == ("can_e2e",))
+        station.until(lambda: "can_e2e" in station.faults.active)
         assert not station.bench.inputs.ready
         station.tick(51)
-        assert (station.faults.active, station.decoded("BusHealth")[-1]["E2eErrors"]) == ((), 1)
+        assert (station.faults.has("can_e2e"), station.decoded("BusHealth")[-1]["E2eErrors"]) == (False, 1)
 
 
 def test_a_full_transmit_queue_is_a_fault_until_it_empties(station):

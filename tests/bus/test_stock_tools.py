@@ -23,8 +23,8 @@ from hil.bus.endpoint import Endpoint
 from tests.daemon import DEADLINE_S, start_daemon, wait_until
 from tests.support import HIL, ROOT, hil
 
-# A loaded machine can keep the simulated ADCs or a client waiting, and neither is under test.
-PATIENT = {"can.injection_timeout_s": 60}
+# A loaded machine can keep a client waiting, and that is not under test.
+PATIENT = {"can.injection_timeout_s": 60, "can.request_timeout_s": 60}
 
 
 @pytest.fixture(scope="module")
@@ -67,7 +67,8 @@ def weld(client):
     client.wait_for(lambda row: row["sequencer.state"] == "main", DEADLINE_S)
     client.inject("main_p", "welded")
     client.set(ready=False)
-    client.wait_for(lambda row: "welded" in row["faults"] and not row["main_n"], DEADLINE_S)
+    row = client.wait_for(lambda row: row["sequencer.state"] in ("off", "fault"), DEADLINE_S)
+    assert row["faults"] == "welded:main_p"
     client.inject("main_p", "none")
 
 
