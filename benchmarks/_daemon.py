@@ -7,7 +7,7 @@ from contextlib import asynccontextmanager, contextmanager
 from pathlib import Path
 
 from hil.bus import socketcand
-from hil.rig.load import load_rig
+from hil.rig.load import find_rig, load_rig
 from hil.service.process import Ending, Launch, favour_the_tick, running
 from tests.service.broker import Broker
 
@@ -47,7 +47,7 @@ def mosquitto():
 async def simulation(rig, settings):
     """What `hil run --sim` runs, but in this process, where each tick and pin can be timed."""
     logging.disable()
-    launch = Launch(load_rig(rig, settings), Path(), simulated=True, listen="127.0.0.1:0")
+    launch = Launch(load_rig(rig, settings), find_rig(rig), simulated=True, listen="127.0.0.1:0")
     async with running(launch, Ending()) as daemon:
         favour_the_tick()
         yield daemon

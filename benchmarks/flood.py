@@ -23,6 +23,7 @@ from tests.daemon import start_daemon
 # Eight bytes and no stuff bits are 111 bits.
 FULL_BUS_PER_S = 500_000 // 111
 FOREIGN = b"".join(socketcand.format_send(Frame(0x300 + each, bytes(range(8)))) for each in range(9))
+AS_SHIPPED = {"stale_s": 0.05, "daemon.stall_s": 0.25}
 BURST_S = 0.002
 HEARD = {layouts()[name].id: layouts()[name] for name in ("AppliedInputs", "TickHealth", "LoadHealth")}
 
@@ -84,7 +85,7 @@ def main():
         "--seconds", type=float, default=600, help="at the full rate; a tenth of it at ten times"
     )
     seconds, report = parser.parse_args().seconds, Report()
-    with mosquitto() as mqtt, start_daemon("vehicle", settings=mqtt | {"daemon.stall_s": 0.25}) as daemon:
+    with mosquitto() as mqtt, start_daemon("vehicle", settings=mqtt | AS_SHIPPED) as daemon:
         flooder = Flooder(daemon)
         rate, sent, missed, memory_mb = flooder.flood(1, seconds)
         text = f"{rate:.0f} foreign frames/s for {seconds:g} s: {missed} of {sent} requests missed"

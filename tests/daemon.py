@@ -17,7 +17,7 @@ from tests.support import HIL
 
 DEADLINE_S = 90
 # A loaded test machine can keep any process waiting, and that is not the fault under test.
-PATIENT = {"daemon.stall_s": 60, "daemon.disk_timeout_s": 60}
+PATIENT = {"stale_s": 1, "daemon.stall_s": 60, "daemon.disk_timeout_s": 60}
 
 
 def wait_until(condition, explain=lambda: ""):

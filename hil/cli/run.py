@@ -45,4 +45,4 @@ def command(
         listen = listen or DEFAULT_ADDRESS
     else:
         state_dir = state_dir or default_state_dir(rig)
-    run(Launch(open_rig(rig, assignments), find_rig(rig).parent, sim, listen, state_dir, for_s))
+    run(Launch(open_rig(rig, assignments), find_rig(rig), sim, listen, state_dir, for_s))

@@ -18,6 +18,7 @@ from hil.devices.devices import Devices
 from hil.devices.hardware import open_hardware
 from hil.devices.safe import save_outputs
 from hil.devices.simulated import open_simulated
+from hil.errors import InputError
 from hil.rig.schema import Rig
 from hil.service.daemon import Daemon
 from hil.service.events import EventLog
@@ -41,8 +42,7 @@ _M_MMAP_THRESHOLD = -3
 @dataclass(frozen=True)
 class Launch:
     rig: Rig
-    # The rig file's, which its own paths start from.
-    folder: Path
+    rig_file: Path
     simulated: bool
     listen: str | None = None
     # None: a temporary one.
@@ -103,7 +103,6 @@ def favour_the_tick() -> None:
     # How long another thread may keep the interpreter lock from the tick. The default is 5 ms.
     sys.setswitchinterval(0.0002)
     # Otherwise a full collection would walk every imported module, and take several ticks.
-    gc.collect()
     gc.freeze()
     if hasattr(LIBC, "mallopt"):
         # Left to itself, glibc raises this limit and then keeps a recording's megabytes for good.
@@ -122,10 +121,13 @@ def _stop_signals(simulated: bool) -> Iterator[signal.Signals]:
 async def running(launch: Launch, ending: Ending) -> AsyncIterator[Daemon]:
     """A daemon that ticks on the running event loop."""
     rig, loop, notifier = launch.rig, asyncio.get_running_loop(), Notifier()
-    mqtt = mqtt_settings(rig.mqtt, rig.name, launch.folder) if rig.mqtt else None
+    mqtt = mqtt_settings(rig.mqtt, rig.name, launch.rig_file.parent) if rig.mqtt else None
     async with AsyncExitStack() as stack:
         state_dir = stack.enter_context(claim_state_dir(launch.state_dir))
-        devices = stack.enter_context(_devices(launch, state_dir))
+        try:
+            devices = stack.enter_context(_devices(launch, state_dir))
+        except InputError as error:
+            raise error.within(launch.rig_file) from None
         store = Store(rig, StateFile(state_dir, rig.name, launch.simulated))
         daemon = Daemon(rig, devices, store, launch.listen)
         stack.callback(lambda: store.close(daemon.engine))

@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from pathlib import Path
 
+from hil.devices import hardware
 from hil.errors import HardwareError, InputError
 
 _STOP_THE_OTHER = "Stop that one first (`systemctl stop hil`, if it is the service)"
@@ -53,7 +54,7 @@ def claim_state_dir(directory: Path | None) -> Iterator[Path]:
 
 def claim_hardware() -> AbstractContextManager[None]:
     """For whatever drives this machine's pins and ADCs."""
-    return claim_device("the bench")
+    return claim_device(str(hardware.DEV / "gpiochip*"))
 
 
 @contextmanager

@@ -4,7 +4,7 @@ import shutil
 import subprocess
 import sys
 
-from tests.linux.image import CACHE, base_system, make_disk, pip_install
+from tests.linux.image import CACHE, DISK_SIZE, base_system, make_disk, pip_install
 from tests.support import ROOT
 
 _LIMIT_S = 3600
@@ -35,7 +35,7 @@ def main():
     shutil.copy(ROOT / "tests/linux/checks.py", root / "opt")
     (root / "etc/systemd/system/checks.service").write_text(_UNIT)
     command = [
-        *("timeout", str(_LIMIT_S), "qemu-system-x86_64", "-accel", "tcg", "-cpu", "Nehalem", "-m", "1024"),
+        *("timeout", str(_LIMIT_S), "qemu-system-x86_64", "-accel", "tcg", "-cpu", "Nehalem"),
         *(
             "-nic",
             "none",
@@ -53,7 +53,9 @@ def main():
         *("-icount", "shift=0,sleep=off", "-rtc", "clock=vm"),
         *("-object", "can-bus,id=wire", "-device", "kvaser_pci,canbus=wire"),
         *("-kernel", CACHE / "vmlinuz", "-initrd", CACHE / "initrd.cpio"),
-        *("-drive", f"file={make_disk(root)},format=raw,if=virtio"),
+        # The disk is memory, since those clocks would race ahead while the guest waited for a real one.
+        *("-machine", "nvdimm=on", "-m", "1G,slots=1,maxmem=4G", "-device", "nvdimm,memdev=disk"),
+        *("-object", f"memory-backend-file,id=disk,size={DISK_SIZE},mem-path={make_disk(root)}"),
         *("-append", "console=ttyS0 quiet panic=-1 systemd.unit=checks.service"),
     ]
     passed = False

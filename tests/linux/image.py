@@ -13,15 +13,17 @@ from pathlib import Path
 from tests.support import ROOT
 
 CACHE = ROOT / "build" / "linux"
+DISK_SIZE = "2G"
 _PACKAGES = (
     "linux-image-amd64 busybox-static kmod systemd udev dbus base-files dash coreutils util-linux mount "
     "iproute2 can-utils python3 libstdc++6"
 )
-_MODULES = ("virtio_pci", "virtio_blk", "crc32c_generic", "ext4")
+_MODULES = ("nd_pmem", "nfit", "crc32c_generic", "ext4")
 _INIT = f"""#!/bin/busybox sh
 /bin/busybox mount -t devtmpfs dev /dev
 for module in {" ".join(_MODULES)}; do /bin/busybox modprobe $module; done
-/bin/busybox mount -t ext4 /dev/vda /root
+until [ -b /dev/pmem0 ]; do /bin/busybox sleep 1; done
+/bin/busybox mount -t ext4 /dev/pmem0 /root
 exec /bin/busybox switch_root /root /lib/systemd/systemd
 """
 
@@ -56,7 +58,7 @@ def pip_install(root, *arguments):
 def make_disk(root):
     disk = CACHE / "disk.img"
     disk.unlink(missing_ok=True)
-    run("fakeroot", "/usr/sbin/mke2fs", "-q", "-t", "ext4", "-d", root, disk, "2G")
+    run("fakeroot", "/usr/sbin/mke2fs", "-q", "-t", "ext4", "-b", "4096", "-d", root, disk, DISK_SIZE)
     return disk
 
 

@@ -60,8 +60,10 @@ class Live:
 
 @asynccontextmanager
 async def live(folder, settings=None, rig="precharge"):
-    """Its state is in `folder / "state"`."""
-    launch = Launch(load_rig(rig, PATIENT | (settings or {})), folder, True, state_dir=folder / "state")
+    """As if its rig file were in `folder`, and with its state in `folder / "state"`."""
+    launch = Launch(
+        load_rig(rig, PATIENT | (settings or {})), folder / "rig.toml", True, state_dir=folder / "state"
+    )
     ending = Ending()
     async with running(launch, ending) as daemon:
         bench = Live(daemon, ending)

@@ -4,12 +4,15 @@ import time
 import can
 import pytest
 
-from hil.errors import InputError
+from hil.devices.safe import load_outputs
+from hil.errors import HardwareError, InputError
 from hil.rig.injection import Injection
 from hil.rig.inputs import Inputs
 from hil.rig.load import load_rig
 from hil.service.process import Ending, Launch, running
-from tests.service.live import live, on_loop
+from tests.devices.kernel import Pi
+from tests.devices.support import mixed_rig
+from tests.service.live import live, on_loop, until
 
 SWITCHES = {"main_p", "main_n", "precharge"}
 
@@ -59,7 +62,7 @@ async def test_a_long_stall_is_a_fault_that_opens_everything(tmp_path):
 )
 @on_loop
 async def test_a_failed_adc_is_named_and_the_tick_goes_on(tmp_path, how, fault):
-    async with live(tmp_path) as bench:
+    async with live(tmp_path, {"stale_s": 0.05}) as bench:
         setattr(bench.board.adcs[0x49], how, True)
         await bench.fault(f"{fault}:0x49")
         await bench.fault("sensor_invalid:v_bus")
@@ -137,3 +140,20 @@ async def test_a_state_dir_that_cannot_be_made_is_an_error(tmp_path):
             Launch(load_rig("precharge"), tmp_path, True, state_dir=tmp_path / "file"), Ending()
         ):
             pass
+
+
+@on_loop
+async def test_on_hardware_a_weld_is_made_by_the_relay_and_a_second_daemon_is_refused(tmp_path, monkeypatch):
+    pi = Pi(monkeypatch, tmp_path)
+    pi.lgpio.outside.update({5: 0, 20: 1})
+    rig = mixed_rig(can={"interface": "embedded"}, daemon={"stall_s": 60})
+    async with running(Launch(rig, tmp_path, False, state_dir=tmp_path / "first"), Ending()) as daemon:
+        await until(lambda: len(pi.lgpio.states(26)) > 3)
+        with pytest.raises(HardwareError, match="already running"):
+            async with running(Launch(rig, tmp_path, False, state_dir=tmp_path / "second"), Ending()):
+                pass
+        assert set(pi.lgpio.states(17)) == {0}
+        daemon.inject(Injection(part="high", fault="welded"))
+        await until(lambda: pi.lgpio.outputs[17] == 1)
+    assert (pi.lgpio.outputs[17], pi.lgpio.outputs[6], pi.lgpio.outputs[26]) == (0, 1, 0)
+    assert load_outputs(tmp_path / "first").lines["high"].pin == 17
