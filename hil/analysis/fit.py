@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -47,13 +47,14 @@ class Fit:
     rms_v: dict[str, float]
     drives: int
     hours: float
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[str]
 
 
 def read_drives(source: Source, columns: Columns) -> list[list[Sample]]:
     """The drives in a log that begin settled. Others are left out, with a warning."""
     drives: list[list[Sample]] = []
-    start_s, settled_c, drive = 0.0, 0.0, None
+    drive: list[Sample] | None = None
+    start_s = settled_c = 0.0
     for line, starts, (time_s, regulator_c, battery_c) in _driving_rows(source, columns):
         if starts:
             start_s, settled_c, drive = time_s, regulator_c, None
@@ -110,7 +111,9 @@ def fit_correction(
 
     def errors_v(values: Array) -> Array:
         trial = table.model_copy(update=dict(zip(keys, values.tolist(), strict=True)))
-        return np.array([correction_v(trial, each.settled_c, each.hours) for each in samples]) - wanted_v
+        errors: Array = np.array([correction_v(trial, each.settled_c, each.hours) for each in samples])
+        errors -= wanted_v
+        return errors
 
     own = np.array([getattr(table, key) for key in keys], dtype=float)
     # Where the limit holds the correction there is no slope to follow, so a second start avoids it.

@@ -54,8 +54,7 @@ class Failover:
         self._table = table = rig.failover
         self._plan = plan = plan_failover(rig, table)
         self._faults = faults
-        signals = filter(None, (table.lamp, table.autonomy_output))
-        self.outputs = frozenset((table.tie, table.backup, *table.feeds, *table.primary_feeds, *signals))
+        self.outputs = table.outputs
         sensors = (table.system_1_sensor, table.system_2_sensor)
         self._one, self._two = (
             SystemWatch(sensor, node, table.threshold_v, plan.confirm_s)
@@ -71,6 +70,15 @@ class Failover:
         self._generator_back_s = -math.inf
         self._search: FeedSearch | None = None
         self._forget()
+
+    def _forget(self) -> None:
+        self._one.grounded = self._two.grounded = False
+        self._healthy = self._table.feeds
+        self._shed: frozenset[str] = frozenset()
+        self._crossed = False
+        self._unstable = False
+        self._dips = 0
+        self._dips_lapse_s = -math.inf
 
     def step(self, snapshot: Snapshot) -> frozenset[str]:
         now_s = snapshot.now_s
@@ -134,7 +142,7 @@ class Failover:
             self._ground(self._one)
         self._search_on(now_s)
         # The next state may close the tie, so system 1 must have been judged.
-        if self._search is None and (self._one.grounded or not self._one.suspected):
+        if self._search is None and not self._one.suspected:
             self._enter(self._resting_state(), now_s)
 
     def _on_primary(self, snapshot: Snapshot) -> None:
@@ -180,7 +188,7 @@ class Failover:
             self._isolated_s = now_s
             self._one.examine(now_s, self._plan.join_s)
             self._two.examine(now_s, self._plan.join_s)
-        elif state is LOCATING:
+        elif state is LOCATING and not self._two.grounded:
             self._start_search(now_s)
         elif state is ON_PRIMARY:
             self._crossed, self._shed = False, frozenset()
@@ -235,6 +243,7 @@ class Failover:
 
     def _ground(self, system: SystemWatch) -> None:
         system.grounded = True
+        system.acquit()
         self._faults.report("ground_fault", system.node)
 
     def _forgive_dip(self, now_s: float) -> bool:
@@ -255,15 +264,6 @@ class Failover:
         found = self._one.grounded or self._healthy != self._table.feeds
         return found and not self._faults.has("ground_fault")
 
-    def _forget(self) -> None:
-        self._one.grounded = self._two.grounded = False
-        self._healthy = self._table.feeds
-        self._shed: frozenset[str] = frozenset()
-        self._crossed = False
-        self._unstable = False
-        self._dips = 0
-        self._dips_lapse_s = -math.inf
-
     def _sense(self, snapshot: Snapshot, stopped: bool) -> None:
         self._one.read(snapshot)
         self._two.read(snapshot)
@@ -271,6 +271,7 @@ class Failover:
         self._gauge.read(snapshot)
         self._faults.set("generator_fault", self._generator.lost)
         self._faults.set("backup_low", self._gauge.low)
+        self._faults.set("backup_high", self._gauge.high)
 
     def _dipped(self, snapshot: Snapshot) -> bool:
         if snapshot.inputs.comparator and reached(snapshot.now_s, self._two.believed_from_s):
@@ -283,8 +284,7 @@ class Failover:
             self.state is NORMAL
             and self._one.level is self._two.level is Level.GOOD
             and self._generator.running
-            and self._gauge.soc is not None
-            and not self._gauge.low
+            and self._gauge.sound
             and self._faults.reaction < Reaction.OPEN
         )
 

@@ -19,7 +19,11 @@ class FeedSearch:
         self.bus_low = False
 
     def start(self, now_s: float) -> None:
-        self._close((), now_s)
+        if self._untried or self._suspects:
+            self._close((), now_s)
+        else:
+            # With no feed left to open, more time would only keep the backup on a short.
+            self._system.suspect(now_s)
 
     def step(self, now_s: float) -> bool:
         """True when the search is over."""

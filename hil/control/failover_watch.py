@@ -13,6 +13,8 @@ _ROUNDING_S = 1e-9
 _GAUGE_FILTER_S = 0.05
 # Keeps noise from flickering `autonomy` while the charge is at its limit.
 _GAUGE_HYSTERESIS = 0.005
+# A backup that reads this many times its full voltage is being charged.
+_OVERFULL = 1.025
 
 
 def reached(now_s: float, deadline_s: float) -> bool:
@@ -55,7 +57,8 @@ class SystemWatch:
         self.level = Level.UNKNOWN
 
     def suspect(self, now_s: float) -> None:
-        self.verdict_at_s = min(self.verdict_at_s, now_s + self._confirm_s)
+        if not self.grounded:
+            self.verdict_at_s = min(self.verdict_at_s, now_s + self._confirm_s)
 
     def acquit(self) -> None:
         self.verdict_at_s = math.inf
@@ -70,8 +73,7 @@ class SystemWatch:
         return self.verdict_at_s < math.inf
 
     def stayed_low(self, now_s: float) -> bool:
-        """Whether a new fault is confirmed."""
-        return not self.grounded and reached(now_s, self.verdict_at_s)
+        return reached(now_s, self.verdict_at_s)
 
 
 class Generator:
@@ -110,10 +112,16 @@ class BackupGauge:
         self._plan = plan
         self.soc: float | None = None
         self.low = False
+        # Above full although its switch is open: the switch is welded, or the sensor is wrong.
+        self.high = False
         self._connected = False
         self._believed_from_s = -math.inf
         self._read_s = -math.inf
         self._pulse_s = -math.inf
+
+    @property
+    def sound(self) -> bool:
+        return self.soc is not None and not self.low and not self.high
 
     def switched(self, now_s: float, connected: bool) -> None:
         """Follow the command to `backup`."""
@@ -146,6 +154,7 @@ class BackupGauge:
         shorted = self._connected and min(volts, beyond_v) <= self._table.threshold_v
         if shorted or not reached(at_s, self._believed_from_s):
             return
+        self.high = not self._connected and volts > _OVERFULL * self._plan.charge_curve[-1][1]
         soc = self._charge_at(volts + (volts - beyond_v) * self._plan.sag_ratio)
         weight = min(1, (at_s - self._read_s) / _GAUGE_FILTER_S)
         self.soc = soc if self.soc is None else self.soc + (soc - self.soc) * weight

@@ -1,7 +1,8 @@
 """Alternator voltage without a battery thermometer (JP3594755).
 
 Rules:
-- The field is on only while the ignition is on and a valid reading of the battery is below the target.
+- The field is on only while the ignition is on and a valid reading of the battery is below the target,
+  but not below `under_v`.
 - The settled temperature is fixed once a drive, from the first valid temperature.
 - Hours on, and hours off within one run, come from the monotonic clock. The wall clock bridges a reboot
   and nothing else; where it is missing or has stepped, the start is a `no_boost` one.
@@ -81,7 +82,7 @@ class Regulator:
         charging = self.state in (REGULATING, FIXED) and self._faults.reaction < Reaction.STOP
         gap_v = self._target_v - battery_v if charging and battery_v is not None else 0
         self._watch_battery(now_s, gap_v)
-        return self.outputs if gap_v > 0 else frozenset()
+        return self.outputs if 0 < gap_v <= self._target_v - table.under_v else frozenset()
 
     def status(self) -> Status:
         return {

@@ -73,6 +73,11 @@ class FailoverTable(Table):
     measure_s: Positive = 0.1
     """How long it then stays closed."""
 
+    @property
+    def outputs(self) -> frozenset[str]:
+        signals = filter(None, (self.lamp, self.autonomy_output))
+        return frozenset((self.tie, self.backup, *self.feeds, *self.primary_feeds, *signals))
+
 
 class Bend(Table):
     """Where the base line changes its slope."""
@@ -116,6 +121,8 @@ class RegulatorTable(Table):
     """Where the time off is not used or not known, a start above this is a hot one."""
     safe_v: Positive = 13.8
     """The target without a temperature."""
+    under_v: NonNegative = 6
+    """Below this the battery or its sensor is shorted. Full field would help neither, so it stays off."""
     over_v: Positive = 16
     """A battery above this cuts the field and is a fault."""
     charge_gap_v: Positive = 0.5
@@ -127,6 +134,7 @@ class RegulatorTable(Table):
     def _is_in_order(self) -> Self:
         if any(low.above_c >= high.above_c for low, high in pairwise(self.base_bends)):
             raise mistake("base_bends", "is out of order", "List the bends by rising above_c.")
-        if self.safe_v >= self.over_v:
-            raise mistake("safe_v", f"is not below over_v, {self.over_v:g} V", "Lower it, or raise over_v.")
+        if not self.under_v < self.safe_v < self.over_v:
+            limits = f"under_v and over_v, {self.under_v:g} and {self.over_v:g} V"
+            raise mistake("safe_v", f"is not between {limits}", "Change one of the three.")
         return self
