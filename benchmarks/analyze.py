@@ -5,7 +5,7 @@ python benchmarks/analyze.py [FRAMES]
 
 import json
 import math
-import os
+import re
 import subprocess
 import sys
 import tempfile
@@ -15,6 +15,12 @@ from pathlib import Path
 from _daemon import Report
 
 BIN = Path(sys.executable).parent
+# The process tells its own peak, since the kernel's count for a child includes the parent's memory.
+HIL = """
+import atexit, sys, hil.cli
+atexit.register(lambda: print(open("/proc/self/status").read(), file=sys.stderr))
+hil.cli.main()
+"""
 CYCLE_S = 60
 # Every 10 ms: the two voltages, and eight other messages.
 IDS = range(0x100, 0x10A)
@@ -41,26 +47,21 @@ def write_log(path, frames):
             )
 
 
-def measure(command, **streams):
-    """Seconds on the clock, and peak memory in MB."""
+def timed(command, **streams):
     began_s = time.perf_counter()
-    process = subprocess.Popen(command, **streams)
-    _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        sys.exit(f"{command[0]} failed")
-    return time.perf_counter() - began_s, usage.ru_maxrss / 1024
+    done = subprocess.run(command, check=True, **streams)
+    return time.perf_counter() - began_s, done
 
 
 def analyze(log, dbc, frames):
+    """Seconds on the clock, and peak memory in MB."""
     write_log(log, frames)
     options = "--dbc", dbc, "--battery", "M100.S0", "--bus", "M101.S0", "--json"
-    with tempfile.TemporaryFile() as output:
-        figures = measure([BIN / "hil", "analyze", log, *options], stdout=output)
-        output.seek(0)
-        opened = [each["verdict"] for each in json.load(output)["openings"]].count("open")
+    seconds, done = timed([sys.executable, "-c", HIL, "analyze", log, *options], capture_output=True)
+    opened = [each["verdict"] for each in json.loads(done.stdout)["openings"]].count("open")
     if opened < frames // FRAMES_PER_S // CYCLE_S:
         sys.exit("openings were missed")
-    return figures
+    return seconds, int(re.search(rb"VmHWM:\s+(\d+)", done.stderr)[1]) / 1024
 
 
 def main(frames):
@@ -70,7 +71,7 @@ def main(frames):
         dbc.write_text(DBC)
         ours_s, short_mb = analyze(log, dbc, frames)
         with log.open() as lines:
-            theirs_s, _ = measure([BIN / "cantools", "decode", dbc], stdin=lines, stdout=subprocess.DEVNULL)
+            theirs_s, _ = timed([BIN / "cantools", "decode", dbc], stdin=lines, stdout=subprocess.DEVNULL)
         text = f"{frames} frames: hil analyze {ours_s:.1f} s, cantools decode {theirs_s:.1f} s"
         report.figure(f"{text}, {theirs_s / ours_s:.1f} times as fast", "3 times", theirs_s >= 3 * ours_s)
         _, long_mb = analyze(log, dbc, 10 * frames)

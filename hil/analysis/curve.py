@@ -18,7 +18,7 @@ class Curve(NamedTuple):
 
 
 def rising_points(rows: Array, below_v: float, blur_v: float) -> Array:
-    """The times and volts of the readings from when the bus leaves its first value until it reaches `below_v`."""
+    """The times and volts of the readings that lie between the first and `below_v`."""
     # A value that repeats is one reading, sent again or held by whoever made the table.
     fresh = np.flatnonzero(np.diff(rows[BUS])) + 1
     reached_v = np.maximum.accumulate(rows[BUS])[fresh]

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from hil.analysis.fall import Fall, read_fall
 from hil.analysis.opening import Judge, Opening
-from hil.analysis.precharge import TOO_QUICK, Precharge, read_precharge
+from hil.analysis.precharge import Precharge, read_precharge
 from hil.analysis.read import Selection, read_voltages
 from hil.analysis.source import Progress, open_source
 from hil.analysis.swings import DEEP_SHARE, LAG_S, UnseenError, swings
@@ -78,10 +78,8 @@ def find_events(
                 falls += [fall] if fall else []
                 connected = not fall and (connected or abs(battery_v - bus_v) < CLOSED_SHARE * battery_v)
             elif deep or not connected:
-                precharge = read_precharge(track, swing, criteria.done_gap_v)
-                # Where the log begins, a small jump is more likely the end of a load than a contactor.
-                if precharge and (falls or deep or precharge.note != TOO_QUICK):
-                    precharges.append(precharge)
+                precharge = read_precharge(track, swing, criteria.done_gap_v, seen_apart=bool(falls))
+                precharges += [precharge] if precharge else []
         except UnseenError as hole:
             holes.append(hole.args)
             connected = False
@@ -96,7 +94,7 @@ def _judge(track: Track, falls: list[Fall], criteria: Criteria) -> list[Opening]
     if not track.start_s - track.silence_s <= at_s <= track.end_s:
         raise InputError(
             "--opened-at",
-            f"{at_s:g} s is outside the bus's readings, which run from {track.start_s:.2f} to {track.end_s:.2f} s",
+            f"{at_s:g} s is outside the bus's readings, from {track.start_s:.2f} to {track.end_s:.2f} s",
             "A table's times are used as they are; a CAN log's count from its first frame.",
         )
     return [judge.told(at_s, falls)]

@@ -5,15 +5,23 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hil.analysis.swings import DEEP_SHARE, LAG_S, Swing, check_seen, least_swing_v, line, onset, sag_v
+from hil.analysis.swings import (
+    DEEP_SHARE,
+    DRIVEN_S,
+    LAG_S,
+    Swing,
+    check_seen,
+    least_swing_v,
+    line,
+    onset,
+    sag_v,
+)
 from hil.analysis.track import BATTERY, BUS, TIME, Track, gap_v
 from hil.rig.slope import CLOSED_SHARE
 
 SAFE_V = 60.0
 # A shallower fall is only told from a pulse of load by lasting.
 _LASTS_S = 1.5
-# A slow battery signal can miss such a pulse, but not that the vehicle is being driven.
-_DRIVEN_S = 10.0
 _LOOK_S = (0.6, 2.0)
 
 
@@ -69,13 +77,13 @@ def _onset(track: Track, swing: Swing, slowest_s: float) -> tuple[int, float]:
 
 
 def _is_decay(track: Track, swing: Swing, start_s: float, from_v: float) -> bool:
-    """Whether a shallow fall outruns the battery's own movement, lasts, and goes on where a load levels off."""
+    """Whether a shallow fall outruns the battery's movement, lasts, and does not level off like a load."""
     end_s, _, end_v = track.rows.row(swing.end)
     half_way_v = track.rows.row(track.rows.index((start_s + end_s) / 2))[BUS]
     unwatched = track.battery.index(end_s - LAG_S) == track.battery.index(end_s + LAG_S)
     lasts = end_s - start_s >= _LASTS_S
     return (
-        from_v - end_v > sag_v(track, start_s, end_s, LAG_S if swing.last and lasts else _DRIVEN_S)
+        from_v - end_v > sag_v(track, start_s, end_s, LAG_S if swing.last and lasts else DRIVEN_S)
         and half_way_v - end_v > (from_v - end_v) / 5
         and (swing.last or (lasts and not unwatched))
     )

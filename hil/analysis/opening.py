@@ -1,10 +1,11 @@
 """The daemon's weld check, run over a recording.
 
 The daemon knows its bus's RC. A log gives only the slowest decay that is allowed, and a check made for that
-takes seconds on a coarse sensor. So checks for faster decays run beside it; they can say `open` but not `welded`.
+takes seconds on a coarse sensor. So checks for other decays run beside it, which may only say `open`.
 A log also has hindsight: a verdict that the bus goes on to contradict does not stand.
 """
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -19,8 +20,10 @@ from hil.errors import InputError
 from hil.rig.high_voltage import WeldTable
 from hil.rig.slope import RC_TOLERANCE, SlopeSettings, derive_slope_settings
 
-# From the command until the bus's signal can show the opening: the contactor's release, and that signal's delay.
-RELEASE_S = 0.5
+# A fall that shows this soon after the command is the contactor's release, and the signal's delay.
+_PROMPT_S = 0.25
+# One that shows by now is too, unless the check has said `welded`: then another contactor opened.
+_LATE_S = 0.5
 # Faster readings are thinned; they tell no more of a decay.
 _SHORTEST_PERIOD_S = 0.002
 
@@ -57,7 +60,8 @@ class Judge:
         """What the contactor did when it was told to open."""
         track = self.track
         fall = next((each for each in falls if each.end_s > at_s), None)
-        if fall and fall.start_s <= at_s + RELEASE_S + track.period_s:
+        delay_s = fall.start_s - at_s - track.period_s if fall else math.inf
+        if fall and delay_s <= _PROMPT_S:
             return self._falling(at_s, fall)
         stop_s = fall.start_s if fall else track.end_s
         opens, welds = self._settings(at_s)
@@ -66,6 +70,8 @@ class Judge:
             verdict, decided_s = self._first(Verdict.OPEN, opens, at_s, stop_s)
         else:
             verdict, decided_s = self._first(Verdict.WELDED, welds, at_s, stop_s)
+        if fall and delay_s <= _LATE_S and verdict is Verdict.INCONCLUSIVE:
+            return self._falling(at_s, fall)
         note = ""
         if fall and verdict is not Verdict.OPEN:
             note = f"the bus did not fall away until {fall.start_s:.2f} s"
@@ -79,7 +85,7 @@ class Judge:
         opens, _ = self._settings(start_s)
         verdict, decided_s = self._first(Verdict.OPEN, opens, start_s, self.track.end_s)
         note = "" if verdict is Verdict.OPEN else "the bus falls, but not as the weld check's settings expect"
-        if fall.start_s < at_s - RELEASE_S:
+        if fall.start_s < at_s - _LATE_S:
             note = f"the bus had been falling since {fall.start_s:.2f} s"
         return self._opening(at_s, verdict, decided_s, measure_decay(self.track, fall), note)
 

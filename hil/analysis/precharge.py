@@ -8,7 +8,7 @@ import numpy as np
 
 from hil.analysis.curve import bound_curve, fit_curve, rising_points
 from hil.analysis.spool import Array
-from hil.analysis.swings import DEEP_SHARE, Swing, check_seen, least_swing_v, onset, sag_v
+from hil.analysis.swings import DEEP_SHARE, DRIVEN_S, LAG_S, Swing, check_seen, least_swing_v, onset, sag_v
 from hil.analysis.track import BATTERY, BUS, TIME, Track, gap_v
 from hil.rig.slope import CLOSED_SHARE
 
@@ -21,7 +21,7 @@ _PLATEAU_S = 2.0
 _LEVELLED_SHARE = 0.02
 # Through so few points any curve fits, so where it leads cannot be left free.
 _FEW_POINTS = 4
-TOO_QUICK = "the rise is too quick for this log's rate, so the time constant is an upper bound"
+_TOO_QUICK = "the rise is too quick for this log's rate, so the time constant is an upper bound"
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,9 @@ class Precharge:
         return self.result == "complete"
 
 
-def read_precharge(track: Track, swing: Swing, done_gap_v: float | None) -> Precharge | None:
+def read_precharge(
+    track: Track, swing: Swing, done_gap_v: float | None, seen_apart: bool
+) -> Precharge | None:
     """None if the swing is a blip, a change of load, a battery that fell, or a signal gone wrong."""
     found = _rise(track, swing)
     if found is None:
@@ -55,15 +57,20 @@ def read_precharge(track: Track, swing: Swing, done_gap_v: float | None) -> Prec
         least_v = CLOSED_SHARE * battery_v
         top_v = float(np.median(rows[BUS][rows[BUS] >= top_v - 6 * track.noise_v]))
     else:
-        after = track.between(rows[TIME][-1], 1.5 * rows[TIME][-1] - start_s / 2 + _LOOK_S)
-        if gap_v(after[:, :3]).min() < -CLOSED_SHARE * battery_v:
+        settled = track.rows.index(rows[TIME][-1] + (rows[TIME][-1] - start_s) / 2 + _LOOK_S)
+        after = track.rows.thinned(done, max(done, min(settled, swing.end)) + 1, 20_000)
+        if gap_v(track.rows.read(done, done + 3)).min() < -CLOSED_SHARE * battery_v:
             return None  # no resistor lifts a bus above its battery
         least_v, top_v = 0, max(top_v, float(np.median(after[BUS])))
     end_s = rows[TIME][
         np.argmax(rows[BUS] >= min(top_v - _LEVELLED_SHARE * (top_v - from_v), rows[BUS].max()))
     ]
-    # Further from the battery than any load pulls a connected bus, or else by more than the battery's own range.
-    sag = sag_v(track, start_s, end_s) if from_v > (1 - DEEP_SHARE) * battery_v else 0
+    # Near the battery, the rise may only be a load that ends.
+    sag = (
+        sag_v(track, start_s, end_s, LAG_S if seen_apart else DRIVEN_S)
+        if from_v > (1 - DEEP_SHARE) * battery_v
+        else 0
+    )
     if top_v - from_v < max(least_v, least_swing_v(track) + sag):
         return None
     if done is None:
@@ -79,7 +86,7 @@ def _rise(track: Track, swing: Swing) -> tuple[int, float] | None:
     risen = track.rows.first(swing.start, swing.end + 1, lambda rows: rows[BUS] >= low_v + part_v)
     if risen is None or high_v - low_v < least_swing_v(track) / 2:
         return None
-    first = max(risen - 20_000, 0, track.rows.index(track.rows.row(risen - 1)[TIME] - 10))
+    first = max(risen - 20_000, swing.start, track.rows.index(track.rows.row(risen - 1)[TIME] - 10))
     times_s, _, bus_v = track.rows.read(min(first, risen - 1), risen + 1)
     half_s = times_s[np.flatnonzero(bus_v <= max(low_v + part_v / 2, bus_v.min()))[-1]]
     last, start_s = onset(times_s, bus_v, max(_LOOK_S, times_s[-1] - half_s), max(track.blur_v, part_v / 20))
@@ -101,7 +108,7 @@ def _finished(track: Track, rows: Array, start_s: float, top_v: float, final_gap
         curve = fit_curve(points, from_v, start_s, (points[1].max() - track.blur_v, max(top_v, battery_v)))
     duration_s = end_s - curve.start_s
     result: Result = "complete"
-    note = TOO_QUICK if points.shape[1] < 2 else ""
+    note = _TOO_QUICK if points.shape[1] < 2 else ""
     if duration_s > 8 * curve.tau_s + _PLATEAU_S:
         result, note = "stalled", f"the bus reached the battery only at {end_s:.2f} s"
         final_gap_v = float(np.median(gap_v(rows[:, rows[TIME] > end_s - duration_s / 2])))
@@ -115,7 +122,7 @@ def _unfinished(track: Track, rows: Array, start_s: float, end_s: float, top_v: 
     points = rising_points(rows, top_v - near_v, track.blur_v)
     note = ""
     if points.shape[1] < 2:
-        curve, note = bound_curve(rows, top_v, track.blur_v), TOO_QUICK
+        curve, note = bound_curve(rows, top_v, track.blur_v), _TOO_QUICK
         aborted = track.between(end_s, end_s + 1 + track.period_s)[BUS][-1] < top_v - near_v
     elif points.shape[1] == 2:
         curve = fit_curve(points, from_v, start_s, (top_v, top_v))

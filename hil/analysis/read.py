@@ -79,7 +79,7 @@ def _read_table(source: Source, selection: Selection, stack: ExitStack) -> list[
         selection.bus or selection.columns[1],
     )
     header = find_header(source, columns)
-    if header is None or (selection.dbc and not any(map(header.find, columns[1:]))):
+    if header is None or (selection.dbc and not any(map(header.find, columns))):
         raise InputError(
             str(source.path),
             "is in an unknown format",

@@ -12,18 +12,27 @@ from hil.rig.parts import Battery, Capacitor
 
 FORMAT_VERSION = 1
 _RIG = "precharge"
+_BLEED_RATIO = 50
 
 
 def suggest_rig(analysis: Analysis) -> dict[str, float]:
-    """Keys of the shipped `precharge` rig. Voltages show only R × C, so its capacitors are kept."""
+    """Keys of the shipped `precharge` rig. Voltages show only R × C, so its capacitors are kept.
+
+    Of the two resistors, one that the log does not show is a hundred times, or a hundredth of, the other.
+    """
     rig, track = load_rig(_RIG), analysis.track
     farads = sum(part.farads for part in rig.part.values() if isinstance(part, Capacitor))
     [rated_v] = [part.volts for part in rig.part.values() if isinstance(part, Battery)]
     keys = {"part.battery.volts": track.volts}
-    if rises_s := [each.tau_s for each in analysis.precharges]:
-        keys["part.r_precharge.ohms"] = median(rises_s) / farads
-    if decays_s := [each.decay_tau_s for each in analysis.openings if each.decay_tau_s]:
-        keys["part.r_bleed.ohms"] = median(decays_s) / farads
+    rise_s = median([each.tau_s for each in analysis.precharges] or [0])
+    decay_s = median([each.decay_tau_s for each in analysis.openings if each.decay_tau_s] or [0])
+    # A faster decay is an active discharge: as a bleeder it would keep the precharge from completing.
+    if decay_s < _BLEED_RATIO * rise_s:
+        decay_s = 2 * _BLEED_RATIO * rise_s
+    elif not rise_s:
+        rise_s = decay_s / (2 * _BLEED_RATIO)
+    if rise_s:
+        keys |= {"part.r_precharge.ohms": rise_s / farads, "part.r_bleed.ohms": decay_s / farads}
     if track.volts > rated_v:
         keys |= {
             f"sensor.{name}.scale": each.scale * track.volts / rated_v for name, each in rig.sensor.items()

@@ -17,7 +17,7 @@ _NUMBER_BYTES = 8
 
 
 class Spool:
-    """Written first and read afterwards. Column 0 is the time; what is read is indexed by column, then row."""
+    """Written first, then read. Column 0 is the time; what is read is indexed by column, then row."""
 
     def __init__(self, columns: int, stack: ExitStack) -> None:
         self._columns = columns

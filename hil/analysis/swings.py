@@ -12,6 +12,8 @@ from hil.analysis.track import BATTERY, Track, gap_v
 _SWING_SHARE = 0.02
 # The battery's signal may lead or lag the bus's by this much.
 LAG_S = 2.0
+# A slow battery signal can miss a pulse of load, but over this long it shows that the vehicle is driven.
+DRIVEN_S = 10.0
 # No load pulls a connected bus this far below the battery's reading, however late that reading is.
 DEEP_SHARE = 0.3
 
@@ -61,7 +63,10 @@ def sag_v(track: Track, start_s: float, stop_s: float, around_s: float = LAG_S) 
 
     A lagging signal shows the whole of the battery's movement as a gap, and the cables drop as much again.
     """
-    return 2 * float(np.ptp(track.between(start_s - around_s, stop_s + around_s)[BATTERY]))
+    battery_v = track.between(start_s - around_s, stop_s + around_s)[BATTERY]
+    then_v = track.rows.row(track.rows.index(stop_s))[BATTERY]
+    # A larger change is no load, but a pack that is switched in stages.
+    return 2 * float(np.ptp(np.append(battery_v[abs(battery_v - then_v) < DEEP_SHARE * then_v], then_v)))
 
 
 def check_seen(track: Track, times_s: Array) -> None:
@@ -80,7 +85,7 @@ def onset(times_s: Array, values_v: Array, look_s: float, blur_v: float) -> tupl
     level_v = min(np.median(quiet_v), quiet_v.min() + blur_v)
     last = int(np.flatnonzero(values_v <= level_v + blur_v / 3)[-1])
 
-    # The first of the rise hides within one step of the sensor or between two frames, so a line is drawn back.
+    # The rise begins within one step of the sensor or between two frames, so a line is drawn back.
     risen_v = np.maximum.accumulate(values_v[last + 1 :]) - level_v
     fresh = np.flatnonzero(np.diff(risen_v, prepend=-math.inf))
     fresh = fresh[: max(2, int(np.searchsorted(risen_v[fresh], 4 * blur_v)))]

@@ -56,7 +56,8 @@ class Track:
 
 
 def gap_v(rows: Array) -> Array:
-    return np.subtract(rows[BATTERY], rows[BUS])
+    gaps_v: Array = rows[BATTERY] - rows[BUS]
+    return gaps_v
 
 
 def build_track(raw_battery: Spool, raw_bus: Spool, stack: ExitStack) -> Track:

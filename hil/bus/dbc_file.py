@@ -10,6 +10,7 @@ from pathlib import Path
 
 import cantools
 from cantools.database.can import Database, Message, Signal
+from cantools.database.errors import UnsupportedDatabaseFormatError
 
 from hil.errors import InputError, suggest
 from hil.textfile import read_text
@@ -122,7 +123,7 @@ def _parse(lines: list[str], number: int) -> Message:
         text = re.sub(rf"\b(BO_|SG_|VAL_|SIG_VALTYPE_)\s+{number}\b", rf"\1 {number | _EXTENDED}", text)
     try:
         database = cantools.database.load_string(_PREAMBLE + text, "dbc", strict=True)
-    except cantools.database.UnsupportedDatabaseFormatError as error:
+    except UnsupportedDatabaseFormatError as error:
         # Its line numbers are those of our excerpt, not of the user's file.
         cause = re.sub(r" at line \d+, column \d+", "", str(error.e_dbc)).replace(">>!<<", "")
         raise ValueError(cause.rstrip(".")[:200]) from error

@@ -1,5 +1,6 @@
+from random import Random
+
 import pytest
-from hypothesis import strategies as st
 
 from tests.support import ROOT
 
@@ -13,10 +14,9 @@ def recording(name):
     return _RECORDINGS / name
 
 
-@st.composite
-def damaged(draw, data):
+def damaged(data, seed):
     """`data` with a few spans replaced, and perhaps cut short."""
-    random = draw(st.randoms(use_true_random=True))
+    random = Random(seed)
     for _ in range(random.randint(1, 8)):
         at = random.randrange(random.choice([min(200, len(data)), len(data)]) + 1)
         scrap = random.choice([*_SCRAPS, random.randbytes(3)])

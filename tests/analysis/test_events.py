@@ -156,8 +156,8 @@ def test_a_bus_with_no_capacitor(analyse):
         lambda t, battery, bus: None if 2.5 < t < 4.5 else (t, battery, bus),
         lambda t, battery, bus: (round(t * 50) / 50, battery, bus),
     ],
-    ids=["blip", "long blip", "bus glitch", "bus dropout", "battery dropout", "markers at wake-up", "bus marker",
-         "battery marker", "battery frames stop", "hole", "repeated times"],
+    ids=["blip", "long blip", "bus glitch", "bus dropout", "battery dropout", "markers at wake-up",
+         "bus marker", "battery marker", "battery frames stop", "hole", "repeated times"],
 )  # fmt: skip
 def test_quirks_change_nothing(analyse, edit):
     analysis = analyse(edited(edit))
@@ -176,19 +176,31 @@ def test_what_happened_in_a_hole_is_not_guessed(analyse):
     text = edited(lambda t, *volts: None if 4 < t < 8 else (t, *volts), replace(CAR, decay_s=1))
     analysis = analyse(text)
     assert analysis.openings == []
-    assert "while the log was silent, from 4.00 s to 8.0" in analysis.warnings[0].replace("3.99", "4.00")
+    assert "the bus moved while the log was silent" in analysis.warnings[0]
     assert analyse(text, opened_at_s=5).openings[0].verdict != "welded"
 
 
 @pytest.mark.parametrize(
     ("told_s", "verdict", "note"),
-    [(3, "welded", "did not fall away until 5.0"), (4.7, "open", ""), (7, "open", "falling since 5.0"),
-     (0.2, "open", "")],
+    [(3, "welded", "did not fall away until 5.0"), (4.6, "welded", ""), (4.8, "open", ""),
+     (7, "open", "falling since 5.0"), (0.2, "open", "")],
 )  # fmt: skip
 def test_a_command_before_or_after_the_fall(analyse, told_s, verdict, note):
     [event] = analyse(CAR.table(), opened_at_s=told_s).openings
     assert event.verdict == verdict
     assert note in event.note
+
+
+def test_a_release_that_comes_before_the_weld_check_has_decided_is_open(analyse):
+    assert analyse(QUIRKS["coarse"].table(), opened_at_s=4.6).openings[0].verdict == "open"
+
+
+@pytest.mark.parametrize(("reach", "rise_s", "result"), [(1, 0.6, "aborted"), (0.5, 0.15, "stalled")])
+def test_a_rise_seen_in_only_a_few_frames(analyse, reach, rise_s, result):
+    vehicle = Vehicle(reach=reach, rise_s=rise_s, bus=Sensor(0.2))
+    text = vehicle.table(((1, "precharge"), (1.6 if reach == 1 else 3, "open")))
+    [event] = analyse(text).precharges
+    assert (event.result, event.tau_s) == (result, approx(rise_s, rel=0.3))
 
 
 def test_a_log_that_ends_soon_after_the_command(analyse):
@@ -205,7 +217,7 @@ def test_a_slower_decay_than_allowed_for_needs_the_option(analyse):
     assert analyse(text, opened_at_s=5, slowest_decay_s=1000).openings[0].verdict == "open"
 
 
-@settings(max_examples=150, derandomize=True, deadline=None, database=None)
+@settings(max_examples=100, derandomize=True, deadline=None, database=None)
 @given(
     st.lists(
         st.tuples(

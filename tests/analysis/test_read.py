@@ -2,13 +2,12 @@
 
 import gzip
 import struct
+from collections import Counter
 from contextlib import ExitStack
 
 import can
 import cantools
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 from hil.analysis.can_log import CanLog
 from hil.analysis.read import Selection, read_voltages
@@ -121,17 +120,23 @@ BYTES = ",".join(f"D{number}" for number in range(1, 9))
 SAVVYCAN = typed(f"Time Stamp,ID,Extended,Dir,Bus,LEN,{BYTES}\n", "{us},{id:08X},{ext},Rx,0,{len},{commas},")
 TYPED = {
     "SavvyCAN": SAVVYCAN,
-    "SavvyCAN, no Dir": typed(f"\ufeffTime Stamp,ID,Extended,Bus,DLC,{BYTES}\n", "{us},{id:08X},{ext},0,{len},{commas}"),
-    "SavvyCAN, seconds": typed(f"Time Stamp,ID,Extended,Bus,LEN,{BYTES}\n", "{s:.6f},0x{id:x},{ext},0,{len},{commas}"),
+    "SavvyCAN, no Dir": typed(
+        f"\ufeffTime Stamp,ID,Extended,Bus,DLC,{BYTES}\n", "{us},{id:08X},{ext},0,{len},{commas}"
+    ),
+    "SavvyCAN, seconds": typed(
+        f"Time Stamp,ID,Extended,Bus,LEN,{BYTES}\n", "{s:.6f},0x{id:x},{ext},0,{len},{commas}"
+    ),
     "SavvyCAN, resaved": SAVVYCAN.replace(",", ";").replace("\n", "\r\n").encode("utf-16"),
     "candump's screen": typed("", " ({s:.6f})  can0  {name}   [{len}]  {spaced}"),
     "ASC, no header": typed("", "  {s:.6f} 1  {name}{x}\tRx   d {len} {spaced}"),
-    "ASC, decimal, relative": typed("base dec timestamps relative\n", "{step:.6f} 1 {id}{x} Rx d {len} {decimal}"),
+    "ASC, decimal, relative": typed(
+        "base dec timestamps relative\n", "{step:.6f} 1 {id}{x} Rx d {len} {decimal}"
+    ),
     "TRC 1.0": typed("", "{n})  {ms}  {id:04X}  {len}  {spaced}"),
     "TRC 1.1": typed(";$FILEVERSION=1.1\n", "{n})  {ms}.0  Rx  {id:04X}  {len}  {spaced}"),
     "TRC 1.3": typed(";$FILEVERSION=1.3\n", "{n})  {ms}.0 1  Rx  {id:04X} -  {len}  {spaced}"),
     "TRC 2.0": typed(";$FILEVERSION=2.0\n", "{n}  {ms}.000 DT  {id:04X} Rx {len}  {spaced}"),
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("content", TYPED.values(), ids=TYPED)
@@ -168,7 +173,7 @@ def test_a_clock_that_goes_back_is_counted_on(tmp_path, logs):
 def two_channels(ids):
     others = [each for each in messages(1) if each.arbitration_id in ids]
     for message in others:
-        message.data = bytearray(b"\x03\x03")
+        message.data, message.dlc = bytearray(b"\x03\x03"), 2
     return sorted(messages() + others, key=lambda each: each.timestamp)
 
 
@@ -273,17 +278,17 @@ def test_multiplexers_units_and_markers(signal):
     ]
 
 
-@settings(max_examples=300, derandomize=True, deadline=None, database=None)
-@given(st.data())
-def test_a_damaged_log_gets_a_result_or_a_clear_refusal(tmp_path_factory, logs, data):
+def test_a_damaged_log_gets_a_result_or_a_clear_refusal(tmp_path, logs):
     table = b"time_s,v_battery,v_bus\n" + b"".join(b"%d.5,400,%d\n" % (n, 50 * n) for n in range(9))
-    samples = [table, table, gzip.compress(table, mtime=0), *logs.values()]
-    samples += [each.encode() for each in TYPED.values() if isinstance(each, str)]
-    index = data.draw(st.integers(0, len(samples) - 1))
-    path = tmp_path_factory.getbasetemp() / "damaged"
-    path.write_bytes(data.draw(damaged(samples[index])))
-    try:
-        told = [run(path, Selection() if index < 3 else SIGNALS).track.volts]
-    except InputError as error:
-        told = [error.place, error.cause, error.mend]
-    assert all(told)
+    samples = [(each, Selection()) for each in (table, gzip.compress(table, mtime=0))] * 3
+    samples += [(each, SIGNALS) for each in logs.values()]
+    samples += [(each.encode(), SIGNALS) for each in TYPED.values() if isinstance(each, str)]
+    outcomes = Counter()
+    for seed, (sample, selection) in enumerate(samples * 25):
+        (tmp_path / "damaged").write_bytes(damaged(sample, seed))
+        try:
+            outcomes["read"] += 1 <= run(tmp_path / "damaged", selection).track.volts <= 2000
+        except InputError as error:
+            outcomes["refused"] += bool(error.cause and error.mend)
+    assert outcomes.total() == 25 * len(samples)
+    assert outcomes["read"] > 50 < outcomes["refused"]

@@ -10,7 +10,10 @@ from hil.analysis.events import Criteria, analyze, find_events
 from hil.analysis.opening import Judge
 from hil.analysis.read import Selection
 from hil.analysis.source import open_source
+from hil.control.weld import SlopeCheck
 from hil.errors import InputError
+from hil.rig.load import load_rig
+from hil.rig.plan import plan_for
 from tests.analysis.support import recording
 from tests.analysis.vehicles import run
 
@@ -96,6 +99,14 @@ def test_a_contactor_that_stays_closed_is_welded(form):
 )
 def test_closed_stretches_are_never_open(name, start_s, stop_s):
     assert verdicts(name, start_s, stop_s) <= {"welded", "inconclusive"}
+
+
+def test_hard_acceleration_is_no_opening_to_the_daemons_check_which_has_no_hindsight():
+    rows = np.loadtxt(recording("events/leaf-closed-accelerating.csv"), delimiter=",", skiprows=1).tolist()
+    settings = plan_for(load_rig("precharge")).routes["drive"].slopes["v_bus"]
+    for first in range(len(rows)):
+        check = SlopeCheck(settings, rows[first][0])
+        assert "open" not in {check.update(*row) for row in rows[first : first + 110]}
 
 
 def test_an_opening_at_speed():

@@ -1,7 +1,7 @@
+from collections import Counter
+
 import cantools
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 from hil.bus.dbc_file import DbcFile
 from hil.errors import InputError
@@ -111,14 +111,14 @@ def test_a_sound_file_reads_as_cantools_reads_it():
         assert dbc.message(message.name).decode(data) == message.decode(data)
 
 
-@settings(max_examples=100, derandomize=True, deadline=None, database=None)
-@given(st.data())
-def test_a_damaged_file_gets_only_clear_refusals(tmp_path_factory, data):
-    path = tmp_path_factory.getbasetemp() / "damaged.dbc"
-    path.write_bytes(data.draw(damaged(DBC.encode())))
-    try:
-        dbc = DbcFile(path)
-        names = [dbc.message(name).name for name in ("Pack", "Unflagged")]
-    except InputError as error:
-        names = [error.cause, error.mend]
-    assert all(names)
+def test_a_damaged_file_gets_only_clear_refusals(tmp_path):
+    outcomes = Counter()
+    for seed in range(200):
+        (tmp_path / "damaged.dbc").write_bytes(damaged(DBC.encode(), seed))
+        try:
+            dbc = DbcFile(tmp_path / "damaged.dbc")
+            outcomes["read"] += all(dbc.message(name).name == name for name in ("Pack", "Unflagged"))
+        except InputError as error:
+            outcomes["refused"] += bool(error.cause and error.mend)
+    assert outcomes.total() == 200
+    assert outcomes["read"] > 20 < outcomes["refused"]

@@ -71,6 +71,16 @@ def test_our_own_trace_by_its_rigs_settings(tmp_path):
     assert (opening["verdict"], opening["after_s"]) == ("open", pytest.approx(0.26, abs=0.02))
 
 
+def test_each_stage_of_a_switched_pack_is_a_precharge(tmp_path):
+    scenario = SCENARIO.replace('"precharge"', '"staged-1200"').replace("duration_s = 4", "duration_s = 8")
+    (tmp_path / "cycle.toml").write_text(scenario.replace("= 2,", "= 4,").replace("2.5", "5"))
+    assert invoke("test", tmp_path / "cycle.toml", "--trace", tmp_path).exit_code == 0
+    report = json.loads(invoke("analyze", tmp_path / "cycle.csv", "--json").stdout)
+    stages = [(each["result"], round(each["battery_v"], -2)) for each in report["precharges"]]
+    assert stages == [("complete", 400), ("complete", 800), ("complete", 1200)]
+    assert [each["verdict"] for each in report["openings"]] == ["open"]
+
+
 def test_the_plot_is_annotated(log, tmp_path):
     invoke("analyze", log, "--plot", tmp_path / "car.svg")
     picture = (tmp_path / "car.svg").read_text()
