@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: install demo test test-linux lint
+.PHONY: install demo test test-slow test-linux lint docs mutate bench
 
 install: $(INSTALLED)
 
@@ -17,6 +17,9 @@ demo: $(INSTALLED)
 test: $(INSTALLED)
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4
 
+test-slow: $(INSTALLED)
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 -m slow
+
 test-linux: $(INSTALLED)
 	$(BIN)/python -m tests.linux.boot
 
@@ -25,3 +28,9 @@ lint: $(INSTALLED)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: $(INSTALLED)
+	$(BIN)/python docs/reference/generate.py
+
+mutate: $(INSTALLED)
+	$(BIN)/python -m tests.mutation

@@ -1,6 +1,7 @@
 """What tests in every folder need."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -24,3 +25,8 @@ def program(name):
     if path is None:
         (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{name} is not installed")
     return path
+
+
+def docs_example(page, language):
+    """The first code block in that language on a page, named from the project's root."""
+    return re.search(rf"```{language}\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL)[1]

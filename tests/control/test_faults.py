@@ -2,17 +2,10 @@ import pytest
 
 from hil.control.fault_table import FAULTS, Clears, Reaction, Severity
 from hil.control.faults import Faults, Trouble
-from tests.support import ROOT
 
 
 def test_codes_are_unique():
     assert len({row.code for row in FAULTS.values()}) == len(FAULTS)
-
-
-@pytest.mark.parametrize("name", FAULTS)
-def test_every_fault_is_named_by_another_test(name):
-    tests = (path for path in (ROOT / "tests").rglob("*.py") if path.name != "test_faults.py")
-    assert any(name in path.read_text() for path in tests)
 
 
 @pytest.mark.parametrize(

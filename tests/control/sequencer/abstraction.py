@@ -1,0 +1,181 @@
+"""The real engine on a coarse circuit, as a finite state machine.
+
+Time moves in ticks of 0.1 s, in which every relay settles. The bus takes a few voltages round each stage's.
+"""
+
+import copyreg
+import io
+import math
+import pickle
+from collections import deque
+from functools import cache
+
+from hil.control.engine import Engine
+from hil.control.faults import Faults
+from hil.control.sequencer import Sequencer
+from hil.control.sequencer.connected import Connected
+from hil.control.sequencer.procedures import Procedures
+from hil.control.sequencer.resistor import Temperature
+from hil.control.snapshot import Reading, Snapshot
+from hil.rig.circuit import Circuit
+from hil.rig.inputs import Inputs
+from hil.rig.load import load_rig
+from hil.rig.plan import Bus, Plan, Route, Stage
+from hil.rig.proofs import BusProof, DeadProof, Suspects
+from hil.rig.schema import Rig
+from hil.rig.sensors import Sensor
+from hil.rig.slope import SlopeSettings
+
+TICK_S = 0.1
+# So far from zero that any number this large in the engine is a time.
+EPOCH_S = 1e6
+# Older times are all alike: longer ago than any timer that reads them.
+HORIZON_S = 2.0
+HORIZONS_S = {
+    "_entered_s": 0.3,
+    "_invalid_since_s": 0.4,
+    "_seen_s": 0.3,
+    "_near_battery_s": 0.3,
+}
+COARSE = {
+    "rate_hz": 10,
+    "part.r_precharge.ohms": 20,
+    "part.r_bleed.ohms": 2000,
+    "sequencer.count_limit": 1,
+    "sequencer.countdown_s": 0.2,
+    "sequencer.wait_s": 0.3,
+    "sequencer.precharge_wait_s": 0.1,
+    "sequencer.retry_pause_s": 0.1,
+    "sequencer.retry_limit": 1,
+    "sequencer.timeout_s": 0.3,
+    "sequencer.resistor.joules_per_k": 1e9,
+    "weld.timeout_s": 0.5,
+}
+# Fixed for a rig, so shared between states instead of copied.
+SHARED = (Rig, Plan, Route, Stage, Bus, BusProof, DeadProof, Suspects, SlopeSettings, Circuit, Sensor)
+# These follow from the rest, or only show in the status.
+IGNORED = {
+    *("readings", "now_s", "_last_s", "_wishes", "_commands", "_requested", "_clear_asked", "_sensors"),
+    *("_outputs", "_circuit", "_max_age_s", "_status", "_waiting", "_wait_s", "verdict"),
+    # Every relay has opened by the next tick.
+    *("_open_at_s", "_settled_s"),
+}
+
+_shared = {}
+
+
+def _recall(key):
+    return _shared[key]
+
+
+def _share(value):
+    # Each restart builds its own, equal, circuit.
+    key = id(value._rig if type(value) is Circuit else value), type(value).__name__
+    _shared.setdefault(key, value)
+    return _recall, (key,)
+
+
+def dump(engine):
+    file = io.BytesIO()
+    pickler = pickle.Pickler(file)
+    pickler.dispatch_table = copyreg.dispatch_table | dict.fromkeys(SHARED, _share)
+    pickler.dump(engine)
+    return file.getvalue()
+
+
+def essence(value, now_s, horizon_s=HORIZON_S):
+    """A hashable value, equal for objects that will behave alike from `now_s` on."""
+    kind = type(value)
+    if kind is float:
+        return min(round(now_s - value, 3), horizon_s) if EPOCH_S / 2 < value < math.inf else round(value, 2)
+    if value is None or isinstance(value, int | str | frozenset):
+        return value
+    if kind is dict:
+        return frozenset((key, essence(each, now_s, horizon_s)) for key, each in value.items())
+    if kind in (list, tuple, deque):
+        return tuple(essence(each, now_s, horizon_s) for each in value)
+    return _essence_of_object(value, kind, now_s)
+
+
+def _essence_of_object(value, kind, now_s):
+    if kind is Faults:
+        return frozenset(value.active)
+    if kind is Procedures:
+        return id(value.route)
+    if kind in SHARED:
+        return id(value)
+    if kind is Temperature or hasattr(kind, "model_fields"):
+        return None
+    fields = {name: each for name, each in vars(value).items() if name not in IGNORED}
+    if kind is Sequencer:
+        if value.state not in ("standby", "fault"):
+            del fields["_entered_s"]
+        if value.state in ("off", "fault"):
+            # The next precharge sets these up afresh.
+            del fields["_sense"], fields["_procedure"], fields["_procedures"]
+    horizon_s = 0.2 if isinstance(value, Connected) else HORIZON_S
+    return kind, *(essence(each, now_s, HORIZONS_S.get(name, horizon_s)) for name, each in fields.items())
+
+
+class World:
+    """A rig, and the one fault that may come and go at any tick. Nothing announces it to the engine."""
+
+    def __init__(self, name, keys, fault):
+        dropped = {"sensor.v_rear": False, "sequencer.bus_sensors": ["v_bus"]} if name == "precharge" else {}
+        self.rig = rig = load_rig(name, COARSE | dropped | keys)
+        self.circuit = Circuit(rig)
+        self.switches = frozenset(rig.switches)
+        self.part, self.kind = fault
+        self.source_v = cache(self.circuit.source_v)
+        self.shorts = cache(self.circuit.shorts)
+        self._reaches_bus = cache(self._reaches_bus)
+
+    def contacts(self, driven, broken):
+        closed = driven & self.switches
+        if broken and self.kind == "welded":
+            return closed | {self.part}
+        return closed - {self.part} if broken and self.kind == "stuck_open" else closed
+
+    def bus_v(self, before_v, closed, driven, broken):
+        """One tick on."""
+        if broken and self.kind == "short":
+            return 0
+        if volts := self.source_v(closed, "v_bus"):
+            return volts
+        if volts := self.source_v(closed, "v_bus", ("r_precharge",)):
+            return volts * (0.9 if before_v < 0.85 * volts else 0.99)
+        if "boost" in driven and {"main_p", "boost_feed"} <= closed:
+            return 800
+        # Free: down by a fortieth of its stage's voltage a tick, and from 15 % below that, empty.
+        stage_v = 400 * math.ceil(before_v / 400)
+        after_v = stage_v / 40 * (math.ceil(before_v / (stage_v / 40) - 0.5) - 1) if before_v else 0
+        return after_v if after_v >= 0.85 * stage_v else 0
+
+    def _reaches_bus(self, closed, sensor):
+        joined, nodes = self.circuit.wires(closed, ["r_precharge"]), self.circuit.sensor_nodes
+        return all(
+            joined.across(*ends) is not None for ends in zip(nodes(sensor), nodes("v_bus"), strict=True)
+        )
+
+    def readings(self, now_s, closed, bus_v, broken):
+        values = {"v_bus": bus_v}
+        for name in self.rig.sensor.keys() - values:
+            values[name] = self.source_v(closed, name) or bus_v * self._reaches_bus(closed, name)
+        if broken and self.part in values:
+            values[self.part] = None if self.kind == "lost" else self.kind
+        return {name: Reading(None if each is None else float(each), now_s) for name, each in values.items()}
+
+    def tick(self, engine, now_s, closed, bus_v, broken, inputs):
+        return engine.tick(Snapshot(now_s, self.readings(now_s, closed, bus_v, broken), inputs))
+
+    def start(self, memory=None):
+        return Engine(self.rig, memory)
+
+    def actions(self):
+        modes = self.rig.staging.mode if self.rig.staging else ["drive"]
+        return {
+            "nothing": Inputs(),
+            "stop": Inputs(ready=True, emergency_stop=True),
+            "clear": Inputs(),
+            **{mode: Inputs(ready=True, mode=mode) for mode in modes},
+        }

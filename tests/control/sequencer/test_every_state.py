@@ -1,0 +1,173 @@
+"""Every state that the real sequencer, staging, weld check and interlock can reach, in a coarse circuit.
+
+At each tick any request, mode, stop, clear or restart may come, and the fault may start or be mended.
+"""
+
+import pickle
+from collections import defaultdict
+from typing import NamedTuple
+
+import pytest
+
+from hil.control.faults import Faults
+from hil.control.interlock import Interlock
+from hil.control.sequencer import TRANSITIONS
+from hil.control.sequencer.connected import GapClosed
+from hil.control.sequencer.links import LinksParted
+from hil.control.sequencer.machine import Sequencer
+from hil.control.sequencer.rise import Rise
+from hil.rig.load import load_rig
+from tests.control.sequencer.abstraction import EPOCH_S, TICK_S, World, dump, essence
+from tests.control.sequencer.rigs import STAGED
+
+NO_FAULT = (None, None)
+EVERY_HOLD = {"sequencer.second_wait": "precharge_then_main"}
+
+
+class Node(NamedTuple):
+    engine: object
+    state: str
+    driven: frozenset
+    bus_v: float
+    broken: bool
+
+
+def check_tick(world, node, action, closed, driven, broken):
+    after = world.contacts(driven, broken)
+    # Old and new together: nothing may depend on one relay being quicker than another.
+    assert not world.shorts(closed | after), f"a source is shorted by {sorted(closed | after)}"
+    assert action != "stop" or not driven & world.switches, "the stop left a switch closed"
+    if "main_p" in driven - node.driven and (volts := world.source_v(after | {"main_p"}, "v_bus")):
+        assert abs(volts - node.bus_v) <= 0.025 * volts, f"main closed across {volts - node.bus_v} V"
+
+
+def successors(world, node, frozen, now_s):
+    """Each action, with the node that it leads to and that node's engine."""
+    # Only a closed contact can weld.
+    may_change = world.part and (node.broken or world.kind != "welded" or world.part in node.driven)
+    for broken in (node.broken, not node.broken) if may_change else (node.broken,):
+        closed = world.contacts(node.driven, broken)
+        for action, inputs in (*world.actions().items(), ("restart", None)):
+            engine = pickle.loads(frozen)
+            if inputs is None:
+                engine, driven, state = world.start(engine.remember()), frozenset(), "restarted"
+            else:
+                if action == "clear":
+                    engine.clear_faults()
+                outcome = world.tick(engine, now_s, closed, node.bus_v, broken, inputs)
+                driven, state = (
+                    outcome.driven - {"ready_lamp", "weld_lamp"},
+                    outcome.status["sequencer.state"],
+                )
+                check_tick(world, node, action, closed, driven, broken)
+            bus_v = world.bus_v(node.bus_v, world.contacts(driven, broken), driven, broken)
+            yield Node(essence(engine, now_s), state, driven, bus_v, broken), engine
+
+
+def explore(world):
+    """The nodes, and the numbers of each one's successors."""
+    engine = world.start()
+    nodes = [Node(essence(engine, EPOCH_S), "restarted", frozenset(), 0, False)]
+    numbers, pending, graph = {nodes[0]: 0}, [(0, dump(engine), 0)], defaultdict(set)
+    while pending:
+        number, frozen, ticks = pending.pop()
+        for node, engine in successors(world, nodes[number], frozen, EPOCH_S + ticks * TICK_S):
+            successor = numbers.setdefault(node, len(nodes))
+            graph[number].add(successor)
+            if successor == len(nodes):
+                nodes.append(node)
+                pending.append((successor, dump(engine), ticks + 1))
+    return nodes, graph
+
+
+def check_no_trap(nodes, graph):
+    """From everywhere there is a way to `main` on a mended rig, and from there a way to `off`."""
+    sources = defaultdict(list)
+    for number, following in graph.items():
+        for each in following:
+            sources[each].append(number)
+    for state in ("main", "off"):
+        pending = [number for number, node in enumerate(nodes) if node.state == state and not node.broken]
+        reached = set(pending)
+        while pending:
+            pending += (new := set(sources[pending.pop()]) - reached)
+            reached |= new
+        assert len(reached) == len(nodes), f"a trap, with no way to {state}"
+
+
+def check_waits_end(nodes, graph):
+    """No inputs and no flickering fault keep it in a state that should pass."""
+    for state in ("precharge", "standby", "opening"):
+        waiting = {number for number, node in enumerate(nodes) if node.state == state}
+        while leaving := {number for number in waiting if not graph[number] & waiting}:
+            waiting -= leaving
+        assert not waiting, f"{state} can last for ever"
+
+
+def search(world):
+    nodes, graph = explore(world)
+    check_no_trap(nodes, graph)
+    check_waits_end(nodes, graph)
+    print(f"{len(nodes)} states")
+    return {(nodes[number].state, nodes[each].state) for number in graph for each in graph[number]}
+
+
+def single_faults(name):
+    rig = load_rig(name)
+    sensors = [each for each in ("v_battery", "v_bus", "v_inlet") if each in rig.sensor]
+    return [
+        ("bus+", "short"),
+        *[(each, kind) for each in rig.switches for kind in ("welded", "stuck_open")],
+        *[(each, kind) for each in sensors for kind in ("lost", 0, 400)],
+    ]
+
+
+def test_without_a_fault_every_listed_transition_is_taken_and_is_safe():
+    variants = [EVERY_HOLD, EVERY_HOLD | {"sequencer.cooling": False}, {"sequencer.count_limit": 2}]
+    taken = set().union(*(search(World("precharge", keys, NO_FAULT)) for keys in variants))
+    assert {(state, then) for state, thens in TRANSITIONS.items() for then in thens} <= taken
+
+
+@pytest.mark.slow
+@pytest.mark.timeout(1800)
+@pytest.mark.parametrize(
+    ("name", "fault"),
+    [
+        *[(name, NO_FAULT) for name in STAGED],
+        *[(name, fault) for name in ("precharge", "staged-800") for fault in single_faults(name)],
+    ],
+    ids=str,
+)
+def test_with_any_single_fault_every_state_is_safe(name, fault):
+    assert search(World(name, EVERY_HOLD, fault))
+
+
+def always(*_):
+    return True
+
+
+def no_interlock(_self, _now_s, wanted, *_):
+    return wanted
+
+
+@pytest.mark.parametrize(
+    ("name", "fault", "bugs", "found"),
+    [
+        ("staged-800", ("link_b", "welded"), [(LinksParted, "done", always)], "a source is shorted"),
+        (
+            "precharge",
+            NO_FAULT,
+            [(Rise, "done", always), (GapClosed, "done", always), (Interlock, "permit", no_interlock)],
+            "main closed across",
+        ),
+        ("precharge", NO_FAULT, [(Faults, "set", lambda *_: None)], "the stop left"),
+        ("precharge", ("main_n", "stuck_open"), [(Faults, "clear", lambda _: None)], "a trap"),
+        ("precharge", NO_FAULT, [(Sequencer, "_left_s", lambda *_: 1)], "standby can last for ever"),
+    ],
+    ids=["short", "gap", "stop", "trap", "wait"],
+)
+def test_a_planted_bug_is_found(monkeypatch, name, fault, bugs, found):
+    for bug in bugs:
+        monkeypatch.setattr(*bug)
+    with pytest.raises(AssertionError, match=found):
+        search(World(name, EVERY_HOLD, fault))

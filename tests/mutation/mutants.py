@@ -1,0 +1,165 @@
+"""Small wrong versions of a source file, and how to put one in place in a running process."""
+
+import ast
+import copy
+import gc
+import sys
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+from types import CodeType, FunctionType
+
+COMPARISONS = {
+    ast.Lt: (ast.LtE, ast.GtE),
+    ast.LtE: (ast.Lt, ast.Gt),
+    ast.Gt: (ast.GtE, ast.LtE),
+    ast.GtE: (ast.Gt, ast.Lt),
+    ast.Eq: (ast.NotEq,),
+    ast.NotEq: (ast.Eq,),
+    ast.In: (ast.NotIn,),
+    ast.NotIn: (ast.In,),
+    ast.Is: (ast.IsNot,),
+    ast.IsNot: (ast.Is,),
+}
+OPERATORS = {
+    ast.Add: ast.Sub,
+    ast.Sub: ast.Add,
+    ast.Mult: ast.Div,
+    ast.Div: ast.Mult,
+    ast.Mod: ast.Mult,
+    ast.Pow: ast.Mult,
+    ast.BitOr: ast.BitAnd,
+    ast.BitAnd: ast.BitOr,
+    ast.And: ast.Or,
+    ast.Or: ast.And,
+}
+CALLS = {"min": "max", "max": "min", "any": "all", "all": "any"}
+
+
+def _with(node, **fields):
+    changed = copy.copy(node)
+    vars(changed).update(fields)
+    return changed
+
+
+def changes(node):
+    """What may stand in a node's place."""
+    match node:
+        case ast.Compare(ops=ops):
+            for index, op in enumerate(ops):
+                for other in COMPARISONS[type(op)]:
+                    yield _with(node, ops=[*ops[:index], other(), *ops[index + 1 :]])
+        case ast.BinOp(op=op) | ast.BoolOp(op=op) | ast.AugAssign(op=op) if type(op) in OPERATORS:
+            yield _with(node, op=OPERATORS[type(op)]())
+        case ast.UnaryOp(op=ast.Not() | ast.USub(), operand=operand) | ast.Call(ast.Name("abs"), [operand]):
+            yield operand
+        case ast.Call(func=ast.Name(name)) if name in CALLS:
+            yield _with(node, func=ast.Name(CALLS[name], ast.Load()))
+        case ast.Constant(value=bool(value)):
+            yield ast.Constant(not value)
+        case ast.Constant(value=int(value) | float(value)):
+            yield ast.Constant(value + 1)
+        case ast.IfExp():
+            yield _with(node, body=node.orelse, orelse=node.body)
+        case (
+            ast.Expr(value=ast.Call()) | ast.Raise() | ast.Assign(targets=[ast.Attribute() | ast.Subscript()])
+        ):
+            yield ast.Pass()
+        case ast.Expr(value=ast.Yield() | ast.YieldFrom()):
+            yield ast.Expr(ast.YieldFrom(ast.Tuple([], ast.Load())))
+
+
+@dataclass
+class Mutant:
+    path: Path
+    # The function, or the module's constant, that is changed.
+    scope: str
+    node: ast.AST
+    replacement: ast.AST
+    # The first line of each statement round the change, innermost last; none for a constant.
+    lines: tuple[int, ...]
+    tree: ast.Module
+    name: str = ""
+
+    def install(self):
+        """For a forked process: this spoils the tree and the loaded module for good."""
+        mutant = self
+
+        class Swap(ast.NodeTransformer):
+            def visit(self, node):
+                return (
+                    ast.copy_location(mutant.replacement, node)
+                    if node is mutant.node
+                    else self.generic_visit(node)
+                )
+
+        tree = ast.fix_missing_locations(Swap().visit(self.tree))
+        if self.lines:
+            self._install_function(compile(tree, str(self.path), "exec"))
+        else:
+            self._install_constant(tree)
+
+    def _install_function(self, module):
+        (code,) = (each for each in _codes(module) if each.co_qualname == self.scope)
+        (function,) = (
+            each
+            for each in gc.get_objects()
+            if type(each) is FunctionType
+            and (each.__code__.co_filename, each.__code__.co_qualname) == (str(self.path), self.scope)
+        )
+        function.__code__ = code
+
+    def _install_constant(self, tree):
+        modules = [vars(each) for name, each in sys.modules.items() if name.startswith("hil.")]
+        (home,) = (each for each in modules if each["__file__"] == str(self.path))
+        (assignment,) = (each for each in tree.body if _constant_name(each) == self.scope)
+        old, new = home[self.scope], eval(ast.unparse(assignment.value), home)
+        for each in modules:
+            if each.get(self.scope) is old:
+                each[self.scope] = new
+
+
+def _codes(code):
+    for each in code.co_consts:
+        if isinstance(each, CodeType):
+            yield each
+            yield from _codes(each)
+
+
+def _constant_name(node):
+    match node:
+        case ast.Assign([ast.Name(name)], ast.Constant() | ast.BinOp()):
+            return name
+    return None
+
+
+def _scopes(body, prefix=""):
+    for node in body:
+        if isinstance(node, ast.ClassDef):
+            yield from _scopes(node.body, f"{prefix}{node.name}.")
+        elif isinstance(node, ast.FunctionDef):
+            yield f"{prefix}{node.name}", node.body
+        elif not prefix and (name := _constant_name(node)):
+            yield name, [node.value]
+
+
+def _walk(node, lines):
+    # An assertion changes nothing while the code is right, and annotations never do.
+    if not isinstance(node, ast.Assert):
+        lines = (*lines, node.lineno) if isinstance(node, ast.stmt) else lines
+        yield node, lines
+        for child in ast.iter_child_nodes(node):
+            if child is not getattr(node, "annotation", None):
+                yield from _walk(child, lines)
+
+
+def mutants_of(path):
+    """Names hold no line numbers, so that they outlast edits elsewhere in the file."""
+    tree, seen = ast.parse(path.read_text(encoding="utf-8")), Counter()
+    for scope, body in _scopes(tree.body):
+        for node, lines in (each for statement in body for each in _walk(statement, ())):
+            for replacement in changes(node):
+                name = f"{path.stem}.{scope}: {ast.unparse(node)} => {ast.unparse(replacement)}"
+                seen[name] += 1
+                name += f" #{seen[name]}" if seen[name] > 1 else ""
+                yield Mutant(path, scope, node, replacement, lines, tree, name)
