@@ -25,7 +25,7 @@ from tests.support import ROOT
 
 TARGET = 0.95
 SOURCE = ROOT / "hil" / "control"
-REASONS = Path(__file__).with_name("survivors.toml")
+REASONS = Path(__file__).with_name("survivors")
 # The searches and the random runs take seconds each, and must not be what a boundary relies on.
 TESTS = [
     "tests/control",
@@ -154,7 +154,8 @@ def main():
     if pytest.main([*arguments.tests, *quiet], plugins=[hunt]):
         return 2
 
-    reasons = {name for each in tomllib.loads(REASONS.read_text())["survivor"] for name in each["mutants"]}
+    groups = [each for path in REASONS.glob("*.toml") for each in tomllib.loads(path.read_text())["survivor"]]
+    reasons = {name for group in groups if group["reason"] for name in group["mutants"]}
     unexplained = [mutant.name for mutant in hunt.survivors if mutant.name not in reasons]
     killed = len(mutants) - len(hunt.survivors)
     print(*(f"needs a test or a reason: {name}" for name in unexplained), sep="\n")
