@@ -250,7 +250,7 @@ class Failover:
         """Count a dip that came to nothing. False if it is one too many."""
         self._dips = 1 if reached(now_s, self._dips_lapse_s) else self._dips + 1
         self._dips_lapse_s = now_s + self._table.dip_window_s
-        if self._unstable or self._dips > self._table.dip_limit:
+        if self._dips > self._table.dip_limit:
             self._give_up()
         return not self._unstable
 

@@ -41,6 +41,7 @@ TRANSITIONS: dict[State, tuple[State, ...]] = {
 _HOUR_S = 3600
 # The first readings of a run take a few ticks to arrive, and that is no fault.
 _SENSOR_GRACE_S = 0.2
+_SENSOR_GRACE_TURNS = 3
 
 
 class _Start(NamedTuple):
@@ -56,7 +57,8 @@ class Regulator:
         self._table = rig.regulator
         self._faults = faults
         self._memory = RegulatorMemory.model_validate(record or {})
-        self._grace_s = max(_SENSOR_GRACE_S, rig.max_age_s(self._table.temperature_sensor))
+        turn_s = rig.ticks_per_reading(self._table.temperature_sensor) * rig.period_s
+        self._grace_s = max(_SENSOR_GRACE_S, _SENSOR_GRACE_TURNS * turn_s)
         self.outputs = frozenset([self._table.field])
         self.state = OFF
         self._start: _Start | None = None

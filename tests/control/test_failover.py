@@ -131,9 +131,14 @@ def test_a_system_that_dips_again_gets_a_whole_confirm_time():
     assert f.ticks_until("on_backup", v_system_1=LOW) == 11
 
 
-def test_a_timer_starts_afresh_when_the_tie_opens():
-    f = single(detect="both").tick(30, v_system_1=LOW).tick(comparator=True)
-    assert f.ticks_until("on_backup") == 10
+@pytest.mark.parametrize(("sensor", "state"), [("v_system_1", "on_backup"), ("v_system_2", "locating")])
+def test_a_timer_starts_afresh_when_the_tie_opens(sensor, state):
+    f = single(detect="both").tick(30, **{sensor: LOW}).tick(comparator=True)
+    assert f.ticks_until(state) == 10
+
+
+def test_there_is_no_autonomy_before_the_first_step():
+    assert build()["autonomy"] == 0
 
 
 @pytest.mark.parametrize(("sensor", "state"), [("v_system_1", "on_backup"), ("v_system_2", "locating")])
@@ -284,7 +289,8 @@ def test_system_2_fails_after_its_only_feed():
 @pytest.mark.parametrize("sensor", ["v_system_1", "v_system_2"])
 def test_no_verdict_is_reached_while_the_tie_is_closed(sensor):
     f = multi(detect="both").tick(comparator=True).tick(comparator=False)
-    assert on_primary(f).tick(30, **{sensor: LOW})["state"] == "on_primary"
+    on_primary(f)
+    assert {f.tick(**{sensor: LOW})["state"] for _ in range(30)} == {"on_primary"}
 
 
 # The generator
@@ -341,6 +347,7 @@ def test_a_dip_in_cross_feed_passes():
 
 def test_cross_feed_ends_once_the_generator_has_stayed_back():
     f = cross_feed(multi(generator_back_s=0.2)).tick(30, backup_soc=0.5).tick(19, generator_fault=False)
+    assert f["state"] == "cross_feed"
     f.tick(generator_fault=True)
     assert f.ticks_until("on_primary", generator_fault=False) == 20
     assert f.on - PRIMARY == {"tie", "feed_2", "feed_3"}

@@ -71,6 +71,7 @@ def test_an_invalid_reading_is_an_unknown_charge():
     f = build().tick(2).tick(v_backup=None)
     assert (f["backup_soc"], f["autonomy"], f.active) == (None, 0, set())
     assert on_backup(v_system_2=None)["backup_soc"] is None
+    assert on_backup(v_backup=None)["backup_soc"] is None
     assert build().tick(v_system_2=None)["backup_soc"] == pytest.approx(0.95)
 
 
