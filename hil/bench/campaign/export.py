@@ -1,5 +1,6 @@
 """A cell as a scenario file, which repeats its run under `hil test`."""
 
+import tempfile
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -21,7 +22,7 @@ def scenario_path(folder: Path, cell: Cell) -> Path:
 
 def check_folder(folder: Path, cells: Iterable[Cell]) -> None:
     """Refuse now what would fail, or lose a file, after a long run."""
-    with writing(folder / "scenarios"):
+    with writing(folder / "*.toml"), tempfile.TemporaryFile(dir=folder):
         present = set(folder.iterdir())
     for path in present.intersection(scenario_path(folder, cell) for cell in cells):
         raise InputError(str(path), "exists already", "Remove it, or name another folder.")

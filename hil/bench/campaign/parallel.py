@@ -4,7 +4,6 @@ This module is also the plugin that each worker loads. A worker is sent the opti
 """
 
 import os
-import tempfile
 from collections.abc import Callable, Sequence
 from typing import Any
 from unittest.mock import patch
@@ -35,16 +34,10 @@ def run_cells(
     collector = _Collector(campaign, on_finding)
     # The user's own pytest settings and plugins have no part in this.
     alone = {"PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1", "PYTEST_ADDOPTS": "", "PYTEST_PLUGINS": ""}
-    plugins = [
-        "-pno:terminal",
-        "-pno:cacheprovider",
-        "-pxdist.plugin",
-        f"-p{__name__}",
-        "--assert=plain",
-        "-s",
-    ]
-    with tempfile.TemporaryDirectory() as empty, patch.dict(os.environ, alone):
-        nowhere = ["-c", os.devnull, f"--rootdir={empty}", "--noconftest", "--pyargs", __package__]
+    plugins = ["-pno:terminal", "-pno:cacheprovider", "-pxdist", f"-p{__name__}", "--assert=plain", "-s"]
+    # No argument may be a path: it would have to exist on the other machines.
+    nowhere = [f"-c{os.devnull}", "--noconftest", "--pyargs", __package__]
+    with patch.dict(os.environ, alone):
         pytest.main([*plugins, *nowhere, *spread], plugins=[collector])
     if collector.interrupted:
         raise KeyboardInterrupt

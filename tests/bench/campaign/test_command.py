@@ -10,7 +10,9 @@ WELDS = ("campaign", "precharge", "--only", "main_?:welded@running", "--only", "
 def test_workers_find_what_one_process_does(tmp_path):
     (tmp_path / "conftest.py").write_text("raise SystemExit('the user has a pytest project here')")
     alone = hil(*WELDS, "--json", cwd=tmp_path)
-    spread = hil(*WELDS, "--json", "--tx", "2*popen", cwd=tmp_path)
+    # Like another machine, this worker has a folder and an environment of its own.
+    apart = f"popen//chdir={tmp_path / 'apart'}//env:PYTEST_DISABLE_PLUGIN_AUTOLOAD="
+    spread = hil(*WELDS, "--json", "--tx", "popen", "--tx", apart, cwd=tmp_path)
     assert (alone.returncode, spread.returncode, spread.stderr) == (0, 0, "")
     report = json.loads(spread.stdout)
     assert report == json.loads(alone.stdout)
