@@ -5,6 +5,7 @@ The daemon runs with its recorder, a Mosquitto, and `hil send` as a CAN client t
 
 import argparse
 import asyncio
+import contextlib
 import os
 import re
 import statistics
@@ -87,7 +88,9 @@ async def daemon_ticks(rig, settings, seconds):
             client = await asyncio.create_subprocess_exec(HIL, *send, stdout=subprocess.DEVNULL)
             os.sched_setscheduler(client.pid, os.SCHED_OTHER, os.sched_param(0))
             try:
-                await asyncio.wait_for(in_main.wait(), 60)
+                with contextlib.suppress(TimeoutError):
+                    await asyncio.wait_for(in_main.wait(), 30)
+                assert in_main.is_set(), f"{rig} did not start: {daemon.faults.active}. Is the machine busy?"
                 skipped, cpu_s = daemon.ticker.skipped, time.process_time()
                 await asyncio.sleep(seconds)
                 core = (time.process_time() - cpu_s) / seconds

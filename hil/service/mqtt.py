@@ -58,9 +58,7 @@ class MqttLink:
                 self._complain(
                     f"{self._table.host}:{self._settings.port}: {errors.exceptions[0]}; trying again"
                 )
-            # A failing goodbye can take the place of the cancellation that caused it.
-            if (task := asyncio.current_task()) and task.cancelling():
-                return
+            _end_if_cancelled()
             await asyncio.sleep(self._retry_s)
             self._retry_s = min(2 * self._retry_s, _LAST_RETRY_S)
 
@@ -107,7 +105,10 @@ class MqttLink:
         retained: dict[str, Any] = {}
         while True:
             next_round_s = time.monotonic() + 1 / self._table.rate_hz
-            for name, payload in {**self._report(), "online": True}.items():
+            _end_if_cancelled()
+            # `online` comes last, so that the retained faults are this run's by the time it is true.
+            report = self._report()
+            for name, payload in {**report, "online": bool(report)}.items():
                 retain = name in ("faults", "online")
                 if payload != retained.get(name):
                     await client.publish(self._topic(name), json.dumps(payload), qos=1, retain=retain)
@@ -130,6 +131,12 @@ class MqttLink:
         if text != self._complaint:
             self._complaint = text
             log.warning("MQTT: %s", text)
+
+
+def _end_if_cancelled() -> None:
+    """A cancellation is lost if it meets a failing goodbye or, on Python 3.11, the broker's receipt."""
+    if (task := asyncio.current_task()) and task.cancelling():
+        raise asyncio.CancelledError
 
 
 def _read_command(message: aiomqtt.Message) -> tuple[Inputs, float]:

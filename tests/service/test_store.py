@@ -54,11 +54,12 @@ def test_a_flickering_fault_is_rationed_but_a_weld_is_written_at_once(tmp_path):
     store.close(engine)
 
 
-def test_200_kills_at_random_moments_lose_nothing_that_was_reported_as_stored(tmp_path):
-    command = [sys.executable, "-m", "tests.service.kills", tmp_path, "200"]
+@pytest.mark.parametrize("kills", [12, pytest.param(200, marks=pytest.mark.slow)])
+def test_kills_at_random_moments_lose_nothing_that_was_reported_as_stored(tmp_path, kills):
+    command = [sys.executable, "-m", "tests.service.kills", tmp_path, str(kills)]
     done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=False)
     assert done.returncode == 0, done.stderr
-    assert done.stdout.startswith("200 kills")
+    assert int(done.stdout) > 0, "no fault was ever stored"
 
 
 @pytest.mark.parametrize("damage", ["cut short", "malformed memory"])
