@@ -97,7 +97,8 @@ int main(int count, char **values)
     arguments = values;
     for (int i = 1; i < count; i += 2) {
         const char *option = values[i];
-        bool is_way = !strcmp(option, "--connect") || !strcmp(option, "--socketcan") || !strcmp(option, "--lock-step");
+        bool is_way = !strcmp(option, "--connect") || !strcmp(option, "--socketcan") ||
+                      !strcmp(option, "--lock-step");
         if (i + 1 == count || (!is_way && strcmp(option, "--store"))) {
             host_fail("usage", USAGE);
         }

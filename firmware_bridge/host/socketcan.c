@@ -30,14 +30,16 @@ static void read_frame(void)
     if (size != sizeof raw || raw.can_id & (CAN_ERR_FLAG | CAN_RTR_FLAG) || raw.can_dlc > CAN_MAX_DLEN) {
         return;
     }
-    hil_frame_t frame = {.id = raw.can_id & CAN_EFF_MASK, .extended = raw.can_id & CAN_EFF_FLAG, .length = raw.can_dlc};
+    hil_frame_t frame = {.id = raw.can_id & CAN_EFF_MASK, .length = raw.can_dlc};
+    frame.extended = raw.can_id & CAN_EFF_FLAG;
     memcpy(frame.data, raw.data, frame.length);
     host_deliver(&frame);
 }
 
 static void send_frame(const hil_frame_t *frame)
 {
-    struct can_frame raw = {.can_id = frame->id | (frame->extended ? CAN_EFF_FLAG : 0u), .can_dlc = frame->length};
+    struct can_frame raw = {.can_id = frame->id | (frame->extended ? CAN_EFF_FLAG : 0u)};
+    raw.can_dlc = frame->length;
     memcpy(raw.data, frame->data, frame->length);
     check(write(fd, &raw, sizeof raw));
 }

@@ -59,7 +59,8 @@ static void send_frame(const hil_frame_t *frame)
 {
     char text[LONGEST_SEND];
     int digits = frame->extended ? EXTENDED_DIGITS : 3;
-    size_t size = (size_t)snprintf(text, sizeof text, "< send %0*lX %d", digits, (unsigned long)frame->id, frame->length);
+    unsigned long id = frame->id;
+    size_t size = (size_t)snprintf(text, sizeof text, "< send %0*lX %d", digits, id, frame->length);
     for (size_t i = 0; i < frame->length; i++) {
         size += (size_t)snprintf(text + size, sizeof text - size, " %02X", frame->data[i]);
     }

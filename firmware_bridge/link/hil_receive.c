@@ -49,7 +49,8 @@ static void take_tick(hil_link_t *link, const hil_frame_t *frame)
     }
     next->time_ms = message.time_ms;
     next->reaction = message.reaction;
-    next->cleared = (link->is_pending && link->tick.cleared) || (link->has_ticked && message.clears != link->clears);
+    bool not_yet_seen = link->is_pending && link->tick.cleared;
+    next->cleared = not_yet_seen || (link->has_ticked && message.clears != link->clears);
     link->clears = message.clears;
     link->tick = *next;
     link->has_ticked = link->is_pending = true;
@@ -85,17 +86,17 @@ static void take_readings(hil_link_t *link, const hil_frame_t *frame)
 {
     bool refused = false;
     /* Each sensor checks its message for itself; not-available is the one value out of range. */
-#define TAKE(sensor, frame_id, name, field)                                                      \
-    if (frame->id == (frame_id)) {                                                               \
-        struct name##_t message;                                                                 \
-        refused = !hil_e2e_check(&link->from_readings[sensor], frame);                           \
-        if (!refused) {                                                                          \
-            (void)name##_unpack(&message, frame->data, frame->length);                           \
-            bool valid = name##_##field##_is_in_range(message.field);                            \
-            link->next.valid[sensor] = valid;                                                    \
+#define TAKE(sensor, frame_id, name, field)                                                            \
+    if (frame->id == (frame_id)) {                                                                     \
+        struct name##_t message;                                                                       \
+        refused = !hil_e2e_check(&link->from_readings[sensor], frame);                                 \
+        if (!refused) {                                                                                \
+            (void)name##_unpack(&message, frame->data, frame->length);                                 \
+            bool valid = name##_##field##_is_in_range(message.field);                                  \
+            link->next.valid[sensor] = valid;                                                          \
             link->next.reading[sensor] = valid ? (float)name##_##field##_decode(message.field) : 0.0f; \
-            link->reading_age[sensor] = 0u;                                                      \
-        }                                                                                        \
+            link->reading_age[sensor] = 0u;                                                            \
+        }                                                                                              \
     }
     HIL_EACH_SENSOR(TAKE)
 #undef TAKE

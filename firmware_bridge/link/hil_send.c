@@ -39,11 +39,11 @@ static void send_status(const hil_link_t *link, hil_sender_t *sender, hil_frame_
     }
 }
 
-#define DEFINE_STATUS(name, NAME)                                                      \
-    void hil_link_##name(hil_link_t *link, const struct hil_external_##name##_t *status) \
-    {                                                                                  \
-        hil_frame_t frame = blank_frame(HIL_EXTERNAL_##NAME##_FRAME_ID);               \
-        (void)hil_external_##name##_pack(frame.data, status, sizeof frame.data);       \
+#define DEFINE_STATUS(name, NAME)                                                         \
+    void hil_link_##name(hil_link_t *link, const struct hil_external_##name##_t *status)  \
+    {                                                                                     \
+        hil_frame_t frame = blank_frame(HIL_EXTERNAL_##NAME##_FRAME_ID);                  \
+        (void)hil_external_##name##_pack(frame.data, status, sizeof frame.data);          \
         send_status(link, &link->to_##name, &frame, HIL_EXTERNAL_##NAME##_CYCLE_TIME_MS); \
     }
 

@@ -4,6 +4,7 @@ Off means: no request and no injection from this client, and every high-voltage 
 failover keeps its loads supplied, as it does at rest.
 """
 
+import math
 from collections.abc import Callable
 
 from hil.bench.base import UnsupportedError
@@ -67,7 +68,8 @@ def _open(client: Client, notes: list[str]) -> bool:
     contactors = plan_for(client.rig).contactors
 
     def is_open(row: Values) -> bool:
-        return row["sequencer.state"] in (State.OFF, State.FAULT) and not any(
+        # A device under test need not report a state.
+        return row["sequencer.state"] in (State.OFF, State.FAULT, None) and not any(
             row[name] for name in contactors
         )
 
@@ -85,17 +87,23 @@ def _discharge(client: Client, notes: list[str]) -> None:
     if table is None:
         return
 
-    def bus_v(row: Values) -> float:
-        return float(max(abs(row[name] or 0) for name in table.bus_sensors))
+    sensors, low_v = table.bus_sensors, plan_for(client.rig).max_gap_v
+    bus_v = math.inf
 
-    low_v = plan_for(client.rig).max_gap_v
+    def is_low(row: Values) -> bool:
+        nonlocal bus_v
+        if all(row[name] is not None for name in sensors):
+            bus_v = max(abs(row[name]) for name in sensors)
+        return bus_v <= low_v
+
     for _ in range(_MOST_DISCHARGE_S // _DISCHARGE_LOOK_S):
-        before_v = bus_v(client.row)
-        if _comes(client, lambda row: bus_v(row) <= low_v, _DISCHARGE_LOOK_S):
+        before_v = bus_v
+        if _comes(client, is_low, _DISCHARGE_LOOK_S):
             return
-        if bus_v(client.row) > before_v * (1 - _LEAST_FALL):
+        if bus_v >= before_v * (1 - _LEAST_FALL):
             break
-    notes.append(f"The bus was still at {bus_v(client.row):.0f} V at the start.")
+    found = "could not be read" if bus_v == math.inf else f"was still at {bus_v:.0f} V"
+    notes.append(f"The bus {found} at the start.")
 
 
 def _asked(client: Client) -> list[str]:

@@ -21,6 +21,7 @@ _WIDTH_IN, _PANEL_IN, _LANE_IN = 11.0, 1.9, 0.24
 # About how many letters of a lane's label fit across the plot.
 _LETTERS_ACROSS = 130
 _HIGH_VOLTAGE_V = 60
+_LOW_SIDE = "volts (low-voltage side)"
 _TARGET = "regulator.target_v"
 _RED, _PINK, _SWITCH, _QUIET = "#c62828", "#f4b6b6", "#546e7a", "#eceff1"
 _BESIDE: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1), "frameon": False, "fontsize": 9}
@@ -98,10 +99,10 @@ def _panels(rows: Sequence[Row], rig: Rig) -> dict[str, list[str]]:
         elif _has_high_voltage(rig, name):
             unit = "volts"
         else:
-            unit = "volts, low side"
+            unit = _LOW_SIDE
         panels[unit].append(name)
     if _TARGET in rows[0]:
-        panels["volts, low side"].append(_TARGET)
+        panels[_LOW_SIDE].append(_TARGET)
     return panels
 
 
@@ -130,7 +131,8 @@ def _draw_states(axes: Axes, rows: Sequence[Row], columns: Sequence[str]) -> Non
     )
     unlabelled = {}
     for lane, column in enumerate(columns):
-        spans = list(_spans(rows, itemgetter(column)))
+        # A device under test leaves a gap where it has reported no state.
+        spans = [span for span in _spans(rows, itemgetter(column)) if span[0] is not None]
         for state, start_s, length_s in spans:
             if length_s * _LETTERS_ACROSS > len(state) * time_of(rows[-1]):
                 axes.text(start_s + length_s / 2, lane, state, ha="center", va="center", fontsize=8)

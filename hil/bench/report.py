@@ -2,7 +2,7 @@
 
 import base64
 import io
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import UTC, datetime
 from html import escape
 from importlib.metadata import version
@@ -12,7 +12,8 @@ from string import Template
 from matplotlib import rc_context
 
 from hil.bench.plot import Mark, plot_trace
-from hil.bench.results import Check, Result, Verdict, tally
+from hil.bench.results import Result, Verdict, tally
+from hil.rig.table import flatten
 from hil.service.trace import Row
 
 _WORST_FIRST = (Verdict.ERROR, Verdict.FAILED, Verdict.PASSED, Verdict.SKIPPED)
@@ -77,36 +78,48 @@ def _summary(results: Sequence[Result]) -> Html:
 
 def _section(number: int, result: Result, plot: Html) -> Html:
     scenario, file = result.scenario, result.scenario.file
-    settings = (f"{key} = {value}" for key, value in scenario.settings.items())
     facts = [
         str(scenario.path),
         f"rig {scenario.rig.name}",
-        *settings,
+        *(f"{key} = {value}" for key, value in scenario.settings.items()),
+        *(f"{key} = {value} in the twin" for key, value in flatten(file.twin_set)),
         f"{file.duration_s:g} s",
-        f"seed {file.seed}",
     ]
-    header = _row("Verdict", "Step", "When", "Expected", "Measured", tag="th")
     return _tag(
         "section",
         _tag("h2", _badge(result.verdict), " ", scenario.name),
         *(_tag("p", text) for text in (file.title, result.error, result.skipped, *result.notes) if text),
         _tag("p", " · ".join(facts), class_="aside"),
-        _tag("table", header, *map(_check, result.checks)) if result.checks else "",
+        _tag("table", *_steps(result), class_="steps") if result.checks else "",
         plot,
         id=f"scenario-{number}",
     )
 
 
-def _check(check: Check) -> Html:
-    expected = _join([check.expected, _tag("div", check.note, class_="aside")])
-    row = _row(_badge(check.verdict), check.step, check.moment, expected, check.measured)
-    return (
-        _join([row, _tag("tr", _tag("td", _tag("pre", check.excerpt), colspan=5))]) if check.excerpt else row
-    )
+def _steps(result: Result) -> Iterator[Html]:
+    """What each step did, and what was found."""
+    yield _row("Step", "When", "Does", "Expected", "Measured", "Verdict", tag="th")
+    steps = {planned.number: planned for planned in result.scenario.steps}
+    for number in sorted(steps.keys() | {check.step for check in result.checks}):
+        checks = [check for check in result.checks if check.step == number]
+        does = Html()
+        if planned := steps.get(number):
+            does = _join([planned.actions, _tag("div", planned.step.note, class_="aside")])
+            if not checks:
+                yield _row(number, planned.moment, does, "", "", "")
+        for check in checks:
+            yield _row(
+                number or "", check.moment, does, check.expected, check.measured, _badge(check.verdict)
+            )
+            if check.excerpt:
+                yield _tag("tr", _tag("td", _tag("pre", check.excerpt), colspan=6))
 
 
 def _plot(result: Result, rows: Sequence[Row]) -> Html:
-    marks = [Mark(check.at_s or 0, f"step {check.step}", failure=True) for check in result.failures]
+    marks = [
+        Mark(check.at_s or 0, f"step {check.step}" if check.step else "mistake", failure=True)
+        for check in result.failures
+    ]
     svg = io.BytesIO()
     # Text as text, and not as outlines, makes the file a third of the size.
     with rc_context({"svg.fonttype": "none"}):

@@ -102,9 +102,7 @@ class Bound:
             if word not in words:
                 mend = suggest(word, words) if words else "It is a number: leave `values` out."
                 raise InputError(place, f"{self.name} is never {word!r}", mend)
-            table[word] = tuple(
-                self.bits.checked(place, raw) for raw in (raws if isinstance(raws, tuple) else (raws,))
-            )
+            table[word] = tuple(self.bits.checked(place, raw) for raw in raws)
         if self._is_flag:
             return self._tabulate_flag(key, table)
         if words and not table:

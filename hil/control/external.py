@@ -10,7 +10,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from hil.control.external_shadow import Shadow
-from hil.control.external_weld import WeldWatch
+from hil.control.external_weld import WeldWatch, listed
 from hil.control.fault_table import Reaction
 from hil.control.faults import Faults, fault_key
 from hil.control.snapshot import Record, Report, Snapshot, Status
@@ -55,7 +55,7 @@ class External:
         self._blank: Status = {column: None for each in replaced for column in each.status()}
         self._plan = plan_for(rig) if "sequencer" in handed_over(rig) else None
         self._contactors = self._plan.contactors if self._plan else _NONE
-        self._welds = WeldWatch(self._plan) if self._plan else None
+        self._welds = WeldWatch(self._plan) if self._plan and rig.weld else None
         self._shadow = Shadow(rig, self._built_in, self.outputs, self._blank) if table.shadow else None
         # How often faults have been cleared, which the device is told.
         self.clears = 0
@@ -73,7 +73,9 @@ class External:
         closing = bool(asked & self._contactors)
         heard = self._check_link(snapshot.now_s, report, closing)
         self._check_stop(snapshot, heard and closing)
-        if self._welds and (missed := self._welds.missed(snapshot, asked, self._made_welds)):
+        if self._welds and (
+            missed := self._welds.missed(snapshot, asked & self._contactors, self._made_welds)
+        ):
             self._blame("external_missed_weld", *missed)
         if self._shadow:
             self._compare(self._shadow, snapshot, asked, heard)
@@ -106,7 +108,7 @@ class External:
         elif self._stopped_s is None:
             self._stopped_s = snapshot.now_s
         elif snapshot.now_s - self._stopped_s + _EPSILON_S >= self._table.stop_s:
-            names = " and ".join(sorted(self._report.on & self._contactors))
+            names = listed(self._report.on & self._contactors)
             cause = f"it still asked for {names} {self._table.stop_s:g} s after the emergency stop"
             self._blame("external_ignored_stop", "", cause)
 
@@ -137,11 +139,11 @@ class External:
 
     def _cause(self, key: str, snapshot: Snapshot) -> str | None:
         name, _, place = key.partition(":")
-        ours = " and ".join(each for each in place.split("+") if each in self.outputs)
-        if ours and name == "interlock_short":
-            return f"it asked for {ours}, which would short a battery"
-        if ours and name == "interlock_gap":
-            return f"it asked to close {ours} too early: {self._gap(snapshot)}"
+        parts = set(place.split("+"))
+        if name == "interlock_short" and (theirs := parts & self.outputs):
+            return f"it asked for {listed(theirs)}, which would short a battery"
+        if name == "interlock_gap" and (theirs := parts & self._contactors):
+            return f"it asked to close {listed(theirs)} too early: {self._gap(snapshot)}"
         return self._causes.get(key)
 
     def _gap(self, snapshot: Snapshot) -> str:

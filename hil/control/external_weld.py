@@ -1,54 +1,69 @@
 """Whether a device under test finds the welds that the bench has made.
 
-A main contactor that is welded while the bus is connected must be reported at that opening, or at the latest
-before the device connects again.
+A weld in a main or precharge contactor must be reported at the opening, or before main next closes.
 """
 
+from collections.abc import Iterable
+
 from hil.control.snapshot import Snapshot
-from hil.rig.circuit import Switches
+from hil.rig.circuit import Circuit, Switches
 from hil.rig.plan import Plan
+
+_REPORTS = ("welded", "weld_inconclusive")
+_NONE: Switches = frozenset()
+
+
+def listed(names: Iterable[str]) -> str:
+    return " and ".join(sorted(names))
 
 
 class WeldWatch:
     def __init__(self, plan: Plan) -> None:
         self._plan = plan
+        self._circuit = Circuit(plan.rig)
         self._main = frozenset(plan.table.contactors)
-        # The welds that it has yet to report, and whether it has opened every main contactor since.
-        self._owed: Switches = frozenset()
-        self._opened = False
+        self._watched = self._main | plan.precharge
+        # The welds that it has yet to report: made while it was connected, and made while it was not.
+        self._before_opening = _NONE
+        self._before_start = _NONE
+        self._connected = False
+        self._resting = True
+        self._asked = _NONE
 
     def missed(self, snapshot: Snapshot, asked: Switches, made: Switches) -> tuple[str, str] | None:
         """The place and the cause, in the tick in which a weld turns out to have been missed."""
-        report = snapshot.report
-        verdict = report.status.get("weld.verdict")
-        found = verdict == "welded" or any(
-            key.startswith(("welded", "weld_inconclusive")) for key in report.faults
-        )
-        self._owed = frozenset() if found else self._owed & made
-        if not self._owed:
-            self._opened = False
-        if not self._opened:
-            if self._main <= asked:
-                self._owed = self._main & made
-            self._opened = bool(self._owed) and not asked & self._main
-            return None
-        names = " and ".join(sorted(self._owed))
-        if verdict == "open" and report.status.get("sequencer.state") == "off":
-            cause = f"{names} is welded, but it gave the verdict `open` and went to `off`"
-        elif self._main <= asked or (self._connects(asked) and not self._gap_is_small(snapshot)):
-            cause = f"{names} is welded, but it reported no weld and went on to connect again"
-        else:
-            return None
-        place, self._owed = "+".join(sorted(self._owed)), frozenset()
-        return place, cause
+        report, made = snapshot.report, made & self._watched
+        verdict, state = report.status.get("weld.verdict"), report.status.get("sequencer.state")
+        if verdict == "welded" or any(key.partition(":")[0] in _REPORTS for key in report.faults):
+            made = _NONE
+        self._before_opening = made if self._connected else self._before_opening & made
+        self._before_start = made if self._resting else self._before_start & made
+        connecting = not self._connected and self._main <= asked
+        closing, self._asked = bool(asked - self._asked), asked
+        self._connected, self._resting = self._main <= asked, not asked & self._watched
 
-    def _connects(self, asked: Switches) -> bool:
-        return bool(asked & self._main) and self._main <= asked | self._owed
+        # The verdict is about the contactor that breaks the circuit.
+        if (welds := self._before_opening & self._plan.last) and (verdict, state) == ("open", "off"):
+            return self._settle(welds, "it gave the verdict `open` and went to `off`")
+        if (welds := self._before_opening | self._before_start) and connecting:
+            return self._settle(welds, "it reported no weld and went on to close the main contactors")
+        if self._before_opening and closing and not self._connected and self._would_rush(snapshot, asked):
+            return self._settle(self._before_opening, "it reported no weld and went on to start again")
+        return None
 
-    def _gap_is_small(self, snapshot: Snapshot) -> bool:
-        """Then closing the other contactor harms nothing, and may be how it looks for the weld."""
-        battery_v = snapshot.readings[self._plan.table.battery_sensor].value
-        buses_v = (snapshot.readings[name].value for name in self._plan.table.bus_sensors)
-        return battery_v is not None and all(
-            bus_v is not None and abs(battery_v - bus_v) <= self._plan.max_gap_v for bus_v in buses_v
-        )
+    def _settle(self, welds: Switches, what: str) -> tuple[str, str]:
+        self._before_opening = self._before_start = _NONE
+        return "+".join(sorted(welds)), f"{listed(welds)} is welded, but {what}"
+
+    def _would_rush(self, snapshot: Snapshot, asked: Switches) -> bool:
+        """Closing onto a weld across a small gap harms nothing, and may be how it looks for the weld."""
+        table = self._plan.table
+        battery_v = snapshot.readings[table.battery_sensor].value
+        for bus in table.bus_sensors:
+            bus_v = snapshot.readings[bus].value
+            near = (
+                battery_v is not None and bus_v is not None and abs(battery_v - bus_v) <= self._plan.max_gap_v
+            )
+            if not near and self._circuit.source_v(asked | self._before_opening, bus):
+                return True
+        return False

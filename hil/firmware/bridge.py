@@ -92,6 +92,8 @@ class Bridge:
         for name, (value, _) in self._foreign.values(now_s).items():
             if name in Inputs.__slots__ and value is not None:
                 asked[name] = value
+        if not 0 <= asked.get("backup_soc", 0) <= 1:
+            del asked["backup_soc"]
         return Inputs(**asked) if asked else NOTHING
 
     def complete(self, snapshot: Snapshot, faults: Faults, coils: Mapping[str, bool]) -> Snapshot:

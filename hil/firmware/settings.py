@@ -40,7 +40,7 @@ def settings(rig: Rig) -> dict[str, float]:
     values |= {
         "battery_v": stage.volts,
         "done_gap_v": stage.done_gap_v,
-        "drop_gap_v": table.drop_gap_v or 2 * stage.done_gap_v,
+        "drop_gap_v": stage.drop_gap_v,
         "timeout_s": stage.timeout_s,
         "rise_s": stage.rise_s,
         "decay_s": min(bus.decay_s, 1e9),

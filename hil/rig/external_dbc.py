@@ -11,6 +11,17 @@ Byte = Annotated[int, Field(ge=0, le=0xFF)]
 Raw = int | str
 
 
+def _as_several(raws: Any) -> Any:
+    return tuple(raws) if isinstance(raws, list | tuple) else (raws,)
+
+
+def _spelt_out(binding: Any) -> Any:
+    return {"name": binding} if isinstance(binding, str) else binding
+
+
+Raws = Annotated[tuple[Raw, ...], Field(min_length=1), BeforeValidator(_as_several)]
+
+
 class Binding(Table):
     """A bare name is short for `{ name = ... }`."""
 
@@ -20,8 +31,8 @@ class Binding(Table):
     """The raw value that stands for no value."""
     scale: Annotated[float, Field(ge=1e-9, le=1e9)] | Annotated[float, Field(ge=-1e9, le=-1e-9)] = 1
     """Our value is the signal's times this: 0.001 for a signal in mV."""
-    values: dict[str, Raw | Annotated[tuple[Raw, ...], Field(min_length=1)]] = Field(default_factory=dict)
-    """The raw values of each of our words (`on` and `off` for a flag). The first of a list is sent."""
+    values: dict[str, Raws] = Field(default_factory=dict)
+    """The raw value, or a list, for each of our words (`on` and `off` for a flag). The first of a list is sent."""
 
 
 class Checksum(Table):
@@ -41,10 +52,6 @@ class Checksum(Table):
     """Bytes that are counted before the message's, such as its id or a data id."""
     suffix: tuple[Byte, ...] = ()
     """Bytes that are counted after them."""
-
-
-def _spelt_out(binding: Any) -> Any:
-    return {"name": binding} if isinstance(binding, str) else binding
 
 
 class MessageTable(Table):

@@ -1,0 +1,65 @@
+import re
+
+import pytest
+
+from hil.bench.virtual import VirtualRig
+from hil.bus.codec import layouts
+from hil.errors import InputError
+from hil.firmware.header import rig_header
+from hil.firmware.kit import write_kit
+from hil.firmware.settings import settings
+from hil.rig.load import load_rig, shipped_rigs
+from tests.firmware.kits import make, run
+from tests.support import program
+
+
+def test_a_kit_overwrites_nothing_and_an_update_only_what_is_generated(tmp_path):
+    write_kit(load_rig("precharge"), tmp_path)
+    mine = tmp_path / "firmware/firmware.c"
+    mine.write_text("mine")
+    changed = load_rig("precharge", {"sequencer.wait_s": 7})
+    with pytest.raises(InputError, match=r"is not empty.*--update"):
+        write_kit(changed, tmp_path)
+    write_kit(changed, tmp_path, update=True)
+    assert mine.read_text() == "mine"
+    assert "[HIL_SETTING_WAIT_S] = 7.0f" in (tmp_path / "generated/hil_rig.h").read_text()
+    with pytest.raises(InputError, match="holds no kit"):
+        write_kit(changed, tmp_path / "firmware", update=True)
+    with pytest.raises(InputError, match="cannot be written"):
+        write_kit(changed, mine / "below")
+
+
+def test_the_settings_are_those_of_the_dbc_and_follow_from_the_circuit():
+    values = settings(load_rig("precharge", {"sequencer.second_wait": "precharge"}))
+    assert values.keys() == layouts()["ExternalSetting"].fields["setting"].choices.keys()
+    assert values["rise_s"] == pytest.approx(100 * 2e-3, rel=0.02)
+    assert values["decay_s"] == pytest.approx(9750 * 2e-3, rel=0.01)
+    assert (values["battery_v"], values["done_gap_v"], values["second_wait"]) == (400, 10, 2)
+
+
+def test_names_that_c_would_confuse_stay_apart():
+    header = rig_header(load_rig("precharge", {"output.Main_P.pin": 16, "output.places.pin": 20}))
+    names = re.findall(r"#define (\w+)", header)
+    assert len(names) == len(set(names))
+    assert "#define HIL_OUTPUT_MAIN_P 0x1ull" in header
+
+
+def test_the_library_and_the_example_compile_for_a_cortex_m_and_need_no_system(tmp_path):
+    write_kit(load_rig("precharge"), tmp_path)
+    make(tmp_path, f"ARM_CC={program('arm-none-eabi-gcc')}", "ARM_CFLAGS=-mcpu=cortex-m0 -mthumb", "cortex-m")
+    listing = run(program("arm-none-eabi-nm"), tmp_path / "build/cortex-m/libfirmware.a")
+    needed = set(re.findall(r" U (\w+)", listing)) - set(re.findall(r" T (\w+)", listing))
+    port = {"hil_port_send", "hil_port_load", "hil_port_store"}
+    others = {name for name in needed - port if not name.startswith(("__aeabi_", "__gnu_"))}
+    assert port <= needed
+    assert others <= {"memcmp", "memcpy", "memset", "round", "expf", "fmaxf", "fminf"}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", shipped_rigs())
+def test_every_rigs_kit_builds_with_plain_make_and_answers(name, tmp_path):
+    write_kit(load_rig(name), tmp_path)
+    make(tmp_path)
+    with VirtualRig(name, firmware=tmp_path / "build/firmware") as bench:
+        bench.run(6)
+    assert not bench.mistakes
