@@ -64,7 +64,7 @@ def _hardware(hardware: dict[str, Any]) -> Iterator[str]:
 
 def _mode(name: str, mode: dict[str, Any]) -> Iterator[str]:
     yield f"\nPrecharge for {name}, from an empty bus"
-    yield f"  {'to V':>6} {'gap V':>6} {'tau s':>6} {'time s':>7} {'limit s':>8} {'peak A':>7} {'energy J':>9}"
+    yield "    to V  gap V  tau s  time s  limit s  peak A  energy J"
     for each in mode["stages"]:
         yield (
             f"  {each['volts']:>6g} {each['done_gap_v']:>6.3g} {each['tau_s']:>6.3f} {each['time_s']:>7.3f} "
@@ -75,5 +75,6 @@ def _mode(name: str, mode: dict[str, Any]) -> Iterator[str]:
         yield (
             f"  Weld check: a verdict in {weld['verdict_s']:.2f} s, where the bus needs "
             f"{weld['to_low_v_s']:.1f} s to fall low.\n    Groups of {weld['n_sample']}, a band of "
-            f"{weld['band_v_per_s']:.3g} V/s, {weld['n_open']} tests for open and {weld['n_closed']} for welded."
+            f"{weld['band_v_per_s']:.3g} V/s, {weld['n_open']} tests for open "
+            f"and {weld['n_closed']} for welded."
         )

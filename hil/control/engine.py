@@ -1,4 +1,4 @@
-"""The middle of the tick: decide, inject, interlock. The same object runs on the bench and in virtual time."""
+"""The middle of the tick: decide, inject, interlock. It is the same on the bench and in virtual time."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace

@@ -41,8 +41,6 @@ class Trouble:
 class Faults:
     def __init__(self, stored: Iterable[Trouble] = ()) -> None:
         self.memory: dict[str, Trouble] = {each.key: each for each in stored}
-        self.active: tuple[str, ...] = ()
-        self.reaction = Reaction.REPORT
         # Rises with every change, so that others can tell when to store or publish.
         self.revision = 0
         self._unfrozen: list[Trouble] = []
@@ -68,10 +66,9 @@ class Faults:
         """Follow a condition. Its going ends the fault only if the table says that it clears itself."""
         if present:
             self.report(name, place)
-        elif self.active and (key := fault_key(name, place)) in self.active:
-            if FAULTS[name].clears == Clears.ITSELF:
-                self.memory[key].active = False
-                self._changed()
+        elif (key := fault_key(name, place)) in self.active and FAULTS[name].clears == Clears.ITSELF:
+            self.memory[key].active = False
+            self._changed()
 
     def has(self, name: str) -> bool:
         """Whether it is active at any place."""
@@ -112,6 +109,8 @@ class Faults:
         self._unfrozen.clear()
 
     def _changed(self) -> None:
-        self.active = tuple(key for key, each in self.memory.items() if each.active)
-        self.reaction = max((self.memory[key].row.reaction for key in self.active), default=Reaction.REPORT)
+        self.active: tuple[str, ...] = tuple(key for key, each in self.memory.items() if each.active)
+        self.reaction: Reaction = max(
+            (self.memory[key].row.reaction for key in self.active), default=Reaction.REPORT
+        )
         self.revision += 1

@@ -37,17 +37,13 @@ class Interlock:
         if wanted == self._on and welded | known == self._welded:
             return wanted | others
         self._welded = welded | known
-        self._release(now_s, self._on - wanted)
-        releasing = frozenset(name for name, at_s in self._open_at_s.items() if now_s < at_s)
+        releasing = (self._on - wanted).union(name for name, at_s in self._open_at_s.items() if now_s < at_s)
         permitted = self._without_shorts(wanted, releasing | self._welded)
         permitted = self._without_inrush(permitted, releasing | known, readings)
-        self._release(now_s, (self._on & wanted) - permitted)
+        for name in self._on - permitted:
+            self._open_at_s[name] = now_s + self._rig.output[name].open_after_s
         self._on = permitted
         return permitted | others
-
-    def _release(self, now_s: float, outputs: Switches) -> None:
-        for name in outputs:
-            self._open_at_s[name] = now_s + self._rig.output[name].open_after_s
 
     def _without_shorts(self, wanted: Switches, stuck: Switches) -> Switches:
         while self._circuit.shorts(wanted | stuck):

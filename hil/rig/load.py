@@ -75,9 +75,9 @@ def _check_overridden_parts(data: Mapping[str, Any], keys: Collection[str]) -> N
     """Without this a misspelt part would be reported as a new one that lacks its other keys."""
     for key in keys:
         table, name, *_ = (*key.split("."), "")
-        if table in _DEFINING_KEYS and name and isinstance(known := data.get(table), dict):
-            if f"{table}.{name}.{_DEFINING_KEYS[table]}" not in keys:
-                require(key, name, known, table)
+        adds = f"{table}.{name}.{_DEFINING_KEYS.get(table)}" in keys
+        if table in _DEFINING_KEYS and name and not adds and isinstance(known := data.get(table), dict):
+            require(key, name, known, table)
 
 
 def _override(data: dict[str, Any], key: str, value: Any) -> None:

@@ -123,7 +123,7 @@ def link_proofs(
         allowed = [each for each, risk in risks.items() if not risk or any(each.closed <= s for s in due)]
         if not allowed:
             return tuple(chosen)
-        # Where a risk has to be taken, it is not on the last stage's links: they carry the current that welds.
+        # No risk is taken on the last stage's links if it can be helped: they carry what welds them.
         best = min(
             allowed,
             key=lambda each: (len(risks[each]), len(risks[each] & due[-1]), -len(each.proves & unproved)),

@@ -6,8 +6,9 @@ from typing import Any
 
 from hil.rig.check_hardware import hardware_figures
 from hil.rig.circuit import Circuit, Switches
-from hil.rig.plan import Plan, Route, plan_for
+from hil.rig.plan import Plan, plan_for
 from hil.rig.proofs import subsets
+from hil.rig.route import Route
 from hil.rig.schema import Rig
 
 # The interlock judges each set as it comes; only this listing has to bound its search.

@@ -83,14 +83,15 @@ class Mutant:
 
     def install(self):
         """For a forked process: this spoils the tree and the loaded module for good."""
-        mutant = self
+        mutant, replacement = self, self.replacement
+        if isinstance(replacement, ast.Pass):
+            # Left in but never run, so that the function keeps its closure.
+            replacement = ast.If(ast.Constant(False), [self.node], [])
 
         class Swap(ast.NodeTransformer):
             def visit(self, node):
                 return (
-                    ast.copy_location(mutant.replacement, node)
-                    if node is mutant.node
-                    else self.generic_visit(node)
+                    ast.copy_location(replacement, node) if node is mutant.node else self.generic_visit(node)
                 )
 
         tree = ast.fix_missing_locations(Swap().visit(self.tree))

@@ -4,7 +4,8 @@ from dataclasses import dataclass, field
 
 from hil.control.sequencer.isolation import Dead
 from hil.control.sequencer.states import Waiting
-from hil.control.sequencer.step import Failure, Sense, Step
+from hil.control.sequencer.step import Failure, GapStep, Sense, Step
+from hil.control.timing import reached
 from hil.rig.plan import Plan
 
 # One bad reading does not drop a running vehicle.
@@ -30,10 +31,10 @@ class Connected(Step):
             self.wrong_since_s = None
             if not self.heats:
                 sense.stage_v = battery_v
-            return self.waited_s(sense) >= self.hold_s
+            return self.has_waited(sense, self.hold_s)
         if self.wrong_since_s is None:
             self.wrong_since_s = sense.now_s
-        elif sense.now_s - self.wrong_since_s >= _CONFIRM_S:
+        elif reached(sense.now_s, self.wrong_since_s + _CONFIRM_S):
             raise Failure("bus_dropped") if dropped else Failure("battery_implausible", self.stage.name)
         return False
 
@@ -46,14 +47,11 @@ class Trickling(Connected):
 
 
 @dataclass
-class GapClosed(Step):
+class GapClosed(GapStep):
     """Before the main contactors close on a bus that has been held through the resistor."""
 
     waiting = Waiting.BUS
     heats = True
-
-    def sensors(self, plan: Plan) -> tuple[str, ...]:
-        return (plan.table.battery_sensor, *self.stage.buses)
 
     def done(self, sense: Sense) -> bool:
         stage = self.stage
@@ -61,13 +59,13 @@ class GapClosed(Step):
             abs(sense.gap_v(bus)) <= stage.done_gap_v for bus in stage.buses
         ):
             return True
-        if self.waited_s(sense) >= stage.rise_s:
+        if self.has_waited(sense, stage.rise_s):
             raise Failure("bus_dropped")
         return False
 
 
 @dataclass
-class MainMade(Step):
+class MainMade(GapStep):
     """Keeps the precharge branch closed until the gap that it leaves has gone, so a slow main lands on none.
 
     Sensors that disagree never show that, so this only waits; a main that stays open lets the bus drop.
@@ -75,13 +73,10 @@ class MainMade(Step):
 
     heats = True
 
-    def sensors(self, plan: Plan) -> tuple[str, ...]:
-        return (plan.table.battery_sensor, *self.stage.buses)
-
     def done(self, sense: Sense) -> bool:
         buses = self.stage.buses.values()
         made = all(abs(sense.gap_v(bus.sensor)) <= bus.plateau_v / 2 for bus in buses)
-        return made or self.waited_s(sense) >= self.stage.rise_s
+        return made or self.has_waited(sense, self.stage.rise_s)
 
 
 @dataclass
@@ -122,7 +117,7 @@ class LowCurrent(Step):
         amps = sense.readings[self.sensor].value
         if amps is not None and abs(amps) <= sense.plan.table.open_below_a:
             return True
-        if self.waited_s(sense) >= self.hold_s:
+        if self.has_waited(sense, self.hold_s):
             raise Failure("opened_under_load")
         return False
 
@@ -141,6 +136,6 @@ class Discharge(Step):
     def done(self, sense: Sense) -> bool:
         if all(abs(sense.value(bus)) < self.low_v for bus in self.stage.buses):
             return True
-        if self.waited_s(sense) >= self.hold_s:
+        if self.has_waited(sense, self.hold_s):
             raise Failure("discharge_failed")
         return False

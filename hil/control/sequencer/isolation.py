@@ -1,10 +1,11 @@
 """Steps that prove a switch open, and name it if it is not."""
 
 import math
+from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 
 from hil.control.sequencer.states import Waiting
-from hil.control.sequencer.step import Failure, Sense, Step
+from hil.control.sequencer.step import Failure, GapStep, Sense, Step
 from hil.control.weld import SlopeCheck, Verdict
 from hil.rig.plan import RELAY_SLACK_S, Plan
 from hil.rig.proofs import BusProof, DeadProof, Suspects
@@ -12,15 +13,12 @@ from hil.rig.slope import SlopeSettings
 
 
 @dataclass
-class BusStep(Step):
+class BusStep(GapStep, ABC):
     proof: BusProof
     # The buses that have not yet been shown to be isolated.
     unproved: list[Suspects] = field(default_factory=list, init=False)
 
     waiting = Waiting.WELD_CHECK
-
-    def sensors(self, plan: Plan) -> tuple[str, ...]:
-        return (plan.table.battery_sensor, *self.stage.buses)
 
     def begin(self, sense: Sense) -> None:
         self.unproved = list(self.proof.suspects)
@@ -32,8 +30,9 @@ class BusStep(Step):
         self.unproved = [suspects for suspects in self.unproved if not self.isolated(sense, suspects)]
         return not self.unproved
 
+    @abstractmethod
     def isolated(self, sense: Sense, suspects: Suspects) -> bool:
-        raise NotImplementedError
+        """Whether this bus has been shown to be on its own. Raises `Failure` if it never will be."""
 
     def blind(self, sensor: str) -> Failure:
         return Failure("weld_inconclusive", self.proof.proves)
@@ -139,7 +138,7 @@ class Dead(Step):
         volts, plan = sense.value(self.sensor), sense.plan
         if abs(volts) < plan.dead_v:
             return True
-        if self.waited_s(sense) < RELAY_SLACK_S:
+        if not self.has_waited(sense, RELAY_SLACK_S):
             return False
         tolerance = plan.table.battery_tolerance
         fitting = [

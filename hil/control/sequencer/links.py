@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, field
 
 from hil.control.sequencer.states import Waiting
-from hil.control.sequencer.step import Failure, Sense, Step
+from hil.control.sequencer.step import Failure, GapStep, Sense, Step
 from hil.rig.circuit import Switches
 from hil.rig.plan import Plan
 
@@ -34,16 +34,13 @@ class ModulesMatch(Step):
 
 
 @dataclass
-class BatteryPresent(Step):
+class BatteryPresent(GapStep):
     """Waits for the stage's voltage at the battery's terminals."""
 
     # The precharge contactor is closed, so with a link still open the terminals read the bus.
     through_resistor: bool = False
 
     waiting = Waiting.LINKS
-
-    def sensors(self, plan: Plan) -> tuple[str, ...]:
-        return (plan.table.battery_sensor, *self.stage.buses)
 
     def done(self, sense: Sense) -> bool:
         stage = self.stage
@@ -55,7 +52,7 @@ class BatteryPresent(Step):
             return True
         if not stage.links:
             raise Failure("battery_implausible")
-        if self.waited_s(sense) >= stage.timeout_s:
+        if self.has_waited(sense, stage.timeout_s):
             raise Failure("stage_timeout", stage.name)
         return False
 
@@ -78,10 +75,10 @@ class LinksParted(Step):
     def done(self, sense: Sense) -> bool:
         bus = max(self.stage.buses.values(), key=lambda each: each.decay_s)
         if sense.battery_v < self.before_v - 2 * bus.margin_v:
-            return self.waited_s(sense) >= self.hold_s
+            return self.has_waited(sense, self.hold_s)
         # At worst the bus stood above the battery, and has to decay past it.
         travel_v = self.stage.done_gap_v + 2 * bus.margin_v
         slowest_s = sense.plan.table.rc_tolerance * bus.decay_s * travel_v / self.stage.volts
-        if self.waited_s(sense) >= self.hold_s + min(slowest_s, _LONGEST_S):
+        if self.has_waited(sense, self.hold_s + min(slowest_s, _LONGEST_S)):
             raise Failure("welded", self.opened)
         return False

@@ -14,18 +14,19 @@ from pydantic import Field
 
 from hil.control.fault_table import FAULTS, Reaction
 from hil.control.faults import Faults
+from hil.control.sequencer.indicators import indicators
 from hil.control.sequencer.procedures import Procedures
 from hil.control.sequencer.request import Request
 from hil.control.sequencer.resistor import Count, Temperature
 from hil.control.sequencer.states import TRANSITIONS, State, Waiting
-from hil.control.sequencer.step import EPSILON_S, Failure, Procedure, Sense, Step
+from hil.control.sequencer.step import Failure, Procedure, Sense, Step
 from hil.control.snapshot import Record, Snapshot, Status
+from hil.control.timing import reached
 from hil.control.weld import Verdict
 from hil.rig.plan import plan_for
 from hil.rig.schema import Rig
 from hil.rig.table import NonNegative, Table
 
-_FLASH_S = 0.25
 _VERDICTS = {"welded": Verdict.WELDED, "weld_inconclusive": Verdict.INCONCLUSIVE}
 
 
@@ -80,7 +81,10 @@ class Sequencer:
                 self._procedure.run()
         if step := self._procedure.step:
             self._waiting = step.waiting if self._wait_s is None else self._waiting
-        return self._procedure.on | self._indicators()
+        in_state_s = snapshot.now_s - self._entered_s
+        return self._procedure.on | indicators(
+            self._plan, self._faults, self.state, in_state_s, self._low_power
+        )
 
     def _keep_time(self, now_s: float) -> None:
         if self._last_s is None:
@@ -90,15 +94,7 @@ class Sequencer:
         if self.state != State.PRECHARGE:
             self._count.count_down(passed_s)
         step = self._procedure.step
-        heating = step is not None and step.heats and now_s > step.settled_s
-        self._temperature.update(self._resistor_watts(step) if step and heating else 0.0, passed_s)
-
-    def _resistor_watts(self, step: Step) -> float:
-        readings, stage = self._sense.readings, step.stage
-        # What is not known counts at its worst.
-        battery_v = readings[self._table.battery_sensor].value or stage.volts
-        gap_v = max(abs(battery_v - (readings[bus].value or 0.0)) for bus in stage.buses)
-        return stage.watts_per_v2 * gap_v**2
+        self._temperature.update(step.resistor_watts(self._sense) if step else 0.0, passed_s)
 
     def _run_procedure(self) -> None:
         try:
@@ -133,9 +129,6 @@ class Sequencer:
         self._waiting, self._wait_s = Waiting.REQUEST, None
         self._request_dropped = False
         self._procedure.start(steps)
-
-    def _left_s(self, duration_s: float) -> float:
-        return self._entered_s + duration_s - self._sense.now_s - EPSILON_S
 
     def _off(self, snapshot: Snapshot) -> None:
         self._compare_capacitors()
@@ -199,10 +192,10 @@ class Sequencer:
     def _standby(self, snapshot: Snapshot) -> None:
         if self._serve_request(snapshot):
             return
-        if (left_s := self._left_s(self._table.wait_s)) > 0:
-            self._waiting, self._wait_s = Waiting.REQUEST, left_s
-        else:
+        if reached(snapshot.now_s, end_s := self._entered_s + self._table.wait_s):
             self._open()
+        else:
+            self._waiting, self._wait_s = Waiting.REQUEST, end_s - snapshot.now_s
 
     def _opening(self, snapshot: Snapshot) -> None:
         if self._procedure.step is None:
@@ -217,11 +210,11 @@ class Sequencer:
             self._request_dropped = False
         elif not self._requested:
             self._request_dropped = True
-        pause_s = self._left_s(self._table.retry_pause_s)
-        if self._request_dropped and pause_s <= 0:
+        retry_s = self._entered_s + self._table.retry_pause_s
+        if self._request_dropped and reached(snapshot.now_s, retry_s):
             self._faults.end_retries()
         if self._faults.awaits_retry and self._request_dropped:
-            self._waiting, self._wait_s = Waiting.PAUSE, pause_s
+            self._waiting, self._wait_s = Waiting.PAUSE, retry_s - snapshot.now_s
         elif self._faults.reaction >= Reaction.OPEN and not self._faults.awaits_retry:
             self._waiting = Waiting.FAULTS
         elif not self._request_dropped:
@@ -258,17 +251,6 @@ class Sequencer:
     @property
     def _low_power(self) -> bool:
         return self.state == State.OFF and self._sense.verdict == Verdict.OPEN and not self._requested
-
-    def _indicators(self) -> set[str]:
-        lamp, weld, on = self._table.lamp, self._plan.rig.weld, set()
-        flash = (self._sense.now_s - self._entered_s) % (2 * _FLASH_S) < _FLASH_S
-        if lamp and (self.state == State.MAIN or (self.state == State.PRECHARGE and flash)):
-            on.add(lamp)
-        if weld and weld.indicator and self._faults.active and self._faults.has("welded"):
-            on.add(weld.indicator)
-        if weld and weld.keep_awake and not self._low_power:
-            on.add(weld.keep_awake)
-        return on
 
     def status(self) -> Status:
         step = self._procedure.step

@@ -19,8 +19,9 @@ from hil.control.sequencer.links import BatteryPresent, LinksParted, ModulesMatc
 from hil.control.sequencer.rise import Rise
 from hil.control.sequencer.step import Step
 from hil.rig.circuit import Switches
-from hil.rig.plan import Plan, Route, Stage
+from hil.rig.plan import Plan
 from hil.rig.proofs import BusProof, DeadProof
+from hil.rig.route import Route, Stage
 
 _NONE: Switches = frozenset()
 # For a converter to stop drawing current once it is disabled.
@@ -78,12 +79,9 @@ class Procedures:
 
     def _change_links(self, stage: Stage, following: Stage, charging: Switches) -> Iterator[Step]:
         assert self.plan.rig.staging is not None
+        # What two stages share leaves the pack open: if it did not, they would have the same voltage.
         kept, opened = stage.links & following.links, stage.links - following.links
-        dead_time_s = self.plan.rig.staging.dead_time_s
-        if opened and self.plan.pack_is_open(kept):
-            yield LinksParted(kept | charging, stage, opened, hold_s=dead_time_s)
-        elif opened:
-            yield Step(kept | charging, stage, hold_s=dead_time_s)
+        yield LinksParted(kept | charging, stage, opened, hold_s=self.plan.rig.staging.dead_time_s)
         if following.parallel:
             yield ModulesMatch(kept | charging, following)
         yield BatteryPresent(following.links | charging, following, through_resistor=True)

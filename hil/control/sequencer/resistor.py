@@ -5,7 +5,7 @@ Neither is credited with the time that the daemon was down, since no clock can b
 
 import math
 
-from hil.control.sequencer.step import EPSILON_S
+from hil.control.timing import reached
 from hil.rig.high_voltage import ResistorHeat, SequencerTable
 
 
@@ -26,7 +26,7 @@ class Count:
 
     def count_down(self, passed_s: float) -> None:
         self.elapsed_s += passed_s
-        while self.value and self.elapsed_s + EPSILON_S >= self._period_s(self.value):
+        while self.value and reached(self.elapsed_s, self._period_s(self.value)):
             self.elapsed_s = max(0.0, self.elapsed_s - self._period_s(self.value))
             self.value -= 1
         if not self.value:

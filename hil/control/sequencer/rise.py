@@ -5,8 +5,9 @@ from collections import deque
 from dataclasses import dataclass, field
 
 from hil.control.sequencer.states import Waiting
-from hil.control.sequencer.step import Failure, Sense, Step
-from hil.rig.plan import RELAY_SLACK_S, Bus, Plan
+from hil.control.sequencer.step import Failure, GapStep, Sense
+from hil.rig.plan import RELAY_SLACK_S
+from hil.rig.route import Bus
 
 # The battery and the bus are not converted at the same instant.
 _SKEW_S = 0.002
@@ -64,14 +65,11 @@ class Curve:
 
 
 @dataclass
-class Rise(Step):
+class Rise(GapStep):
     curves: dict[str, Curve] = field(default_factory=dict, init=False)
 
     waiting = Waiting.BUS
     heats = True
-
-    def sensors(self, plan: Plan) -> tuple[str, ...]:
-        return (plan.table.battery_sensor, *self.stage.buses)
 
     def begin(self, sense: Sense) -> None:
         # The step before this one has the same sensors, so these readings are valid.
@@ -93,6 +91,6 @@ class Rise(Step):
             arrived.append(curve.arrived(gap_v, sense.value(name), at_s, stage.done_gap_v))
         if all(arrived) and sense.battery_holds(stage):
             return True
-        if self.waited_s(sense) >= stage.timeout_s:
+        if self.has_waited(sense, stage.timeout_s):
             raise Failure("precharge_timeout", stage.name)
         return False

@@ -14,12 +14,11 @@ from typing import ClassVar
 
 from hil.control.sequencer.states import Waiting
 from hil.control.snapshot import Reading
+from hil.control.timing import reached
 from hil.control.weld import Verdict
 from hil.rig.circuit import Switches
-from hil.rig.plan import Plan, Stage
-
-# Tick times are sums of floats; a timer that is due must not slip a tick for a rounding error.
-EPSILON_S = 1e-9
+from hil.rig.plan import Plan
+from hil.rig.route import Stage
 
 
 class Failure(Exception):
@@ -77,19 +76,36 @@ class Step:
     heats: ClassVar[bool] = False
 
     def sensors(self, plan: Plan) -> tuple[str, ...]:
+        """The readings that it cannot do without."""
         return ()
 
     def begin(self, sense: Sense) -> None:
         """Called as the outputs change; `settled_s` is already set."""
 
     def done(self, sense: Sense) -> bool:
-        return self.waited_s(sense) >= self.hold_s
+        return self.has_waited(sense, self.hold_s)
 
     def blind(self, sensor: str) -> Failure:
         return Failure("sensor_lost", sensor)
 
-    def waited_s(self, sense: Sense) -> float:
-        return sense.now_s - self.settled_s + EPSILON_S
+    def resistor_watts(self, sense: Sense) -> float:
+        """From the measured gap. What is not known counts at its worst."""
+        if not self.heats or reached(self.settled_s, sense.now_s):
+            return 0.0
+        battery_v = sense.readings[sense.plan.table.battery_sensor].value or self.stage.volts
+        gap_v = max(abs(battery_v - (sense.readings[bus].value or 0.0)) for bus in self.stage.buses)
+        return self.stage.watts_per_v2 * gap_v**2
+
+    def has_waited(self, sense: Sense, duration_s: float) -> bool:
+        return reached(sense.now_s, self.settled_s + duration_s)
+
+
+@dataclass
+class GapStep(Step):
+    """A step that compares the battery with every bus."""
+
+    def sensors(self, plan: Plan) -> tuple[str, ...]:
+        return (plan.table.battery_sensor, *self.stage.buses)
 
 
 class Procedure:
@@ -138,10 +154,10 @@ class Procedure:
         for sensor in self._sensors:
             value, at_s = sense.readings[sensor]
             if value is None:
-                if sense.now_s - self._seen_s + EPSILON_S >= sense.plan.table.sensor_wait_s:
+                if reached(sense.now_s, self._seen_s + sense.plan.table.sensor_wait_s):
                     raise step.blind(sensor)
                 return
             oldest_s = min(oldest_s, at_s)
         self._seen_s = sense.now_s
-        if oldest_s + EPSILON_S >= step.settled_s and step.done(sense):
+        if reached(oldest_s, step.settled_s) and step.done(sense):
             self.advance()

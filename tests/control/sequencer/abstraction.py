@@ -20,8 +20,9 @@ from hil.control.snapshot import Reading, Snapshot
 from hil.rig.circuit import Circuit
 from hil.rig.inputs import Inputs
 from hil.rig.load import load_rig
-from hil.rig.plan import Bus, Plan, Route, Stage
+from hil.rig.plan import Plan
 from hil.rig.proofs import BusProof, DeadProof, Suspects
+from hil.rig.route import Bus, Route, Stage
 from hil.rig.schema import Rig
 from hil.rig.sensors import Sensor
 from hil.rig.slope import SlopeSettings

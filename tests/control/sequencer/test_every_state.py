@@ -11,10 +11,9 @@ import pytest
 
 from hil.control.faults import Faults
 from hil.control.interlock import Interlock
-from hil.control.sequencer import TRANSITIONS
+from hil.control.sequencer import TRANSITIONS, machine
 from hil.control.sequencer.connected import GapClosed
 from hil.control.sequencer.links import LinksParted
-from hil.control.sequencer.machine import Sequencer
 from hil.control.sequencer.rise import Rise
 from hil.rig.load import load_rig
 from tests.control.sequencer.abstraction import EPOCH_S, TICK_S, World, dump, essence
@@ -162,7 +161,7 @@ def no_interlock(_self, _now_s, wanted, *_):
         ),
         ("precharge", NO_FAULT, [(Faults, "set", lambda *_: None)], "the stop left"),
         ("precharge", ("main_n", "stuck_open"), [(Faults, "clear", lambda _: None)], "a trap"),
-        ("precharge", NO_FAULT, [(Sequencer, "_left_s", lambda *_: 1)], "standby can last for ever"),
+        ("precharge", NO_FAULT, [(machine, "reached", lambda *_: False)], "standby can last for ever"),
     ],
     ids=["short", "gap", "stop", "trap", "wait"],
 )
