@@ -152,28 +152,33 @@ def _savvycan(lines: list[str]) -> LogFormat | None:
     for line in lines:
         for delimiter in ",;\t":
             names = [re.sub(r"\W", "", cell).casefold() for cell in split_cells(line, delimiter)]
-            if names[:2] == ["timestamp", "id"] and "d1" in names and {"len", "dlc"} & set(names):
+            if {"timestamp", "id", "d1"} <= set(names) and {"len", "dlc"} & set(names):
                 return LogFormat("SavvyCAN CSV", _savvycan_parser(names, delimiter))
     return None
 
 
 def _savvycan_parser(names: list[str], delimiter: str) -> Callable[[str], Frame | None]:
     length_at = names.index("len" if "len" in names else "dlc")
-    data_at = names.index("d1")
+    stamp_at, id_at = names.index("timestamp"), names.index("id")
+    data_at = [names.index(name) for n in range(1, 65) if (name := f"d{n}") in names]
+    # CAN FD frames run on past the last heading.
+    data_at += range(max(data_at) + 1, max(data_at) + 64)
     bus_at = names.index("bus") if "bus" in names else None
     extended_at = names.index("extended") if "extended" in names else None
 
     def parse(line: str) -> Frame | None:
         cells = split_cells(line, delimiter)
-        stamp = cells[0].strip().replace(",", ".")
+        stamp = cells[stamp_at].strip().replace(",", ".")
         if not stamp.lstrip("-")[:1].isdigit():
             return None
+        if "e" in stamp.casefold():
+            raise ValueError("a spreadsheet has rounded the time, and hidden its unit")
         # Whole numbers are microseconds.
         at_s = float(stamp) if "." in stamp else int(stamp) / 1e6
-        frame_id = int(cells[1], 16)
+        frame_id = int(cells[id_at], 16)
         flagged = extended_at is not None and cells[extended_at].strip().casefold() in ("true", "1")
         channel = "0" if bus_at is None else cells[bus_at].strip()
-        data = bytes([int(cells[data_at + index], 16) for index in range(int(cells[length_at]))])
+        data = bytes([int(cells[data_at[index]], 16) for index in range(int(cells[length_at]))])
         return Frame(at_s, channel, frame_id, flagged or frame_id > LAST_STANDARD_ID, data)
 
     return parse

@@ -164,7 +164,7 @@ def _choose_channel(
                 str(source.path),
                 f"has no frame that holds {signal.name} (id 0x{signal.frame_id:X}, "
                 f"at least {signal.bits.bytes_needed} bytes)",
-                "Check the signal, and that the log is of the right bus.",
+                " ".join(["Check the signal, and that the log is of the right bus.", *source.warnings]),
             )
     where = "; ".join(
         f"{signal.name} is on {', '.join(sorted(channels))}"

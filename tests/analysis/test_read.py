@@ -127,6 +127,7 @@ TYPED = {
         f"Time Stamp,ID,Extended,Bus,LEN,{BYTES}\n", "{s:.6f},0x{id:x},{ext},0,{len},{commas}"
     ),
     "SavvyCAN, resaved": SAVVYCAN.replace(",", ";").replace("\n", "\r\n").encode("utf-16"),
+    "SavvyCAN, rearranged": typed(f"ID,LEN,Time Stamp,{BYTES}\n", "{id:X},{len},{us},{commas}"),
     "candump's screen": typed("", " ({s:.6f})  can0  {name}   [{len}]  {spaced}"),
     "ASC, no header": typed("", "  {s:.6f} 1  {name}{x}\tRx   d {len} {spaced}"),
     "ASC, decimal, relative": typed(
@@ -162,6 +163,11 @@ def test_a_damaged_line_costs_only_itself(tmp_path, logs):
     battery, bus, [warning] = read(tmp_path, logs[".log"].replace(b"#0190", b"#01Z0"))
     assert (battery, bus) == (BATTERY, BUS[::2])
     assert "1 damaged" in warning
+
+
+def test_times_that_a_spreadsheet_rounded_are_refused(tmp_path):
+    with pytest.raises(InputError, match=r"no frame.*damaged.*E\+06"):
+        read(tmp_path, typed(f"Time Stamp,ID,LEN,{BYTES}\n", "{us:.2E},{id:08X},{len},{commas}"))
 
 
 def test_a_clock_that_goes_back_is_counted_on(tmp_path, logs):
