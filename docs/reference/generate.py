@@ -33,7 +33,7 @@ def table(head: Iterable[str], rows: Iterable[Iterable[object]]) -> Iterator[str
 
 def faults() -> Iterator[str]:
     yield "# Faults\n"
-    yield "A trace shows a fault's place after a colon. [Diagnostics](../diagnostics.md) explains the codes.\n"
+    yield "A fault's place follows a colon. [Diagnostics](../diagnostics.md) explains the codes.\n"
     yield from table(("Reaction", "Means"), ((each.name.lower(), text) for each, text in REACTIONS.items()))
     yield from table(
         ("Fault", "Code", "Severity", "Reaction", "Ends", "Meaning", "Check"),
@@ -121,8 +121,8 @@ def rig_keys() -> Iterator[str]:
 
 def can_messages() -> Iterator[str]:
     yield "# CAN messages\n"
-    yield "From [hil.dbc](../../dbc/hil.dbc); [CAN](../can.md) says how to use them. `hil dbc RIG` puts a rig's"
-    yield "own names on the numbered signals. Bits are given as start and length, low byte first.\n"
+    yield "From [hil.dbc](../../dbc/hil.dbc); [CAN](../can.md) says how to use them. `hil dbc RIG` puts a"
+    yield "rig's own names on the numbered signals. Bits are given as start and length, low byte first.\n"
     for message in sorted(load_database().messages, key=lambda each: each.frame_id):
         cycle = f", every {message.cycle_time} ms" if message.cycle_time else ""
         yield f"## {message.name}\n\n`0x{message.frame_id:03X}` from {', '.join(message.senders)}{cycle}."

@@ -50,7 +50,7 @@ def folder(tmp_path_factory):
 
 def from_manual(page, start, port):
     """The code block that begins so, pointed at this daemon."""
-    blocks = re.findall(r"```\w+\n(.*?)```", (ROOT / "docs" / page).read_text(), re.DOTALL)
+    blocks = re.findall(r"```\w+\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
     return next(block for block in blocks if block.startswith(start)).replace("29536", str(port))
 
 
@@ -73,7 +73,7 @@ def weld(client):
 
 
 def test_the_manuals_python_can_example_reaches_main_and_goes_back(shared_daemon, client, folder):
-    assert run_python(from_manual("can.md", "import can", shared_daemon.port), folder).split() == [
+    assert run_python(from_manual("README.md", "import can", shared_daemon.port), folder).split() == [
         "main",
         "off",
     ]
@@ -83,7 +83,7 @@ def test_the_manuals_python_can_example_reaches_main_and_goes_back(shared_daemon
 
 
 def test_the_manuals_cantools_monitor_shows_the_rig(shared_daemon, folder):
-    program, *arguments = shlex.split(from_manual("can.md", "cantools monitor", shared_daemon.port))
+    program, *arguments = shlex.split(from_manual("README.md", "cantools monitor", shared_daemon.port))
     command = [Path(HIL).with_name(program), *arguments]
     screen, terminal = pty.openpty()
     environment = os.environ | {"TERM": "xterm", "LINES": "200", "COLUMNS": "200"}
@@ -126,7 +126,7 @@ def test_udsoncan_and_hil_faults_read_and_clear_a_weld(shared_daemon, client, fo
                 frozen |= dbc.decode_message(snapshot.did - 0x1000, snapshot.raw_data)
             assert frozen["v_bus"] == pytest.approx(entry["freeze_frame"]["v_bus"], abs=0.001)
 
-    assert "130101" in run_python(from_manual("diagnostics.md", "import can", shared_daemon.port), folder)
+    assert "130101" in run_python(from_manual("docs/diagnostics.md", "import can", shared_daemon.port), folder)
     assert "welded" not in [each.name for each in client.troubles()]
 
 
