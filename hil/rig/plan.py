@@ -12,7 +12,7 @@ from hil.rig.inputs import MODES
 from hil.rig.parts import Resistor
 from hil.rig.proofs import DeadProof, bus_proof, bus_proofs, dead_proof, link_proofs
 from hil.rig.response import Precharging
-from hil.rig.route import Bus, Pair, Route, Stage
+from hil.rig.route import Bus, Module, Pair, Route, Stage
 from hil.rig.schema import Rig
 from hil.rig.slope import SlopeSettings, derive_slope_settings
 
@@ -45,6 +45,7 @@ class Plan:
                 "Put the two in series across a main contactor.",
             )
 
+        self.modules = self._sensed_modules()
         stages = {name: self._stage(name, each) for name, each in staging.stage.items()} if staging else {}
         self._link_sets = [stage.links for stage in stages.values()]
         self.links = frozenset().union(*self._link_sets)
@@ -82,6 +83,17 @@ class Plan:
 
     def pack_is_open(self, links: Switches) -> bool:
         return self._circuit.source_v(links, self.table.battery_sensor) is None
+
+    def _sensed_modules(self) -> dict[str, Module]:
+        """The pack's modules that have a sensor of their own, by that sensor."""
+        circuit, pack = self._circuit, self.table.battery_sensor
+        sensors = {each.between: name for name, each in self.rig.sensor.items() if name != pack}
+        pack_return = circuit.return_of(circuit.sensor_nodes(pack)[0])
+        return {
+            sensors[part.between]: Module(name, part.volts)
+            for name, part in circuit.batteries.items()
+            if part.between in sensors and circuit.return_of(part.between[0]) == pack_return
+        }
 
     def _joined(self, sensor: str, other: str, closed: Switches) -> bool:
         """Whether two sensors are across the same two points."""
@@ -162,13 +174,10 @@ class Plan:
         )
 
     def _parallel(self, links: Switches) -> tuple[Pair, ...]:
-        sensors = {each.between: name for name, each in self.rig.sensor.items()}
-        batteries = self._circuit.batteries
-        sensed = {sensors[part.between]: name for name, part in batteries.items() if part.between in sensors}
         allowed_v = self.rig.staging.module_gap_v if self.rig.staging else None
         return tuple(
-            Pair((one, other), (sensor, other_sensor), allowed_v or _GAP_SHARE * batteries[one].volts)
-            for (sensor, one), (other_sensor, other) in combinations(sensed.items(), 2)
+            Pair((one.name, other.name), (sensor, other_sensor), allowed_v or _GAP_SHARE * one.volts)
+            for (sensor, one), (other_sensor, other) in combinations(self.modules.items(), 2)
             if self._joined(sensor, other_sensor, links)
         )
 

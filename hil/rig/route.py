@@ -23,6 +23,12 @@ class Bus(Response):
 
 
 @dataclass(frozen=True)
+class Module:
+    name: str
+    volts: float
+
+
+@dataclass(frozen=True)
 class Pair:
     """Two sensed modules that a stage puts in parallel."""
 

@@ -173,3 +173,14 @@ def test_the_record_of_a_controller_that_is_turned_off_is_kept():
 def test_malformed_memory_is_refused(memory):
     with pytest.raises(ValueError, match="validation error"):
         Engine(RIG, memory)
+
+
+def test_between_ticks_only_the_failover_reacts():
+    rig = bench("vehicle")
+    rig.run(0.5)
+    snapshot = Snapshot(rig.now_s, rig.twin.readings(), Inputs(ready=True, comparator=True))
+    outcome = rig.engine.react(snapshot)
+    assert (outcome.status["failover.state"], outcome.status[STATE]) == ("isolating", "off")
+    assert "backup" in outcome.driven
+    assert "tie" not in outcome.driven
+    assert not Engine(RIG).react(Snapshot(0, bench().twin.readings(), snapshot.inputs)).driven

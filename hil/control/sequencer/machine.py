@@ -104,10 +104,10 @@ class Sequencer:
             self._sense.verdict = _VERDICTS.get(failure.name, self._sense.verdict)
             if self.state == State.PRECHARGE:
                 self._count_failure()
-            reaction = FAULTS[failure.name].reaction
-            if reaction == Reaction.REPORT:
+            if FAULTS[failure.name].reaction == Reaction.REPORT:
                 self._procedure.advance()
-            elif reaction >= Reaction.TRIP or self.state in (State.PRECHARGE, State.OPENING):
+            elif self.state == State.OPENING:
+                # It cannot go on in order; elsewhere the fault's reaction decides.
                 self._enter(State.FAULT)
 
     def _count_failure(self) -> None:

@@ -332,3 +332,35 @@ def test_the_inlet_waits_for_low_current_too():
     rig.set(ready=False)
     rig.hold({"charge_p": 1}, 0.9)
     rig.wait_for({"main_p": 0, "charge_p": 0, "faults": "opened_under_load"}, 0.15)
+
+
+def test_a_module_that_a_late_link_shorts_is_reported():
+    rig = bench("staged-six")
+    rig.inject("link_a", "slow", 0.2)
+    rig.set(ready=True, mode="charge_1200")
+    rig.wait_for({STATE: "fault", "faults": "battery_implausible:module_2"}, 3)
+
+
+@pytest.mark.parametrize(
+    ("injection", "state"), [(("force", 200.5), "main"), (("lost",), "main"), (("force", 199.5), "fault")]
+)
+def test_a_module_has_collapsed_below_half_its_voltage(injection, state):
+    rig = bench("staged-800")
+    rig.set(ready=True)
+    rig.wait_for({STAGE: 2}, 2)
+    rig.inject("v_module_1", *injection)
+    rig.wait_for({STATE: {"not": "precharge"}}, 2)
+    assert rig.row[STATE] == state
+
+
+def test_slow_module_sensors_do_not_delay_the_start():
+    rig = bench("staged-800", {"sensor.v_module_1.rate_hz": 1})
+    rig.set(ready=True)
+    rig.wait_for({"link_b": 1}, 0.1)
+
+
+def test_an_opening_that_goes_blind_ends_at_once():
+    rig = start(bench("staged-800", {"weld": False}))
+    rig.inject("v_battery", "lost")
+    rig.wait_for({STATE: "opening"}, 0.3)
+    rig.wait_for({STATE: "fault", "faults": "sensor_lost:v_battery"}, 0.3)

@@ -330,6 +330,7 @@ def test_that_wait_ends(lost):
         rig.inject("r_bleed", "none")
         rig.inject("i_battery", "lost")
     assert rig.wait_for({"main_p": 0, "faults": "opened_under_load"}, 1) == pytest.approx(0.5, abs=TICK_S)
+    assert closed(rig) == {"main_n"}
 
 
 def test_the_stop_does_not_wait_for_the_current():
