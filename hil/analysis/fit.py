@@ -55,22 +55,21 @@ def read_drives(source: Source, columns: Columns) -> list[list[Sample]]:
     drives: list[list[Sample]] = []
     drive: list[Sample] | None = None
     start_s = settled_c = 0.0
+    unsettled = f"no row has a value in each of {', '.join(filter(None, columns))}"
     for line, starts, (time_s, regulator_c, battery_c) in _driving_rows(source, columns):
         if starts:
             start_s, settled_c, drive = time_s, regulator_c, None
             if abs(regulator_c - battery_c) <= _SETTLED_GAP_C:
                 drives.append(drive := [])
             else:
-                source.warn(
-                    f"the drive from line {line} was left out: it does not start settled, with the "
-                    f"regulator at {regulator_c:g} °C and the battery at {battery_c:g} °C"
-                )
+                unsettled = f"its first whole row, line {line}, has {regulator_c:g} and {battery_c:g} °C"
+                source.warn(f"a drive that does not start settled was left out: {unsettled}")
         if drive is not None and (not drive or time_s - start_s >= drive[-1].hours * 3600 + _SAMPLE_S):
             drive.append(Sample(settled_c, (time_s - start_s) / 3600, regulator_c, battery_c))
     if not drives:
         raise InputError(
             str(source.path),
-            "has no drive that starts settled",
+            f"has no drive that starts settled: {unsettled}",
             f"Log from ignition-on, after a rest that brings both temperatures within {_SETTLED_GAP_C} °C.",
         )
     return drives
@@ -85,7 +84,8 @@ def _driving_rows(source: Source, columns: Columns) -> Iterator[tuple[int, bool,
             continue
         place = f"{source.path}: line {line}"
         if time_s < last_s:
-            raise InputError(place, "time goes backwards", "Put each drive in a file of its own.")
+            cause = f"time goes backwards, from {last_s:g} to {time_s:g} s"
+            raise InputError(place, cause, "Give each drive its own file, and use no thousands separator.")
         if not all(_COLDEST_C <= each <= _HOTTEST_C for each in (regulator_c, battery_c)):
             raise InputError(place, "has an impossible temperature", "Give °C; leave a missing one empty.")
         yield line, starts or time_s - last_s > _PAUSE_S, (time_s, regulator_c, battery_c)

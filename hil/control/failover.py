@@ -14,10 +14,11 @@ import math
 from enum import StrEnum
 
 from hil.control.failover_search import FeedSearch
-from hil.control.failover_watch import BackupGauge, Generator, Level, SystemWatch, reached
+from hil.control.failover_watch import BackupGauge, Generator, Level, SystemWatch
 from hil.control.fault_table import Reaction
 from hil.control.faults import Faults
 from hil.control.snapshot import Record, Snapshot, Status
+from hil.control.timing import reached
 from hil.rig.failover_plan import plan_failover
 from hil.rig.schema import Rig
 
@@ -55,19 +56,18 @@ class Failover:
         self._plan = plan = plan_failover(rig, table)
         self._faults = faults
         self.outputs = table.outputs
-        sensors = (table.system_1_sensor, table.system_2_sensor)
-        self._one, self._two = (
-            SystemWatch(sensor, node, table.threshold_v, plan.confirm_s)
-            for sensor, node in zip(sensors, plan.system_nodes, strict=True)
+        self._one = SystemWatch(
+            table.system_1_sensor, plan.system_nodes[0], table.threshold_v, plan.confirm_s
+        )
+        self._two = SystemWatch(
+            table.system_2_sensor, plan.system_nodes[1], table.threshold_v, plan.confirm_s
         )
         self._generator = Generator(table)
         self._gauge = BackupGauge(table, plan)
         self.state = NORMAL
         self._running = False
         self._autonomy = False
-        self._isolated_s = -math.inf
-        self._backup_until_s = -math.inf
-        self._generator_back_s = -math.inf
+        self._isolated_s = self._backup_until_s = self._generator_back_s = self._dips_lapse_s = -math.inf
         self._search: FeedSearch | None = None
         self._forget()
 
@@ -78,7 +78,6 @@ class Failover:
         self._crossed = False
         self._unstable = False
         self._dips = 0
-        self._dips_lapse_s = -math.inf
 
     def step(self, snapshot: Snapshot) -> frozenset[str]:
         now_s = snapshot.now_s
@@ -237,7 +236,7 @@ class Failover:
         self._healthy = tuple(feed for feed in self._healthy if feed not in search.faulty)
         if over:
             self._search = None
-            if search.bus_low or not (search.faulty or self._forgive_dip(now_s)):
+            if self._two.suspected or not (search.faulty or self._forgive_dip(now_s)):
                 self._ground(self._two)
                 self._healthy = ()
 
@@ -248,6 +247,8 @@ class Failover:
 
     def _forgive_dip(self, now_s: float) -> bool:
         """Count a dip that came to nothing. False if it is one too many."""
+        if self._unstable:
+            return False
         self._dips = 1 if reached(now_s, self._dips_lapse_s) else self._dips + 1
         self._dips_lapse_s = now_s + self._table.dip_window_s
         if self._dips > self._table.dip_limit:
@@ -255,7 +256,7 @@ class Failover:
         return not self._unstable
 
     def _give_up(self) -> None:
-        self._unstable, self._dips = True, 0
+        self._unstable = True
         self._faults.report("supply_unstable")
 
     def _was_cleared(self) -> bool:

@@ -15,8 +15,7 @@ class FeedSearch:
         self._untried = () if only_feed else feeds
         self._suspects = feeds if only_feed else ()
         self.closed: tuple[str, ...] = ()
-        self.faulty: tuple[str, ...] = ()
-        self.bus_low = False
+        self.faulty: frozenset[str] = frozenset()
 
     def start(self, now_s: float) -> None:
         if self._untried or self._suspects:
@@ -26,15 +25,13 @@ class FeedSearch:
             self._system.suspect(now_s)
 
     def step(self, now_s: float) -> bool:
-        """True when the search is over."""
+        """True when the search is over. If the system is still suspected then, its own bus is at fault."""
         if self.closed:
             self._try_feed(now_s)
             return False
         if self._system.level is not Level.GOOD:
-            self.bus_low = self._system.stayed_low(now_s)
-            return self.bus_low
-        self.faulty += self._suspects
-        self._suspects = ()
+            return self._system.stayed_low(now_s)
+        self.faulty = self.faulty.union(self._suspects)
         if not self._untried:
             return True
         self._close(self._untried[:1], now_s)

@@ -5,20 +5,15 @@ from enum import Enum
 from itertools import pairwise
 
 from hil.control.snapshot import Snapshot
+from hil.control.timing import reached
 from hil.rig.failover_plan import FailoverPlan
 from hil.rig.low_voltage import FailoverTable
 
-# Sums of tick times carry rounding, which must not cost a whole tick.
-_ROUNDING_S = 1e-9
 _GAUGE_FILTER_S = 0.05
 # Keeps noise from flickering `autonomy` while the charge is at its limit.
 _GAUGE_HYSTERESIS = 0.005
 # A backup that reads this many times its full voltage is being charged.
 _OVERFULL = 1.025
-
-
-def reached(now_s: float, deadline_s: float) -> bool:
-    return now_s >= deadline_s - _ROUNDING_S
 
 
 class Level(Enum):

@@ -19,6 +19,7 @@ from hil.control.faults import Faults
 from hil.control.regulator_law import base_v, correction_v, estimate_settled_c
 from hil.control.regulator_memory import IgnitionOff, RegulatorMemory
 from hil.control.snapshot import Record, Snapshot, Status
+from hil.control.timing import reached
 from hil.rig.schema import Rig
 
 
@@ -157,7 +158,7 @@ class Regulator:
 
     def _watch_temperature(self, now_s: float, regulator_c: float | None) -> None:
         self._blind_since_s = min(self._blind_since_s, now_s) if regulator_c is None else math.inf
-        failed = now_s - self._blind_since_s >= self._grace_s
+        failed = reached(now_s, self._blind_since_s + self._grace_s)
         self._faults.set("regulator_temperature", failed)
         if failed:
             # A reading that returns later is of a regulator that has warmed since the ignition came on.
@@ -166,5 +167,5 @@ class Regulator:
     def _watch_battery(self, now_s: float, gap_v: float) -> None:
         table = self._table
         self._short_since_s = min(self._short_since_s, now_s) if gap_v > table.charge_gap_v else math.inf
-        self._faults.set("not_charging", now_s - self._short_since_s >= table.charge_timeout_s)
+        self._faults.set("not_charging", reached(now_s, self._short_since_s + table.charge_timeout_s))
         self._faults.set("over_voltage", self.state is CUT)

@@ -69,7 +69,7 @@ def test_one_season_cannot_give_the_seasons_coefficient(log):
 def test_a_pause_starts_a_new_drive_and_a_hot_start_is_left_out(log):
     found = fit(log([*drive(0), "23000,70,40", "23060,75,40", *drive(35, from_s=90_000)]))
     assert (found["drives"], found["coefficients"]) == (2, pytest.approx(TRUE, rel=0.03))
-    assert "line 362 was left out" in found["warnings"][0]
+    assert "left out: its first whole row, line 362," in found["warnings"][0]
 
 
 def test_columns_by_option_with_the_ignition_and_an_empty_cell(log):
@@ -86,7 +86,8 @@ def test_an_ideal_that_is_out_of_reach_is_pointed_out(log):
 @pytest.mark.parametrize(
     ("rows", "options", "message"),
     [
-        (["0,80,30", "60,80,31"], [], "no drive that starts settled"),
+        (["0,80,30", "60,80,31"], [], "no drive that starts settled: .* line 2, has 80 and 30 °C"),
+        (["0,,30"], [], "no row has a value in each of"),
         (["0,20,20", "60,30,20", "30,40,20"], [], "line 4: time goes backwards"),
         (["0,293,293"], [], "line 2: has an impossible temperature"),
         (drive(20, hours=0.2), [], "no drive lasts 15 minutes"),

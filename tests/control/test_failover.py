@@ -98,6 +98,10 @@ def test_system_2_is_not_judged_before_the_tie_has_closed(cause):
     assert f.tick()["state"] == "isolating"
 
 
+def test_the_backup_stays_open_at_power_up():
+    assert "backup" not in build(overrides={"output.tie.kind": "relay"}).tick().on
+
+
 def test_a_reading_counts_by_when_it_was_taken():
     f = build()
     f.age_s = 0.015
@@ -456,6 +460,20 @@ def test_clearing_forgets_the_dips():
     f = dip(dip(single(dip_limit=1)))
     f.faults.clear()
     assert f.ticks_until("normal") == 11
+
+
+def test_clearing_a_ground_fault_forgets_the_dips_before_it():
+    f = on_primary(dip(single(dip_limit=1)))
+    f.faults.clear()
+    assert f.ticks_until("normal", v_system_2=GOOD) == 11
+
+
+def test_clearing_ends_a_search():
+    f = multi()
+    f.ticks_until("locating", v_system_2=short_behind("feed_1"))
+    assert f.tick(10).active == {"ground_fault:load_1"}
+    f.faults.clear()
+    assert state_of(f.tick()) == ("isolating", {"backup"} | FEEDS, set())
 
 
 def test_clearing_forgets_cross_feed():

@@ -84,7 +84,7 @@ def test_autonomy_needs_more_than_80_percent_and_does_not_flicker_there():
 
 def test_a_backup_above_full_with_its_switch_open_is_reported():
     f = build().tick(2)
-    seen = [(f.tick(v_backup=volts)["autonomy"], f.active) for volts in (13.42, 13.43, 13)]
+    seen = [(f.tick(v_backup=volts)["autonomy"], f.active) for volts in (1.025 * 13.1, 13.43, 13)]
     assert seen == [(1, set()), (0, {"backup_high"}), (1, set())]
     assert "backup_high" not in on_backup(v_backup=14).active
 
