@@ -58,7 +58,8 @@ static bool keep_faults(hil_link_t *link, const hil_fault_t *faults, size_t coun
     bool changed = count != link->fault_count;
     for (size_t i = 0; i < count; i++) {
         const hil_fault_t *old = &link->faults[i];
-        changed |= old->code != faults[i].code || old->place != faults[i].place || old->joined != faults[i].joined;
+        changed |= old->code != faults[i].code || old->place != faults[i].place;
+        changed |= old->joined != faults[i].joined;
         link->faults[i] = faults[i];
     }
     link->fault_count = count;

@@ -104,7 +104,7 @@ class Sent(_Foreign):
             if not self._carries(bits := self._bits[name], self._blank):
                 mend = f"Give {bits.signal.multiplexer_signal} its value for that, in `constant`."
                 raise InputError(place, f"the multiplexer does not select {name}", mend)
-        self._due_s = -math.inf
+        self._due_s: float | None = None
         self._sent = 0
 
     def _constant(self, name: str, value: float | str) -> int:
@@ -125,10 +125,11 @@ class Sent(_Foreign):
     def frame(self, now_s: float, period_s: float, value_of: Callable[[str], Any]) -> Frame | None:
         """None unless it is due in this tick. Nor is it sent with a value that a signal cannot say."""
         # Ticks jitter, so what is due within half of one goes now.
-        if self._due_s > now_s + period_s / 2:
+        soon_s, due_s = now_s + period_s / 2, now_s if self._due_s is None else self._due_s
+        if due_s > soon_s and self.cycle_s > period_s:
             return None
-        # After a stall the cycle starts afresh; what was missed is not made up for.
-        self._due_s = (self._due_s if now_s - self._due_s < self.cycle_s else now_s) + self.cycle_s
+        # What a stall has missed is not made up for.
+        self._due_s = due_s + self.cycle_s * (1 + (soon_s - due_s) // self.cycle_s)
         data = self._blank.copy()
         for bound in self.bound:
             if (raw := bound.raw(value_of(bound.name))) is None:

@@ -14,6 +14,7 @@ from hil.control.external_weld import WeldWatch, listed
 from hil.control.fault_table import Reaction
 from hil.control.faults import Faults, fault_key
 from hil.control.snapshot import Record, Report, Snapshot, Status
+from hil.control.timing import reached
 from hil.rig.circuit import Switches
 from hil.rig.external_checks import handed_over
 from hil.rig.plan import plan_for
@@ -37,8 +38,6 @@ BLAMED = frozenset(
 # The entry of such a fault's freeze frame that says in words what the device did.
 CAUSE = "cause"
 _NONE: Switches = frozenset()
-# Tick times are sums of floats.
-_EPSILON_S = 1e-9
 
 
 class External:
@@ -92,7 +91,7 @@ class External:
             since_s, limit_s = self._started_s, self._table.start_s
         else:
             since_s, limit_s = report.at_s, self._table.timeout_s
-        lost = now_s - since_s + _EPSILON_S >= limit_s
+        lost = reached(now_s, since_s + limit_s)
         if lost and report.refused:
             self._blame("external_bad_frames", "", f"for {limit_s:g} s its commands had {report.refused}")
         elif lost:
@@ -107,7 +106,7 @@ class External:
             self._stopped_s = None
         elif self._stopped_s is None:
             self._stopped_s = snapshot.now_s
-        elif snapshot.now_s - self._stopped_s + _EPSILON_S >= self._table.stop_s:
+        elif reached(snapshot.now_s, self._stopped_s + self._table.stop_s):
             names = listed(self._report.on & self._contactors)
             cause = f"it still asked for {names} {self._table.stop_s:g} s after the emergency stop"
             self._blame("external_ignored_stop", "", cause)
@@ -134,7 +133,6 @@ class External:
             if key not in self._known and (cause := self._cause(key, snapshot)):
                 self._faults.memory[key].freeze_frame[CAUSE] = cause
         self._known = active
-        self._causes.clear()
         return active + tuple(key for key in self._report.faults if key not in active)
 
     def _cause(self, key: str, snapshot: Snapshot) -> str | None:

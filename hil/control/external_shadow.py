@@ -8,6 +8,7 @@ from collections.abc import Collection
 from typing import TYPE_CHECKING
 
 from hil.control.snapshot import Snapshot, Status
+from hil.control.timing import reached
 from hil.rig.circuit import Switches
 from hil.rig.schema import Rig
 
@@ -16,7 +17,6 @@ if TYPE_CHECKING:
 
 _COMPARED = (".state", ".verdict", ".target_v")
 _CONTEXT = (".state", ".waiting")
-_EPSILON_S = 1e-9
 
 
 class Shadow:
@@ -49,7 +49,7 @@ class Shadow:
             if column not in self._onsets:
                 self._onsets[column] = (snapshot.now_s, self._describe(column, theirs, ours, outcome))
             since_s, cause = self._onsets[column]
-            if snapshot.now_s - since_s + _EPSILON_S >= self._table.tolerance_s:
+            if reached(snapshot.now_s, since_s + self._table.tolerance_s):
                 self.differences.setdefault(column if column in self._outputs else "", cause)
 
     def _cell(self, column: str, on: Switches, status: Status) -> str | float | None:

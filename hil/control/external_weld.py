@@ -24,10 +24,7 @@ class WeldWatch:
         self._main = frozenset(plan.table.contactors)
         self._watched = self._main | plan.precharge
         # The welds that it has yet to report: made while it was connected, and made while it was not.
-        self._before_opening = _NONE
-        self._before_start = _NONE
-        self._connected = False
-        self._resting = True
+        self._before_opening = self._before_start = _NONE
         self._asked = _NONE
 
     def missed(self, snapshot: Snapshot, asked: Switches, made: Switches) -> tuple[str, str] | None:
@@ -36,18 +33,17 @@ class WeldWatch:
         verdict, state = report.status.get("weld.verdict"), report.status.get("sequencer.state")
         if verdict == "welded" or any(key.partition(":")[0] in _REPORTS for key in report.faults):
             made = _NONE
-        self._before_opening = made if self._connected else self._before_opening & made
-        self._before_start = made if self._resting else self._before_start & made
-        connecting = not self._connected and self._main <= asked
+        was_connected, connected = self._main <= self._asked, self._main <= asked
+        self._before_opening = made if was_connected else self._before_opening & made
+        self._before_start = self._before_start & made if self._asked & self._watched else made
         closing, self._asked = bool(asked - self._asked), asked
-        self._connected, self._resting = self._main <= asked, not asked & self._watched
 
         # The verdict is about the contactor that breaks the circuit.
         if (welds := self._before_opening & self._plan.last) and (verdict, state) == ("open", "off"):
             return self._settle(welds, "it gave the verdict `open` and went to `off`")
-        if (welds := self._before_opening | self._before_start) and connecting:
+        if (welds := self._before_opening | self._before_start) and connected and not was_connected:
             return self._settle(welds, "it reported no weld and went on to close the main contactors")
-        if self._before_opening and closing and not self._connected and self._would_rush(snapshot, asked):
+        if self._before_opening and closing and not connected and self._would_rush(snapshot, asked):
             return self._settle(self._before_opening, "it reported no weld and went on to start again")
         return None
 

@@ -32,7 +32,7 @@ class Binding(Table):
     scale: Annotated[float, Field(ge=1e-9, le=1e9)] | Annotated[float, Field(ge=-1e9, le=-1e-9)] = 1
     """Our value is the signal's times this: 0.001 for a signal in mV."""
     values: dict[str, Raws] = Field(default_factory=dict)
-    """The raw value, or a list, for each of our words (`on` and `off` for a flag). The first of a list is sent."""
+    """The raw value of each of our words (`on` and `off` for a flag), or a list, whose first is sent."""
 
 
 class Checksum(Table):

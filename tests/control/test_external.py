@@ -377,6 +377,12 @@ def test_numbers_may_differ_by_the_tolerance(target_v, differs):
         )
 
 
+def test_equal_numbers_agree():
+    device = Device("alternator", SHADOW | {"external.shadow.compare": ("regulator.target_v",)})
+    # At 13 °C the base is 14.50 V, and the correction is at its limit of 0.3 V.
+    assert not device.tick(times=20, inputs={"ignition": True}, status={"regulator.target_v": 14.8}).faults
+
+
 def test_the_field_is_compared():
     assert Device("alternator", SHADOW).tick({"field"}, 20).faults == ("shadow_differs:field",)
 

@@ -18,7 +18,7 @@ from hil.firmware.bridge import Bridge
 from hil.rig.external_dbc import Checksum
 from hil.rig.inputs import Inputs
 from hil.rig.load import find_rig, load_rig
-from tests.daemon import DEADLINE_S, start_daemon, wait_until
+from tests.daemon import start_daemon, wait_until
 from tests.support import ROOT
 
 REAL = ROOT.parent / "shared/recordings/dbc"
@@ -349,7 +349,7 @@ def test_the_daemon_starts_on_a_request_in_the_users_dbc(tmp_path):
         bus.send(can.Message(arbitration_id=770, is_extended_id=False, data=[1, 0, 0]))
 
         def live():
-            said = link.decode(bus.recv(DEADLINE_S).data)
-            return said["Plus"] and said
+            said = (frame := bus.recv(0.1)) and link.decode(frame.data)
+            return said and said["Plus"] and said
 
-        assert wait_until(live)["Volts"] >= 390_000
+        assert wait_until(live, lambda: daemon.log)["Volts"] >= 390_000

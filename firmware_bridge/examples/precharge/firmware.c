@@ -54,9 +54,10 @@ static void report_status(void)
         .wait_s = HIL_EXTERNAL_SEQUENCER_WAIT_S_NOT_AVAILABLE_CHOICE,
         .resistor_c = hil_external_sequencer_resistor_c_encode((double)sequencer.memory.resistor_c),
     };
+    bool at_rest = sequencer.state == STATE(OFF) && !sequencer.requested;
     struct hil_external_weld_t weld = {
         .verdict = sequencer.verdict,
-        .low_power = sequencer.state == STATE(OFF) && sequencer.verdict == VERDICT(OPEN) && !sequencer.requested,
+        .low_power = at_rest && sequencer.verdict == VERDICT(OPEN),
     };
     hil_link_sequencer(&bench, &status);
     hil_link_weld(&bench, &weld);
@@ -85,7 +86,8 @@ void firmware_poll(uint32_t now_ms)
         hil_link_command(&bench, contactors | lamps());
     }
     /* Not on every tick: flash wears out. */
-    if (state != sequencer.state || count != sequencer.memory.count || (event == HIL_TICK && bench.tick.cleared)) {
+    bool cleared = event == HIL_TICK && bench.tick.cleared;
+    if (cleared || state != sequencer.state || count != sequencer.memory.count) {
         hil_port_store(&sequencer.memory, sizeof sequencer.memory);
     }
 }
