@@ -214,7 +214,9 @@ def _short_patience(monkeypatch):
     monkeypatch.setattr(failover, "_PATIENCE", PATIENCE)
 
 
-@pytest.mark.parametrize("name", ["one feed", "two feeds", pytest.param("both, all", marks=pytest.mark.slow)])
+@pytest.mark.parametrize(
+    "name", ["one feed", *(pytest.param(name, marks=pytest.mark.slow) for name in ("two feeds", "both, all"))]
+)
 def test_every_reachable_state_is_safe(name):
     taken = search(name)
     if name == "two feeds":
