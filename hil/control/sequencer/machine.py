@@ -66,13 +66,12 @@ class Sequencer:
         self._sense.now_s, self._sense.readings = snapshot.now_s, snapshot.readings
         self._requested = self._request.update(snapshot.inputs)
         self._keep_time(snapshot.now_s)
-        self._wait_s = None
         self._run_procedure()
         # A precharge that is given up carries little current, and has nothing to open in order.
         limit = Reaction.OPEN if self.state in (State.OFF, State.PRECHARGE) else Reaction.TRIP
         if self._faults.reaction >= limit and self.state != State.FAULT:
             self._enter(State.FAULT)
-        before = self.state
+        before, self._wait_s = self.state, None
         _HANDLERS[before](self, snapshot)
         if self.state != before:
             # The new state's first step may need no more than this tick's readings. If it fails it will
@@ -126,7 +125,7 @@ class Sequencer:
         self._count_precharge()
         self._counted, self._sense.conducted = state != State.PRECHARGE, False
         self.state, self._entered_s = state, self._sense.now_s
-        self._waiting, self._wait_s = Waiting.REQUEST, None
+        self._waiting = Waiting.REQUEST
         self._request_dropped = False
         self._procedure.start(steps)
 
@@ -167,10 +166,10 @@ class Sequencer:
                 self._faults.set("capacitor_live", apart, sensor)
 
     def _precharge(self, snapshot: Snapshot) -> None:
-        if self._sense.conducted:
+        finished = self._procedure.step is None
+        if self._sense.conducted or finished:
             self._count_precharge()
-        if self._procedure.step is None:
-            self._count_precharge()
+        if finished:
             self._failures = 0
             if not self._serve_request(snapshot):
                 self._wind_down()
@@ -202,11 +201,10 @@ class Sequencer:
             self._enter(State.FAULT if self._faults.reaction >= Reaction.OPEN else State.OFF)
 
     def _fault(self, snapshot: Snapshot) -> None:
-        inputs = snapshot.inputs
-        if inputs.emergency_stop or inputs.loop_open or self._entered_s == snapshot.now_s:
-            self._request.unlatch()
+        # A latched request would never drop by itself, and no press counts until the fault is over.
+        self._request.unlatch()
         # Releasing the stop must not be what starts the rig.
-        if inputs.emergency_stop or inputs.loop_open:
+        if snapshot.inputs.emergency_stop or snapshot.inputs.loop_open:
             self._request_dropped = False
         elif not self._requested:
             self._request_dropped = True

@@ -90,7 +90,7 @@ class Procedures:
         plan, route, stage = self.plan, self.route, self.route.final
         yield from self._close_main(on)
         closed = stage.links | (plan.first - route.opens) | plan.last
-        if route.opens & on and plan.rig.weld:
+        if plan.rig.weld and not route.opens.isdisjoint(on):
             yield Isolated(closed, stage, route.parting_proof)
         if route.closes | route.enables:
             yield Step(closed, stage)

@@ -22,7 +22,7 @@ class Curve:
         self._sign = 1 if gap_v >= 0 else -1
         self._start_v = abs(gap_v)
         # Where the fastest curve is heading: the load holds a rising bus back, and helps a falling one.
-        self._end_v = bus.plateau_v / tolerance if gap_v >= 0 else -bus.plateau_v * tolerance
+        self._end_v = bus.plateau_v / tolerance if self._sign == 1 else -bus.plateau_v * tolerance
         self._floor = (at_s, self._start_v - self._end_v - bus.margin_v)
         self._recent: deque[tuple[float, float]] = deque()
 

@@ -4,9 +4,11 @@ import math
 
 import pytest
 
+from hil.control.engine import Engine
 from tests.control.sequencer.rigs import (
     COUNT,
     STATE,
+    TWO_INVERTERS,
     WAIT_S,
     WAITING,
     bench,
@@ -142,7 +144,8 @@ def test_a_relay_may_be_somewhat_slower_than_its_rig_file():
 
 
 def test_a_retry_needs_the_request_to_drop():
-    rig = bench()
+    rig = bench(retry_pause_s=0.1)
+    fail_once(rig)
     rig.inject("bus+", "short")
     fails(rig)
     rig.inject("bus+", "none")
@@ -216,8 +219,12 @@ def test_the_stop_and_the_loop_open_everything_within_a_tick(cause, fault, state
 @pytest.mark.parametrize("cause", ["emergency_stop", "loop_open"])
 def test_releasing_the_stop_starts_nothing(cause):
     rig = start(bench())
+    # The request has already dropped once for another fault.
+    rig.engine.faults.report("bus_dropped")
+    rig.set(ready=False)
+    rig.run(0.1)
     for ready in (False, True):
-        rig.set(ready=ready, **{cause: True})
+        rig.set(ready=ready, clear_faults=True, **{cause: True})
         rig.run(0.1)
     rig.set(**{cause: False})
     rig.hold({STATE: "fault", WAITING: "request_drop", "faults": ""}, 0.5)
@@ -253,6 +260,23 @@ def test_a_capacitor_that_lost_its_lead_is_reported_while_it_is_live():
     rig.hold({"faults": "capacitor_live:v_rear"}, 0.1)
     rig.inject("rear_lead", "none")
     rig.wait_for({"faults": ""}, 0.02)
+
+
+def test_capacitors_are_compared_only_after_a_connection():
+    rig = bench()
+    rig.inject("v_rear", "force", 100)
+    rig.hold({"faults": ""}, 0.1)
+
+
+def test_the_emptiest_capacitor_sets_the_heat_of_the_next_precharge():
+    rig = bench(keys=TWO_INVERTERS | {"part.c_rear.volts": 400}, resistor={"joules_per_k": 3})
+    rig.engine = Engine(rig.rig, {"controllers": {"sequencer": {"resistor_c": 150}}})
+    rig.set(ready=True)
+    assert rig.step()["faults"] == "resistor_hot"
+
+
+def test_an_idle_resistor_stays_at_ambient():
+    assert bench().run(1)[TEMPERATURE] == 25
 
 
 @pytest.mark.parametrize("after_s", [0.1, 0.5])
@@ -337,7 +361,7 @@ def test_the_temperature_follows_the_energy_and_cools_and_is_remembered():
     assert rig.row[TEMPERATURE] - 25 == pytest.approx(161 / 30, rel=0.06)
     hot_c = stop(rig)[TEMPERATURE]
     rig.restart()
-    assert rig.step()[TEMPERATURE] == pytest.approx(hot_c, abs=0.06)
+    assert rig.step()[TEMPERATURE] == round(hot_c, 1)
 
     rig = start(bench(resistor={"cooling_s": 2}))
     above_k = rig.row[TEMPERATURE] - 25

@@ -250,7 +250,8 @@ def test_the_inlet_is_checked_before_closing_onto_it(inlet_v, closes):
         rig.wait_for({"charge_p": 1, "charge_n": 1}, 0.2)
     else:
         rig.wait_for({STATE: "opening", "faults": "inlet_voltage"}, 0.1)
-        rig.wait_for({STATE: "fault", VERDICT: "open"}, 1)
+        rig.wait_for({STATE: {"not": "opening"}, VERDICT: "open"}, 1)
+        assert rig.row[STATE] == "fault"
         assert not any(row["charge_p"] or row["charge_n"] for row in rows)
 
 

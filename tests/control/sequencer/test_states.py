@@ -2,6 +2,7 @@
 
 import pytest
 
+from hil.control.sequencer.resistor import Count
 from tests.control.sequencer.rigs import (
     BESIDE_BOTH,
     BESIDE_NEGATIVE,
@@ -14,6 +15,7 @@ from tests.control.sequencer.rigs import (
     WAITING,
     bench,
     changes,
+    charged,
     closed,
     start,
     stop,
@@ -86,7 +88,7 @@ def test_the_stop_releases_the_latch():
     rig = bench(power_switch="latch")
     press(rig, brake=True)
     rig.set(emergency_stop=True)
-    press(rig, brake=True)
+    rig.run(0.05)
     rig.set(emergency_stop=False)
     rig.wait_for({STATE: "off"}, 0.02)
     rig.hold({STATE: "off"}, 0.1)
@@ -208,6 +210,7 @@ def test_without_cooling_a_request_waits_in_off_for_the_count():
 
 def test_leave_main_off_skips_both_waits():
     rig = start(bench(leave_main="off", count_limit=1, second_wait="main"))
+    assert rig.row[STATE] == "main"
     rig.set(ready=False)
     assert rig.step()[STATE] == "opening"
 
@@ -338,3 +341,16 @@ def test_the_stop_does_not_wait_for_the_current():
     rig.run(0.1)
     rig.set(emergency_stop=True)
     assert not closed(rig, rig.step())
+
+
+def test_a_precharge_of_a_full_bus_is_counted_before_the_next_state_is_chosen():
+    rig = blip(bench(keys=charged(398) | {"weld": False}, count_limit=1))
+    assert (rig.row[STATE], rig.row[COUNT]) == ("cooling", 1)
+    rig.set(ready=True)
+    assert rig.step()[WAIT_S] is None
+
+
+def test_the_countdown_loses_nothing_to_the_tick():
+    count = Count(bench(countdown_s=1).rig.sequencer, value=3, elapsed_s=0)
+    count.count_down(2.5)
+    assert (count.value, count.elapsed_s) == (1, 0.5)

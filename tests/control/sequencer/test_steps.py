@@ -331,7 +331,7 @@ def test_the_rise_is_judged_stalled_only_after_the_relays_slack():
     ("after_s", "volts", "gap_v"),
     [
         (1, {"battery": 390, "bus": 380, "v_rear": 370}, 20),
-        (1, {"bus": 420}, 20),
+        (1, {"v_bus": 420}, 20),
         (1, {"battery": None, "bus": 380}, 20),
         (1, {"v_rear": None}, 400),
         (0, {"bus": 0}, 0),
