@@ -343,7 +343,8 @@ def test_a_reading_lost_in_main_opens_in_order_and_proves_nothing():
     rig = start(bench())
     rig.inject("v_bus", "lost")
     assert rig.wait_for({STATE: "opening", "faults": "sensor_lost:v_bus"}, 1) == pytest.approx(0.19)
-    assert closed(rig) == {"main_n"}
+    # The check has its own wait for the reading to come back.
+    rig.hold({STATE: "opening", "main_n": 1, "main_p": 0}, 0.15)
     rig.wait_for({STATE: "fault", "weld.verdict": "inconclusive", "faults": "weld_inconclusive:main_p"}, 0.25)
 
 
