@@ -105,9 +105,10 @@ class _Column:
             raise InputError(f"{self.name}.{key}", "the list is empty", "Add a value.")
         tests = [self._equals(value) for value in values]
         listed = " or ".join(map(self._show, values))
+        denial = "lacks" if all(map(self._lists, values)) else "is not"
         if key == "one_of":
             return (lambda cell: any(test(cell) for test in tests)), f"is {listed}"
-        return (lambda cell: cell is not None and not any(test(cell) for test in tests)), f"is not {listed}"
+        return (lambda cell: cell is not None and not any(test(cell) for test in tests)), f"{denial} {listed}"
 
     def _equals(self, wanted: Any) -> Test:
         if isinstance(wanted, list | tuple):

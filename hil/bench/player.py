@@ -102,7 +102,7 @@ class Player:
             self._expect(planned, planned.expect)
 
     def _expect(self, planned: PlannedStep, condition: Condition) -> None:
-        reaction = planned.when and not planned.step.acts
+        reaction = planned.when and not planned.actions
         watch = Watch(condition, planned.timing, self._bench.skew_s if reaction else self._bench.latency_s)
         if reason := self._bench.cannot_see(condition.columns):
             self.checks.append(Check(planned.number, planned.moment, watch.text, Verdict.SKIPPED, reason))

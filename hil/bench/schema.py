@@ -68,10 +68,6 @@ class Step(Table):
             raise mistake("not_before_s", "is later than `within_s`", "Give a `within_s` that is longer.")
         return self
 
-    @property
-    def acts(self) -> bool:
-        return bool(self.input or self.inject or self.can or self.restart)
-
     def lasts_s(self, fault: InjectStep | CanFaultStep) -> float | None:
         return fault.for_s or (self.for_s if self.expect is None else None) or None
 

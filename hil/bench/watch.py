@@ -1,8 +1,10 @@
 """One expectation, judged row by row from the first row that it is shown."""
 
+import math
 from dataclasses import dataclass
 
 from hil.bench.conditions import Condition
+from hil.errors import InputError
 from hil.service.trace import Row
 
 # Times that differ by less than this are the same tick.
@@ -20,6 +22,11 @@ class Timing:
     within_s: float = 0
     not_before_s: float = 0
     for_s: float = 0
+
+    def __post_init__(self) -> None:
+        for key, seconds in vars(self).items():
+            if not 0 <= seconds < math.inf:
+                raise InputError(key, f"{seconds} is no length of time", "Give a number of seconds, from 0.")
 
     def __str__(self) -> str:
         words = {"not before": self.not_before_s, "within": self.within_s, "for": self.for_s}
@@ -78,7 +85,7 @@ class Watch:
         timing = self._timing
         held_s = elapsed_s - (self._took_s if timing.within_s else 0)
         if held_s > timing.for_s - self._latency_s - TICK_ROUNDING_S:
-            return Finding(True, f"held, to {self.condition.measured(self._last)}", self._took_s)
+            return Finding(True, f"held; last: {self.condition.measured(self._last)}", self._took_s)
         if self.condition.holds(row):
             return None
         return Finding(False, f"{self.condition.measured(row)} after only {held_s:.3f} s", self._took_s)

@@ -14,11 +14,11 @@ if TYPE_CHECKING:
 
 # A demo shows; it does not measure. This lets it pass on a busy machine.
 _LATENCY_S = 0.5
-_NAME_HELP = "sequencer, staging, weld, regulator, failover or vehicle."
+NAME_HELP = "sequencer, staging, weld, regulator, failover or vehicle."
 
 
 def command(
-    name: Annotated[str, typer.Argument(metavar="[NAME]", help=_NAME_HELP)] = "sequencer",
+    name: Annotated[str, typer.Argument(metavar="[NAME]", help=NAME_HELP)] = "sequencer",
     plot: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A PNG, SVG or PDF file. Default: hil-demo-NAME.png.")
     ] = None,

@@ -1,6 +1,10 @@
 from hil.bench.runner import run_virtual
 from hil.bench.scenario import load_scenario
 
+# On a loaded machine a client may be kept waiting, and the allowance for latency is not what is tested.
+PATIENT_CAN = {"can.request_timeout_s": 10, "can.injection_timeout_s": 10}
+LATENCY_S = 20
+
 START = "{ at_s = 0.1, input = { ready = true } }"
 # For a scenario whose point is elsewhere.
 ALWAYS = "{ at_s = 0, expect = { time_s = 0 } }"

@@ -64,6 +64,8 @@ def test_mistakes_are_named(started):
         started.set(redy=True)
     with pytest.raises(InputError, match="Did you mean 'main_p'"):
         started.inject("mainp", "welded")
+    with pytest.raises(InputError, match="within_s"):
+        started.wait_for(MAIN, within_s=float("nan"))
 
 
 def test_the_typed_arguments_are_the_inputs():

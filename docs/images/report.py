@@ -1,0 +1,43 @@
+"""Makes report.png: the HTML report of a scenario that meets a slower precharge than it asks for."""
+
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+from playwright.sync_api import sync_playwright
+
+SCENARIO = """
+rig = "precharge"
+title = "Start with an aged precharge resistor, then stop with a welded contactor"
+duration_s = 4
+twin_set = { "part.r_precharge.ohms" = 130 }
+
+[[step]]
+at_s = 0.2
+input = { ready = true }
+expect = { "sequencer.state" = "main" }
+within_s = 1.1
+
+[[step]]
+when = { main_p = 1 }
+expect = { v_bus = { min = 390 }, "r_precharge.joules" = { max = 170 } }
+
+[[step]]
+at_s = 2.5
+inject = { part = "main_p", fault = "welded" }
+input = { ready = false }
+expect = { faults = "welded:main_p" }
+within_s = 0.5
+"""
+
+with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
+    Path(folder, "aged-resistor.toml").write_text(SCENARIO)
+    subprocess.run(
+        [sys.executable, "-m", "hil", "test", ".", "--report", "report.html"], cwd=folder, check=False
+    )
+    page = playwright.chromium.launch(executable_path=shutil.which("chromium")).new_page()
+    page.goto(Path(folder, "report.html").as_uri())
+    page.add_style_tag(content="section { padding: 1rem; border: 0 }")
+    page.locator("section").screenshot(path=Path(__file__).with_suffix(".png"))
