@@ -43,6 +43,7 @@ class BatteryPresent(GapStep):
     waiting = Waiting.LINKS
 
     def done(self, sense: Sense) -> bool:
+        sense.check_modules()
         stage = self.stage
         above_bus = not self.through_resistor or all(
             sense.gap_v(bus) > stage.done_gap_v for bus in stage.buses

@@ -78,7 +78,7 @@ class Rise(GapStep):
             self.curves[name] = Curve(bus, tolerance, sense.gap_v(name), sense.readings[name].at_s)
 
     def done(self, sense: Sense) -> bool:
-        _check_modules(sense)
+        sense.check_modules()
         stage, arrived = self.stage, []
         for name, curve in self.curves.items():
             gap_v, at_s = sense.gap_v(name), sense.readings[name].at_s
@@ -95,11 +95,3 @@ class Rise(GapStep):
         if self.has_waited(sense, stage.timeout_s):
             raise Failure("precharge_timeout", stage.name)
         return False
-
-
-def _check_modules(sense: Sense) -> None:
-    """A link that releases late shorts a module for a while, and the stage's voltage need not show it."""
-    for sensor, module in sense.plan.modules.items():
-        volts = sense.readings[sensor].value
-        if volts is not None and volts < module.volts / 2:
-            raise Failure("battery_implausible", module.name)

@@ -57,6 +57,13 @@ class Sense:
     def battery_fits(self, stage: Stage) -> bool:
         return abs(self.battery_v - stage.volts) <= self.plan.table.battery_tolerance * stage.volts
 
+    def check_modules(self) -> None:
+        """A link that releases late shorts a module for a while, and the stage may complete all the same."""
+        for sensor, module in self.plan.modules.items():
+            volts = self.readings[sensor].value
+            if volts is not None and volts < module.volts / 2:
+                raise Failure("battery_implausible", module.name)
+
     def battery_holds(self, stage: Stage) -> bool:
         # With a link open the battery's sensor reads the bus through the resistor, and the gap is zero.
         return self.battery_fits(stage) and self.battery_v >= self.stage_v - stage.done_gap_v / 2
