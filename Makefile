@@ -34,3 +34,6 @@ docs: $(INSTALLED)
 
 mutate: $(INSTALLED)
 	$(BIN)/python -m tests.mutation
+
+bench: $(INSTALLED)
+	$(BIN)/python -m benchmarks

@@ -32,7 +32,7 @@ _SYMBOLS = {
 }
 _SOURCES = ("battery", "alternator", "converter")
 _GROUND = '<path d="M-11 0h22M-7 4h14M-3 8h6"/>'
-_STYLE = """
+STYLE = """
 .circuit { font: 12px ui-monospace, "DejaVu Sans Mono", monospace; fill: none; stroke: currentColor;
   stroke-width: 1.5; stroke-linecap: round; stroke-linejoin: round }
 .circuit text, .circuit .dot { fill: currentColor; stroke: none }
@@ -74,7 +74,7 @@ def draw(sheets: Sequence[Sheet], paper: str | None = None) -> str:
     if paper:
         body.insert(0, f'<rect width="100%" height="100%" fill="{paper}" stroke="none"/>')
     size = f'width="{width}" height="{height}" viewBox="0 0 {width} {height}"'
-    head = f'<svg xmlns="http://www.w3.org/2000/svg" class="circuit" {size}>\n<style>{_STYLE}</style>'
+    head = f'<svg xmlns="http://www.w3.org/2000/svg" class="circuit" {size}>\n<style>{STYLE}</style>'
     return "\n".join([head, *body, "</svg>\n"])
 
 

@@ -10,7 +10,7 @@ FaultKind = Literal[
     "none", "welded", "stuck_open", "short", "open", "force", "offset", "noise", "lost", "soc", "ohms", "slow"
 ]
 FAULT_KINDS: tuple[FaultKind, ...] = get_args(FaultKind)
-_NEED_VALUE = ("force", "offset", "noise", "soc", "ohms", "slow")
+NEED_VALUE = ("force", "offset", "noise", "soc", "ohms", "slow")
 _LARGEST_VALUE = 1e9
 _NEVER_NEGATIVE = {
     "noise": "the noise's rms",
@@ -54,7 +54,7 @@ def check_injection(rig: Rig, injection: Injection) -> None:
         raise InputError(
             "fault", f"{part} cannot be given {fault!r}", f"Choose from: {', '.join(kinds[part])}."
         )
-    if value is None and fault in _NEED_VALUE:
+    if value is None and fault in NEED_VALUE:
         raise InputError("value", f"{fault!r} needs a value", "Add one.")
     if value is not None and fault == "soc" and not 0 <= value <= 1:
         raise InputError("value", f"{value:g} is no state of charge", "Give 0 to 1.")

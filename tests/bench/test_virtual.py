@@ -51,11 +51,11 @@ def test_a_restart_drops_the_outputs_and_keeps_the_memory_the_clock_and_the_char
 
 @pytest.mark.parametrize("announced", [True, False])
 def test_the_interlock_knows_only_of_announced_welds(announced):
-    bench = VirtualRig("staged-800", announce_faults=announced)
+    # No sensor of this rig can see that weld.
+    bench = VirtualRig("staged-1200", announce_faults=announced)
+    bench.inject("link_c1", "welded")
     bench.set(ready=True)
-    bench.wait_for({"link_b": 1, "link_c": 1, "v_bus": {"min": 200}})
-    bench.inject("link_a", "welded")
-    bench.step()
+    bench.run(0.2)
     assert bench.engine.faults.has("interlock_short") == announced
 
 

@@ -126,7 +126,9 @@ def test_udsoncan_and_hil_faults_read_and_clear_a_weld(shared_daemon, client, fo
                 frozen |= dbc.decode_message(snapshot.did - 0x1000, snapshot.raw_data)
             assert frozen["v_bus"] == pytest.approx(entry["freeze_frame"]["v_bus"], abs=0.001)
 
-    assert "130101" in run_python(from_manual("docs/diagnostics.md", "import can", shared_daemon.port), folder)
+    assert "130101" in run_python(
+        from_manual("docs/diagnostics.md", "import can", shared_daemon.port), folder
+    )
     assert "welded" not in [each.name for each in client.troubles()]
 
 

@@ -1,0 +1,96 @@
+"""The dashboard's one connection to the daemon, made again whenever it is lost."""
+
+import threading
+import time
+from collections import deque
+from contextlib import suppress
+from typing import Any
+
+from hil.bus.client import Client
+from hil.bus.codec import Values
+from hil.bus.endpoint import Endpoint
+from hil.bus.naming import state_columns
+from hil.control.faults import Trouble
+from hil.dashboard.describe import describe
+from hil.errors import HardwareError, HilError
+
+# Rows in which a switch, a state or a fault changes are kept besides.
+_ROW_EVERY_S = 0.04
+_MOST_ROWS = 3000
+_RETRY_S = 0.5
+_POLL_S = 0.1
+_MEMORY_EVERY_S = 5
+
+
+class Link:
+    """A thread keeps these attributes up to date, each by replacing it whole."""
+
+    def __init__(self, endpoint: Endpoint) -> None:
+        self.client: Client | None = None
+        self.description: dict[str, Any] = {}
+        self.troubles: list[Trouble] = []
+        self.problem = f"Looking for a daemon at {endpoint}."
+        self._endpoint = endpoint
+        self._rows: deque[Values] = deque(maxlen=_MOST_ROWS)
+        self._discrete: tuple[str, ...] = ()
+        self._started_s = time.monotonic()
+        self._memory_due_s = 0.0
+        self._closing = threading.Event()
+        self._thread = threading.Thread(target=self._run, name="hil-ui-link", daemon=True)
+        self._thread.start()
+
+    def close(self) -> None:
+        self._closing.set()
+        self._thread.join()
+
+    def require_client(self) -> Client:
+        if client := self.client:
+            return client
+        raise HardwareError(str(self._endpoint), "no daemon answers", "Start `hil run`.")
+
+    def rows_after(self, time_s: float) -> list[Values]:
+        return [row for row in self._rows.copy() if row["time_s"] > time_s]
+
+    def refresh_troubles(self) -> None:
+        self._memory_due_s = 0.0
+
+    def _run(self) -> None:
+        while not self._closing.is_set():
+            try:
+                with Client(self._endpoint) as client:
+                    self._follow(client)
+            except HilError as error:
+                self.problem = str(error)
+            finally:
+                self.client = None
+            self._closing.wait(_RETRY_S)
+
+    def _follow(self, client: Client) -> None:
+        rig = client.rig
+        # The field switches at nearly every tick, and would defeat the thinning.
+        steady = [name for name in rig.switches if not (rig.regulator and name == rig.regulator.field)]
+        self._discrete = (*steady, "faults", *(name for name in state_columns() if name in client.row))
+        description = describe(client)
+        if description != self.description:
+            self._rows.clear()
+        self.description, client.on_row, self.client = description, self._keep, client
+        faults = None
+        while not self._closing.wait(_POLL_S):
+            if client.lost:
+                raise client.lost
+            if client.row["faults"] != faults or time.monotonic() >= self._memory_due_s:
+                faults, self._memory_due_s = client.row["faults"], time.monotonic() + _MEMORY_EVERY_S
+                # A slow answer is no reason to drop the requests; a lost daemon shows at the next turn.
+                with suppress(HardwareError):
+                    self.troubles = client.troubles()
+
+    def _keep(self, row: Values) -> None:
+        # Its own clock, which runs on through a restart of the daemon.
+        time_s = round(time.monotonic() - self._started_s, 4)
+        last = self._rows[-1] if self._rows else None
+        if (
+            last is None
+            or time_s - last["time_s"] >= _ROW_EVERY_S
+            or any(row[name] != last[name] for name in self._discrete)
+        ):
+            self._rows.append(row | {"time_s": time_s})

@@ -1,0 +1,73 @@
+"""`hil ui`'s web server."""
+
+import asyncio
+import signal
+from collections.abc import Callable
+from pathlib import Path
+
+from aiohttp import web
+
+from hil.bringup.drawing import STYLE
+from hil.bus.endpoint import Endpoint
+from hil.dashboard.access import check_token, guard
+from hil.dashboard.link import Link
+from hil.dashboard.pages import Pages
+from hil.errors import InputError
+
+_STATIC = Path(__file__).with_name("static")
+_HEADERS = {
+    "Content-Security-Policy": "default-src 'self'; img-src data:; frame-ancestors 'none'; base-uri 'none'",
+    "X-Content-Type-Options": "nosniff",
+    "Referrer-Policy": "no-referrer",
+    "Cache-Control": "no-cache",
+}
+
+
+async def _index(_: web.Request) -> web.FileResponse:
+    return web.FileResponse(_STATIC / "index.html")
+
+
+async def _circuit_style(_: web.Request) -> web.Response:
+    return web.Response(text=STYLE, content_type="text/css")
+
+
+async def _add_headers(_: web.Request, response: web.StreamResponse) -> None:
+    response.headers.update(_HEADERS)
+
+
+async def serve(
+    endpoint: Endpoint, host: str, port: int, token: str | None, announce: Callable[[str], None]
+) -> None:
+    """Until SIGINT or SIGTERM. `announce` is given the page's address."""
+    check_token(host, token)
+    link, ending = Link(endpoint), asyncio.Event()
+    pages = Pages(link)
+    app = web.Application(middlewares=[guard(host, token)])
+    app.add_routes(
+        [
+            web.get("/", _index),
+            web.get("/live", pages.serve),
+            web.get("/circuit.css", _circuit_style),
+            web.static("/static", _STATIC),
+        ]
+    )
+    app.on_response_prepare.append(_add_headers)
+    runner = web.AppRunner(app, access_log=None, shutdown_timeout=1)
+    await runner.setup()
+    watching = asyncio.create_task(pages.watch_link())
+    try:
+        try:
+            await web.TCPSite(runner, host, port).start()
+        except OSError as error:
+            cause = f"cannot listen at {host}:{port} ({error.strerror})"
+            raise InputError("--listen", cause, "Choose another; port 0 takes a free one.") from None
+        for number in (signal.SIGINT, signal.SIGTERM):
+            asyncio.get_running_loop().add_signal_handler(number, ending.set)
+        shown = f"[{host}]" if ":" in host else host
+        announce(f"http://{shown}:{runner.addresses[0][1]}/{f'?token={token}' if token else ''}")
+        await ending.wait()
+    finally:
+        watching.cancel()
+        await pages.close()
+        await runner.cleanup()
+        link.close()

@@ -1,0 +1,62 @@
+"""Each controller's state as a sentence."""
+
+from collections.abc import Iterator
+
+from hil.bus.codec import Values
+from hil.rig.schema import Rig
+
+_WAITING = {
+    "nothing": "connected",
+    "request": "waiting for a request",
+    "resistor": "waiting for the precharge resistor to cool",
+    "readings": "waiting for valid readings",
+    "relays": "waiting for the relays to move",
+    "links": "waiting for the battery's links",
+    "bus": "waiting for the bus to reach the battery",
+    "weld_check": "proving that the contactors are open",
+    "low_current": "waiting for the current to fall",
+    "discharge": "discharging the bus",
+    "inlet": "checking the inlet",
+    "request_drop": "waiting for the request to drop",
+    "pause": "pausing before another try",
+    "faults": "held by a fault",
+}
+_WELD = {
+    "none": "no verdict yet",
+    "open": "the contactors were seen to open",
+    "welded": "a contactor did not open; treat the bus as live",
+    "inconclusive": "the contactors could not be shown to be open",
+}
+_FAILOVER = {
+    "normal": "both systems are tied",
+    "isolating": "the tie is open; waiting to see which system recovers",
+    "on_backup": "system 1 is down; the backup feeds the loads",
+    "locating": "trying the feeds one at a time",
+    "on_primary": "the fault is cut off; running from system 1",
+    "cross_feed": "the generator is lost; the backup feeds system 1",
+    "failed": "both systems have failed; waiting for a repair and a clear",
+}
+
+
+def sentences(rig: Rig, row: Values) -> Iterator[tuple[str, str, str]]:
+    """For each controller: its name, its state, and what that means now."""
+    if rig.sequencer:
+        waiting, left_s = row["sequencer.waiting"], row["sequencer.wait_s"]
+        count = f"count {row['sequencer.count']} of {rig.sequencer.count_limit}"
+        words = [count] if waiting == "count" else [_WAITING.get(waiting, waiting), count]
+        if left_s is not None:
+            words.append(f"{left_s:.0f} s left")
+        if rig.staging and row["sequencer.stage"]:
+            words.append(f"stage {row['sequencer.stage']}")
+        yield "Sequencer", row["sequencer.state"], ", ".join(map(str, words))
+    if rig.weld:
+        yield "Weld check", row["weld.verdict"], _WELD.get(row["weld.verdict"], "")
+    if rig.regulator:
+        state, target_v = row["regulator.state"], row["regulator.target_v"]
+        aim = f"aiming at {target_v:.2f} V" if target_v else "waiting for the ignition"
+        yield "Regulator", state, f"the field is cut; {aim}" if state == "cut" else aim
+    if rig.failover:
+        state, soc = row["failover.state"], row["failover.backup_soc"]
+        backup = "unknown" if soc is None else f"{soc:.0%}"
+        autonomy = "autonomy" if row["failover.autonomy"] else "no autonomy"
+        yield "Failover", state, f"{_FAILOVER.get(state, '')}; backup {backup}, {autonomy}"

@@ -1,0 +1,109 @@
+import asyncio
+
+import aiohttp
+import pytest
+
+from hil.bench.virtual import VirtualRig
+from hil.bus.client import Client
+from hil.bus.endpoint import Endpoint
+from hil.control.sequencer import Waiting
+from hil.dashboard.access import check_token
+from hil.dashboard.words import sentences
+from hil.errors import InputError
+from hil.rig.load import load_rig
+from tests.daemon import DEADLINE_S, start_daemon, wait_until
+from tests.dashboard.support import start_ui
+
+TOKEN = "0123456789abcdef"
+
+
+@pytest.fixture(scope="module")
+def served():
+    with (
+        start_daemon(settings={"can.injection_timeout_s": 10}) as daemon,
+        start_ui(daemon.address, "--token", TOKEN) as (_, url),
+    ):
+        yield daemon, url.partition("?")[0]
+
+
+async def status(url, **headers):
+    async with aiohttp.ClientSession(headers=headers) as session:
+        try:
+            async with session.ws_connect(url):
+                return 101
+        except aiohttp.WSServerHandshakeError as error:
+            return error.status
+
+
+@pytest.mark.parametrize(
+    ("token", "headers", "expected"),
+    [
+        (TOKEN, {}, 101),
+        ("", {}, 401),
+        (TOKEN.upper(), {}, 401),
+        ("", {"Cookie": f"hil_token={TOKEN}"}, 101),
+        (TOKEN, {"Origin": "http://other.example"}, 403),
+        (TOKEN, {"Origin": "null"}, 403),
+        (TOKEN, {"Host": "other.example", "Origin": "http://other.example"}, 403),
+        (TOKEN, {"Host": "localhost:1", "Origin": "http://localhost:1"}, 101),
+    ],
+)
+def test_who_may_command(served, token, headers, expected):
+    assert asyncio.run(status(f"{served[1]}live?token={token}", **headers)) == expected
+
+
+@pytest.mark.parametrize(("host", "token"), [("0.0.0.0", None), ("bench.local", None), ("::", "short")])
+def test_any_address_but_loopback_needs_a_good_token(host, token):
+    with pytest.raises(InputError, match="HIL_UI_TOKEN"):
+        check_token(host, token)
+
+
+async def until(socket, holds):
+    while not holds(update := await socket.receive_json(timeout=DEADLINE_S)):
+        await socket.send_json("ack")
+    await socket.send_json("ack")
+    return update
+
+
+def test_a_stalled_page_is_sent_nothing_more_and_what_it_held_lapses(served):
+    daemon, url = served
+
+    async def stall(client):
+        async with (
+            aiohttp.ClientSession() as session,
+            session.ws_connect(f"{url}live?token={TOKEN}") as socket,
+        ):
+            await until(socket, lambda update: "row" in update)
+            for rubbish, word in (({"set": {"redy": True}}, "redy"), ([1], "unknown command")):
+                await socket.send_json(rubbish)
+                await until(socket, lambda update, word=word: word in update["notice"])
+            await socket.send_json({"set": {"brake": True}})
+            await socket.send_json({"inject": ["v_rear", "offset", 1]})
+            await until(socket, lambda update: update["inputs"]["brake"] and update["injected"])
+            await asyncio.to_thread(wait_until, lambda: client.inputs.brake and client.injected)
+            return [message async for message in socket if message.type == aiohttp.WSMsgType.TEXT]
+
+    with Client(Endpoint(daemon.address), DEADLINE_S) as client:
+        assert len(asyncio.run(stall(client))) == 1
+        wait_until(lambda: not client.inputs.brake and not client.injected)
+
+
+def test_cooling_in_words():
+    rig = VirtualRig(load_rig("precharge", {"sequencer.count_limit": 1}))
+    rig.set(ready=True)
+    rig.wait_for({"sequencer.state": "main"})
+    rig.set(ready=False)
+    assert next(sentences(rig.rig, rig.run(57))) == ("Sequencer", "cooling", "count 1 of 1, 43 s left")
+
+
+def test_every_controller_and_every_wait_has_words():
+    rig = VirtualRig("vehicle")
+    row = rig.run(0.5)
+    assert [name for name, _, words in sentences(rig.rig, row) if words] == [
+        "Sequencer",
+        "Weld check",
+        "Regulator",
+        "Failover",
+    ]
+    for waiting in Waiting:
+        assert not next(sentences(rig.rig, row | {"sequencer.waiting": waiting}))[2].startswith(f"{waiting},")
