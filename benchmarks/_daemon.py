@@ -1,6 +1,7 @@
 """What the daemon's benchmarks share."""
 
 import logging
+import re
 import socket
 import tempfile
 from contextlib import asynccontextmanager, contextmanager
@@ -20,6 +21,10 @@ class Report:
     def figure(self, text, target, met):
         print(f"{text} (target: {target}){'' if met else ' MISSED'}", flush=True)
         self.missed |= not met
+
+
+def resident_mb(process):
+    return int(re.search(r"VmRSS:\s*(\d+)", Path(f"/proc/{process.pid}/status").read_text())[1]) * 1024 / 1e6
 
 
 def percentile(values, percent):

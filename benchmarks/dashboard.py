@@ -2,13 +2,11 @@
 
 import argparse
 import asyncio
-import re
 import statistics
 import sys
-from pathlib import Path
 
 import aiohttp
-from _daemon import Report
+from _daemon import Report, resident_mb
 
 from hil.bus.client import Client
 from hil.bus.endpoint import Endpoint
@@ -26,10 +24,6 @@ async def page(url, stalled):
                     continue
                 async for _ in socket:
                     await socket.send_json("ack")
-
-
-def resident_mb(process):
-    return int(re.search(r"VmRSS:\s*(\d+)", Path(f"/proc/{process.pid}/status").read_text())[1]) / 1024
 
 
 async def measure(client, process, seconds):

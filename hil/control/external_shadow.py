@@ -4,10 +4,10 @@ The shadow drives nothing, so it sees a circuit that follows the device. Of seve
 is the one that tells.
 """
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from typing import TYPE_CHECKING
 
-from hil.control.snapshot import Snapshot, Status
+from hil.control.snapshot import Snapshot
 from hil.control.timing import reached
 from hil.rig.circuit import Switches
 from hil.rig.schema import Rig
@@ -52,7 +52,9 @@ class Shadow:
             if reached(snapshot.now_s, since_s + self._table.tolerance_s):
                 self.differences.setdefault(column if column in self._outputs else "", cause)
 
-    def _cell(self, column: str, on: Switches, status: Status) -> str | float | None:
+    def _cell(
+        self, column: str, on: Switches, status: Mapping[str, str | float | None]
+    ) -> str | float | None:
         if column in self._outputs:
             return "on" if column in on else "off"
         return status.get(column)

@@ -76,7 +76,7 @@ class Network:
             system[index[node]] = 0
             system[index[node], index[node]] = 1
         emfs = np.eye(len(system), self.size, self.size - len(branches))
-        solution = np.linalg.solve(system, emfs)
+        solution = np.linalg.solve(system, emfs).astype(np.float64)
         # One refinement makes the small entries accurate too.
         solution += np.linalg.solve(system, emfs - system @ solution)
         return {node: solution[row] for node, row in index.items()}, solution[: len(branches)]

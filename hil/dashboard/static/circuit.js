@@ -1,12 +1,15 @@
 import { byId, reading } from "./dom.js";
 
 const LEAST_SCALE = 0.75;
+const BROAD_PX = 1300;
 
 export function drawCircuit(rig) {
   const svg = new DOMParser().parseFromString(rig.svg, "image/svg+xml").documentElement;
   // Below this the labels cannot be read, so a large circuit scrolls instead.
   svg.style.minWidth = `${svg.getAttribute("width") * LEAST_SCALE}px`;
   byId("circuit").replaceChildren(svg);
+  // The panels move above a circuit that would not fit beside them.
+  document.body.classList.toggle("broad", svg.getAttribute("width") > BROAD_PX);
 }
 
 function mark(group, name, faulty) {
