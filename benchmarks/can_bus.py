@@ -11,10 +11,6 @@ from hil.bus.ports import open_port
 from tests.daemon import start_daemon
 
 BITRATE = 500_000
-# Eight data bytes and no stuff bits.
-FULL_BUS_PER_S = BITRATE // 111
-FOREIGN = b"< send 321 8 11 22 33 44 55 66 77 88 >"
-STEP_S = 0.01
 PATIENCE_S = 30
 
 

@@ -5,13 +5,11 @@ the last in two spare inputs, and each must come back in the status message that
 """
 
 import argparse
-import re
 import select
 import sys
 import time
-from pathlib import Path
 
-from _daemon import Report, mosquitto, raw_client
+from _daemon import Report, mosquitto, raw_client, resident_mb
 
 from hil.bus import socketcand
 from hil.bus.codec import layouts
@@ -31,14 +29,11 @@ HEARD = {layouts()[name].id: layouts()[name] for name in ("AppliedInputs", "Tick
 class Flooder:
     def __init__(self, daemon):
         self.health = {}
-        self._status = Path(f"/proc/{daemon.process.pid}/status")
+        self._process = daemon.process
         self._client = raw_client(("127.0.0.1", daemon.port))
         self._splitter, self._requester = socketcand.Splitter(), Requester()
         self._sent = self._applied = 0
         self._number = None
-
-    def memory_mb(self):
-        return int(re.search(r"VmRSS:\s*(\d+)", self._status.read_text())[1]) * 1024 / 1e6
 
     def flood(self, times_full, seconds):
         """Frames a second that were really sent, requests sent and missed, and the memory at each request."""
@@ -50,7 +45,7 @@ class Flooder:
             frames += 9 * batches
             if elapsed_s >= self._sent * 0.1 and not self._too_soon():
                 self._request()
-                memory_mb.append(self.memory_mb())
+                memory_mb.append(resident_mb(self._process))
             self._listen(BURST_S)
         self._listen(2)
         return frames / seconds, self._sent, self._sent - self._applied, memory_mb

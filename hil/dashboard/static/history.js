@@ -44,7 +44,7 @@ function show() {
   say(byId("cursor"), cursor ? `Cursor at −${(to - cursor.time_s).toFixed(2)} s` : "");
   const plots = [...new Set(sensors.map((each) => each.plot))];
   const panes = plots.map((plot) => sensors.filter((each) => each.plot === plot));
-  const lanes = [...Object.keys(row).filter((name) => name.endsWith(".state")), ...switches];
+  const lanes = [...Object.keys(row).filter((name) => name.endsWith(".state")).sort(), ...switches];
   drawPlot(canvas, { panes, lanes, rows: visible, from: to - span_s, to, cursor });
 }
 
