@@ -25,7 +25,7 @@ DEMO_DIR = DATA_DIR / "config" / "demos"
 _NOTE_IN = 0.2
 _START_S, _STOP_S, _POLL_S = 60, 10, 0.05
 # A laptop that is busy with other things is no fault of the rig's.
-_PATIENT = {"daemon.stall_s": 10, "can.request_timeout_s": 2, "can.injection_timeout_s": 2}
+_PATIENT = {"stale_s": 1, "daemon.stall_s": 10, "can.request_timeout_s": 2, "can.injection_timeout_s": 2}
 
 
 def load_demo(name: str) -> Scenario:

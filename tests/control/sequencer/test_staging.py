@@ -122,7 +122,8 @@ def test_with_a_link_stuck_or_slow_main_never_closes_across_a_gap(name, link, fa
         top_v = 400 * len(STAGES[name, TOP_MODE[name]])
         assert top_v - rig.twin.value("v_bus") <= 0.025 * top_v
     else:
-        assert rig.row["faults"].startswith("stage_timeout:")
+        # A link that is slow to release shorts its module instead.
+        assert rig.row["faults"].startswith(("stage_timeout:", "battery_implausible:module"))
 
 
 def test_a_link_that_is_stuck_names_its_stage():
