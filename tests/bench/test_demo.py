@@ -2,6 +2,7 @@ import os
 import re
 import socket
 import subprocess
+from urllib.request import urlopen
 
 import pytest
 
@@ -52,3 +53,14 @@ def test_each_demo_in_real_time_keeps_an_earlier_plot(tmp_path, name):
     assert done.returncode == 0, done.stdout + done.stderr
     assert (tmp_path / f"hil-demo-{name}.png").read_text() == "earlier"
     assert (tmp_path / f"hil-demo-{name}-2.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_demo_serves_the_dashboard(tmp_path):
+    with subprocess.Popen([HIL, "demo", "--ui"], stdout=subprocess.PIPE, text=True, cwd=tmp_path) as demo:
+        try:
+            url = next(line for line in demo.stdout if "http://" in line).split()[-1]
+            with urlopen(url, timeout=DEADLINE_S) as page:
+                assert b"Emergency stop" in page.read()
+        finally:
+            demo.terminate()
+            demo.communicate(timeout=DEADLINE_S)
