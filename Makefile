@@ -17,8 +17,10 @@ demo: $(INSTALLED)
 test: $(INSTALLED)
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4
 
+# Those that run in real time get the machine to themselves.
 test-slow: $(INSTALLED)
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 -m slow
+	$(BIN)/pytest -m slow --numprocesses auto --maxprocesses 4 tests/control
+	$(BIN)/pytest -m slow --ignore tests/control
 
 test-linux: $(INSTALLED)
 	$(BIN)/python -m tests.linux.boot
