@@ -17,6 +17,8 @@ from hil.errors import HardwareError, HilError
 # Rows in which a switch, a state or a fault changes are kept besides.
 _ROW_EVERY_S = 0.04
 _MOST_ROWS = 3000
+# A new page catches up over several updates, so that none is megabytes long.
+_ROWS_AT_ONCE = 150
 _RETRY_S = 0.5
 _POLL_S = 0.1
 _MEMORY_EVERY_S = 5
@@ -49,7 +51,7 @@ class Link:
         raise HardwareError(str(self._endpoint), "no daemon answers", "Start `hil run`.")
 
     def rows_after(self, time_s: float) -> list[Values]:
-        return [row for row in self._rows.copy() if row["time_s"] > time_s]
+        return [row for row in self._rows.copy() if row["time_s"] > time_s][:_ROWS_AT_ONCE]
 
     def refresh_troubles(self) -> None:
         self._memory_due_s = 0.0
