@@ -27,6 +27,11 @@ def program(name):
     return path
 
 
-def docs_example(page, language):
-    """The first code block in that language on a page, named from the project's root."""
-    return re.search(rf"```{language}\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL)[1]
+def docs_examples(page, language):
+    """The code blocks in that language on a page, named from the project's root."""
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL)
+
+
+def docs_example(page, language, start=""):
+    """The first of them that begins so."""
+    return next(block for block in docs_examples(page, language) if block.startswith(start))

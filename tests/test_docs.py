@@ -1,12 +1,18 @@
 import re
 import runpy
+import subprocess
+import sys
+import tomllib
 
+import numpy as np
 import pytest
 
+from hil.bench.runner import run_virtual
+from hil.bench.scenario import load_scenario
 from hil.bench.virtual import VirtualRig
 from hil.rig.check_hardware import check_buildable
 from hil.rig.load import load_rig
-from tests.support import ROOT, docs_example
+from tests.support import ROOT, docs_example, docs_examples, program
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
@@ -44,3 +50,47 @@ def test_the_small_rig_can_be_built_and_runs(tmp_path):
     bench.wait_for({"main": 1, "v_bus": {"min": 46.8}}, 2)
     bench.set(ready=False)
     bench.wait_for({"sequencer.state": "off", "weld.verdict": "open", "faults": ""}, 3)
+
+
+@pytest.mark.parametrize(
+    ("page", "rig", "table"),
+    [
+        ("devices", "precharge", ""),
+        ("failover", "failover-multi", "[failover]\n"),
+        ("firmware", "precharge", ""),
+        ("mqtt", "precharge", ""),
+        ("regulator", "alternator", ""),
+        ("twin", "vehicle", ""),
+        ("vehicle", "vehicle", ""),
+    ],
+)
+def test_a_pages_tables_fit_a_shipped_rig(page, rig, table):
+    blocks = docs_examples(f"docs/{page}.md", "toml")
+    assert blocks
+    for block in blocks:
+        check_buildable(load_rig(rig, tomllib.loads(table + block)))
+
+
+def test_the_reaction_time_limit_holds_on_a_short(tmp_path):
+    head = 'rig = "failover"\nduration_s = 1\n'
+    head += '[[step]]\nat_s = 0.5\ninject = { part = "system_2", fault = "short" }\n'
+    (tmp_path / "limit.toml").write_text(head + docs_example("docs/scenarios.md", "toml", "[[step]]"))
+    assert run_virtual(load_scenario(tmp_path / "limit.toml")).verdict == "passed"
+
+
+def run_python(page, start):
+    code = docs_example(page, "python", start)
+    return subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
+
+
+def test_a_rig_is_driven_without_pytest():
+    took_s, bus_v = map(float, run_python("docs/pytest.md", "from hil.bench").split())
+    # From 0 V to within 10 V of 400 V, at 0.2 s and with 4 V lost to the bleed resistor.
+    assert took_s == pytest.approx(0.2 * np.log(396 / 6), abs=0.15)
+    assert bus_v == pytest.approx(395, abs=6)
+
+
+def test_the_exported_netlist_runs_in_ngspice(tmp_path):
+    (tmp_path / "rig.cir").write_text(run_python("docs/twin.md", "from hil.rig"))
+    subprocess.run([program("ngspice"), "-b", "rig.cir"], cwd=tmp_path, capture_output=True, check=True)
+    assert np.loadtxt(tmp_path / "bus.txt")[-1, 1] == pytest.approx(400 * 9750 / 9850, rel=0.002)

@@ -11,8 +11,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from hil.analysis.table import split_cells
-
-LAST_STANDARD_ID = 0x7FF
+from hil.bus.frame import MAX_STANDARD_ID
 
 
 class Frame(NamedTuple):
@@ -179,7 +178,7 @@ def _savvycan_parser(names: list[str], delimiter: str) -> Callable[[str], Frame 
         flagged = extended_at is not None and cells[extended_at].strip().casefold() in ("true", "1")
         channel = "0" if bus_at is None else cells[bus_at].strip()
         data = bytes([int(cells[data_at[index]], 16) for index in range(int(cells[length_at]))])
-        return Frame(at_s, channel, frame_id, flagged or frame_id > LAST_STANDARD_ID, data)
+        return Frame(at_s, channel, frame_id, flagged or frame_id > MAX_STANDARD_ID, data)
 
     return parse
 

@@ -11,21 +11,12 @@ from hil.analysis.opening import Opening
 from hil.analysis.precharge import Precharge
 from hil.analysis.report import duration
 from hil.analysis.track import Track
-from hil.errors import InputError
+from hil.outfile import writing
 
-_SUFFIXES = (".png", ".svg", ".pdf")
 _CLOSE_VIEWS = 6
 _PER_ROW = 3
 _POINTS = 20_000
 _BATTERY, _BUS, _GOOD, _BAD = "#777777", "#0072B2", "#009E73", "#D55E00"
-
-
-def check_plot_path(path: Path) -> None:
-    """Before the log is read, which may take long."""
-    if path.suffix.lower() not in _SUFFIXES:
-        raise InputError(str(path), "is no name for a picture", f"End it in {', '.join(_SUFFIXES)}.")
-    if not path.parent.is_dir():
-        raise InputError(str(path), "is in a folder that does not exist", "Make the folder first.")
 
 
 def save_plot(analysis: Analysis, path: Path) -> None:
@@ -58,10 +49,8 @@ def save_plot(analysis: Analysis, path: Path) -> None:
         axes.axvline(_time_s(event), color=_colour(event), linestyle=":")
         axes.set_title(f"{number}. {title}", loc="left", fontsize=10, color=_colour(event))
         axes.legend(fontsize=8)
-    try:
+    with writing(path):
         figure.savefig(path, dpi=100)
-    except OSError as error:
-        raise InputError(str(path), f"cannot be written ({error.strerror})", "Check the path.") from error
 
 
 def _time_s(event: Precharge | Opening) -> float:

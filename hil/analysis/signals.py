@@ -5,8 +5,8 @@ import struct
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from hil.analysis.log_formats import LAST_STANDARD_ID
 from hil.analysis.table import UNIT_SCALES
+from hil.bus.frame import MAX_STANDARD_ID
 from hil.errors import InputError
 
 if TYPE_CHECKING:
@@ -97,7 +97,7 @@ def _from_layout(option: str, layout: re.Match[str]) -> CanSignal:
     bits = Bits(int(start), int(length), order == "1")
     if bits.length < 2 or bits.bytes_needed > 64:
         raise InputError(option, f"{layout[0]!r} fits no frame", "Check its start bit and its length.")
-    extended = frame_id > LAST_STANDARD_ID
+    extended = frame_id > MAX_STANDARD_ID
     return CanSignal(layout[0], frame_id, extended, bits, sign == "-", float(scale or 1), float(offset or 0))
 
 

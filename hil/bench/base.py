@@ -10,13 +10,13 @@ from hil.bench.conditions import Condition, parse_condition
 from hil.bench.excerpt import excerpt
 from hil.bench.mistakes import Mistake, new_mistakes
 from hil.bench.schema import CanFault, CanFaultStep, InputChanges
-from hil.bench.watch import TICK_ROUNDING_S, Timing, Watch
+from hil.bench.watch import Timing, Watch
 from hil.control.faults import Trouble
 from hil.rig.injection import FaultKind, Injection, check_injection
 from hil.rig.inputs import Inputs, Mode
 from hil.rig.schema import Rig
 from hil.rig.table import validate
-from hil.service.trace import Row
+from hil.service.rows import TICK_ROUNDING_S, Row
 
 _RECENT_ROWS = 300
 

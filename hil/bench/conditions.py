@@ -13,7 +13,7 @@ from typing import Any
 from hil.control.fault_table import FAULTS
 from hil.errors import InputError, suggest
 from hil.rig.schema import Rig
-from hil.service.trace import Row
+from hil.service.rows import Row
 
 Test = Callable[[Any], bool]
 

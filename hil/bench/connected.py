@@ -8,14 +8,13 @@ from hil.bench.base import Bench, UnsupportedError
 from hil.bench.known_state import prepare, turn_off
 from hil.bench.schema import CanFault
 from hil.bench.virtual import sample_row
-from hil.bench.watch import time_of
 from hil.bus.client import Client, Refused
 from hil.bus.endpoint import Endpoint
-from hil.bus.requests import input_values
 from hil.control.faults import Trouble
 from hil.devices.injection import why_not_on_hardware
 from hil.rig.injection import Injection
-from hil.service.trace import Row
+from hil.rig.inputs import input_values
+from hil.service.rows import Row, time_of
 
 # A request's way there, the status's way back, and the 100 ms cycle of the slowest columns.
 LATENCY_S = 0.1

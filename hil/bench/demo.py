@@ -10,15 +10,13 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from hil.bench.excerpt import active_faults, state_columns, steady_switches
-from hil.bench.outputs import writing
 from hil.bench.scenario import Scenario, load_scenario
-from hil.bench.watch import time_of
 from hil.control.fault_table import FAULTS
 from hil.errors import HardwareError, InputError, suggest
+from hil.outfile import writing
 from hil.resources import DATA_DIR
 from hil.rig.schema import Rig
-from hil.service.trace import Row
+from hil.service.rows import Row, active_faults, headline_columns, steady_switches, time_of
 
 DEMO_DIR = DATA_DIR / "config" / "demos"
 
@@ -115,7 +113,7 @@ class Commentary:
         before, self._before = self._before or row, row
         changes = [
             f"{name.partition('.')[0]}: {row[name]}"
-            for name in state_columns(row)
+            for name in headline_columns(row)
             if row[name] != before[name]
         ]
         for verb, level in (("close", 1), ("open", 0)):

@@ -3,31 +3,16 @@
 from collections.abc import Sequence
 
 from hil.bench.conditions import show
-from hil.bench.watch import time_of
 from hil.rig.schema import Rig
-from hil.service.trace import Row
+from hil.service.rows import Row, headline_columns, steady_switches, time_of
 
 _MOST_ROWS = 12
-
-
-def state_columns(row: Row) -> list[str]:
-    """The columns that say in a word what each controller is doing."""
-    return [name for name in row if name.endswith((".state", ".verdict"))]
-
-
-def steady_switches(rig: Rig) -> list[str]:
-    """The switches whose every move is news: all but a regulator's field, which chops."""
-    return [name for name in rig.switches if not rig.regulator or name != rig.regulator.field]
-
-
-def active_faults(row: Row) -> list[str]:
-    return str(row["faults"]).split("|") if row["faults"] else []
 
 
 def excerpt(rows: Sequence[Row], rig: Rig, columns: Sequence[str] = (), failed: Row | None = None) -> str:
     """The rows at which a switch, a state or a fault changed. `failed` defaults to the last row."""
     failed = failed or rows[-1]
-    states = [*state_columns(failed), "faults"]
+    states = [*headline_columns(failed), "faults"]
     discrete = [*steady_switches(rig), *states]
     kept = [
         row

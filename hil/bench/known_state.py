@@ -8,13 +8,13 @@ import math
 from collections.abc import Callable
 
 from hil.bench.base import UnsupportedError
-from hil.bench.watch import time_of
 from hil.bus.client import Client
 from hil.bus.codec import Values
-from hil.bus.requests import NOTHING, input_values
 from hil.control.sequencer import State
 from hil.errors import HardwareError, HilError
+from hil.rig.inputs import NOTHING, input_values
 from hil.rig.plan import plan_for
+from hil.service.rows import time_of
 
 # An ordinary opening, with its weld check, gets this long before the emergency stop is used.
 _OPENING_S = 3

@@ -3,10 +3,9 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from hil.bench.watch import time_of
 from hil.control.external import BLAMED, CAUSE
 from hil.control.faults import Trouble
-from hil.service.trace import Row
+from hil.service.rows import Row, active_faults, time_of
 
 
 class Mistake(NamedTuple):
@@ -23,10 +22,8 @@ def new_mistakes(before: Row, row: Row, trouble_of: Callable[[str], Trouble | No
     """Those that begin in `row`. `trouble_of` looks a fault up in the rig's memory."""
     if row["faults"] == before.get("faults"):
         return []
-    known = str(before.get("faults")).split("|")
-    new = (
-        key for key in str(row["faults"]).split("|") if key not in known and key.partition(":")[0] in BLAMED
-    )
+    known = active_faults(before)
+    new = (key for key in active_faults(row) if key not in known and key.partition(":")[0] in BLAMED)
     # The same fault has no cause where a built-in controller, or the device itself, has raised it.
     return [
         Mistake(time_of(row), key, str(trouble.freeze_frame[CAUSE]))

@@ -15,8 +15,8 @@ from hil.bench.excerpt import excerpt
 from hil.bench.results import Check, Verdict
 from hil.bench.scenario import PlannedStep, Scenario
 from hil.bench.schema import InjectStep
-from hil.bench.watch import TICK_ROUNDING_S, Finding, Timing, Watch, time_of
-from hil.service.trace import Row
+from hil.bench.watch import Finding, Timing, Watch
+from hil.service.rows import TICK_ROUNDING_S, Row, time_of
 
 # Rows that a failure's excerpt goes on for.
 _ROWS_AFTER = 50

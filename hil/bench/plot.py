@@ -11,11 +11,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from hil.bench.excerpt import active_faults, state_columns
-from hil.bench.watch import time_of
 from hil.rig.circuit import Circuit
 from hil.rig.schema import Rig
-from hil.service.trace import Row
+from hil.service.rows import Row, active_faults, headline_columns, time_of
 
 _WIDTH_IN, _PANEL_IN, _LANE_IN = 11.0, 1.9, 0.24
 # About how many letters of a lane's label fit across the plot.
@@ -39,7 +37,7 @@ class Mark(NamedTuple):
 def plot_trace(rows: Sequence[Row], rig: Rig, marks: Sequence[Mark] = (), title: str = "") -> Figure:
     """Each mark is a line across the plot, with its label at the top."""
     panels = _panels(rows, rig)
-    states = state_columns(rows[0])
+    states = headline_columns(rows[0])
     outputs = [name for name in rig.output if name in rig.switches or any(row[name] for row in rows)]
     faults = list(dict.fromkeys(key for row in rows for key in active_faults(row)))
     lanes = [*states, *outputs, *faults]

@@ -12,14 +12,15 @@ import pytest
 from hil.bench.base import Bench, UnsupportedError
 from hil.bench.connected import ConnectedRig
 from hil.bench.excerpt import excerpt
-from hil.bench.outputs import TraceFile, check_outputs
 from hil.bench.remote import Remote, why_another_rig
 from hil.bench.results import Verdict
 from hil.bench.runner import Observer, run_virtual
 from hil.bench.scenario import Scenario, load_scenario
+from hil.bench.trace_file import TraceFile
 from hil.bench.virtual import VirtualRig
 from hil.bus.endpoint import Endpoint
 from hil.errors import HilError
+from hil.outfile import check_outputs
 from hil.rig.load import load_rig
 from hil.rig.table import flatten
 

@@ -14,7 +14,7 @@ from matplotlib import rc_context
 from hil.bench.plot import Mark, plot_trace
 from hil.bench.results import Result, Verdict, tally
 from hil.rig.table import flatten
-from hil.service.trace import Row
+from hil.service.rows import Row
 
 _WORST_FIRST = (Verdict.ERROR, Verdict.FAILED, Verdict.PASSED, Verdict.SKIPPED)
 

@@ -1,11 +1,11 @@
 """Requests as CAN frames in virtual time: the client's own sender, wired to the daemon's own receiver."""
 
 from hil.bench.schema import CanFault
-from hil.bench.watch import TICK_ROUNDING_S
 from hil.bus.requests import Requester, Requests
 from hil.control.faults import Faults
 from hil.rig.can import CanTable
 from hil.rig.inputs import Inputs
+from hil.service.rows import TICK_ROUNDING_S
 
 
 class RequestPath:

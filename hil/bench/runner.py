@@ -8,7 +8,7 @@ from hil.bench.base import Bench
 from hil.bench.player import Player
 from hil.bench.results import Check, Result, Verdict
 from hil.bench.scenario import Scenario
-from hil.service.trace import Row
+from hil.service.rows import Row
 
 Observer = Callable[[Row], object]
 

@@ -15,7 +15,7 @@ from hil.rig.injection import check_injection
 from hil.rig.load import load_rig
 from hil.rig.schema import Rig
 from hil.rig.table import flatten, read_toml, validate
-from hil.service.trace import Row
+from hil.service.rows import Row
 
 
 @dataclass(frozen=True)

@@ -2,9 +2,8 @@
 
 from operator import itemgetter
 
-from hil.bench.excerpt import state_columns, steady_switches
 from hil.rig.schema import Rig
-from hil.service.trace import Row
+from hil.service.rows import Row, headline_columns, steady_switches
 
 _MOST_ROWS = 3000
 
@@ -24,7 +23,7 @@ class Sketch:
     def __call__(self, row: Row) -> None:
         number = self._count
         if number == 0:
-            self._discrete = itemgetter("faults", *state_columns(row), *self._switches)
+            self._discrete = itemgetter("faults", *headline_columns(row), *self._switches)
         elif self._discrete(row) != self._discrete(self._last):
             self._edges |= {number - 1: self._last, number: row}
             if len(self._edges) > _MOST_ROWS:

@@ -5,11 +5,12 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 
 from hil.bench.junit import junit_xml
-from hil.bench.outputs import TraceFile, check_outputs, writing
 from hil.bench.results import Result
 from hil.bench.runner import Observer
 from hil.bench.scenario import Scenario
 from hil.bench.sketch import Sketch
+from hil.bench.trace_file import TraceFile
+from hil.outfile import check_outputs, writing
 
 Run = Callable[[Scenario, list[Observer]], Result]
 

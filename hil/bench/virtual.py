@@ -11,11 +11,11 @@ from hil.control.engine import NOTHING_MADE, Engine, MadeFaults
 from hil.control.faults import Trouble
 from hil.control.snapshot import Snapshot
 from hil.errors import InputError
-from hil.rig.external_checks import with_device
+from hil.rig.handover import with_device
 from hil.rig.injection import Injection
 from hil.rig.load import load_rig
 from hil.rig.schema import Rig
-from hil.service.trace import Row, trace_row
+from hil.service.rows import Row, trace_row
 from hil.twin.twin import Twin
 
 if TYPE_CHECKING:

@@ -5,14 +5,7 @@ from dataclasses import dataclass
 
 from hil.bench.conditions import Condition
 from hil.errors import InputError
-from hil.service.trace import Row
-
-# Times that differ by less than this are the same tick.
-TICK_ROUNDING_S = 1e-6
-
-
-def time_of(row: Row) -> float:
-    return row["time_s"]  # type: ignore[return-value]
+from hil.service.rows import TICK_ROUNDING_S, Row, time_of
 
 
 @dataclass(frozen=True)

@@ -36,9 +36,7 @@ class Point(NamedTuple):
 
 def meter_unit(sensor: Sensor) -> tuple[str, float]:
     """What a meter on the bench shows, and the sensor's own units in one of those."""
-    return {"voltage": ("bench volts", sensor.scale), "current": ("A", 1.0), "temperature": ("°C", 1.0)}[
-        sensor.kind
-    ]
+    return ("bench volts", sensor.scale) if sensor.kind == "voltage" else (sensor.unit, 1.0)
 
 
 def measure(rig: Rig, name: str, i2c: Any, clock: Clock) -> float:

@@ -8,12 +8,11 @@ from hil.control.faults import Faults
 from hil.control.interlock import Interlock
 from hil.control.supervision import SensorWatch
 from hil.devices.devices import Devices
+from hil.rig.inputs import STOPS
 from hil.rig.schema import Rig
 
 # Long enough to hear, and for a coil cut-off to let power through.
 HOLD_S = 0.3
-# Inputs that must be off for anything to close.
-STOPS = ("emergency_stop", "loop_open")
 
 
 class _Stopped(Exception):

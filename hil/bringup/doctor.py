@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack
 from pathlib import Path
 
-from hil.bringup.click import STOPS, Clicker
+from hil.bringup.click import Clicker
 from hil.bringup.examine_host import examine_can, examine_tick
 from hil.bringup.examine_i2c import configured_clock_hz, examine_i2c
 from hil.bringup.findings import Finding, failed
@@ -16,7 +16,9 @@ from hil.devices.hardware import open_gpio, open_hardware, open_i2c
 from hil.devices.outputs import expander_addresses, lines_on, output_lines
 from hil.devices.simulated import SimulatedBoard, SimulatedDevices
 from hil.errors import HilError, InputError
-from hil.rig.check_hardware import check_buildable, on_at_boot
+from hil.rig.check_hardware import check_buildable
+from hil.rig.check_pins import on_at_boot
+from hil.rig.inputs import STOPS
 from hil.rig.schema import Rig
 from hil.service.state_file import StateFile
 

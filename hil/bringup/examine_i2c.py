@@ -25,7 +25,6 @@ _SWEEPS = 80
 # Over five standard errors of a noise estimate from that many readings.
 _NOISE_MARGIN = 1.6
 _SCAN_MARGIN = 1.25
-_UNITS = {"voltage": "V", "current": "A", "temperature": "K"}
 
 
 def configured_clock_hz(bus: int) -> int | None:
@@ -128,15 +127,14 @@ def _conversion(adc: Adc, sensor: Sensor, clock: Clock) -> Finding:
 
 
 def _noise(name: str, sensor: Sensor, readings: Sequence[Reading]) -> Finding:
-    check, unit = f"sensor {name}", _UNITS[sensor.kind]
+    check, unit = f"sensor {name}", sensor.unit
     values = [each.value for each in readings if each.value is not None]
     if len(values) < len(readings):
         mend = "Switch its source off, then check its wires and resistors against `hil wiring`."
         return Finding(check, "failed", "reads outside its range", mend)
     # From each reading's step to the next, so that a slow drift does not count.
     noise = math.sqrt(statistics.fmean((after - before) ** 2 for before, after in pairwise(values)) / 2)
-    shown = "°C" if sensor.kind == "temperature" else unit
-    detail = f"reads {round(statistics.fmean(values), 2) + 0:g} {shown}, with {noise:.2g} {unit} rms of noise"
+    detail = f"reads {round(statistics.fmean(values), 2) + 0:g} {unit}, with {noise:.2g} {unit} rms of noise"
     if noise <= _NOISE_MARGIN * max(sensor.noise_v, sensor.resolution):
         return Finding(check, "ok", detail)
     mend = (

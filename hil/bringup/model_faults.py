@@ -3,11 +3,11 @@
 from collections.abc import Callable
 from functools import partial
 
-from hil.bringup.click import STOPS
 from hil.devices.gpio import aux_pins
 from hil.devices.simulated import SimulatedBoard
 from hil.errors import InputError, suggest
 from hil.rig.injection import FaultKind, Injection
+from hil.rig.inputs import STOPS
 from hil.rig.schema import Rig
 
 # Each as an attribute of the model, and its value.

@@ -11,7 +11,7 @@ from hil.devices.ads1115 import ADDR_PIN
 from hil.devices.gpio import coil_pins
 from hil.devices.outputs import expander_addresses, output_lines
 from hil.rig.adc_range import NodeRanges
-from hil.rig.check_hardware import adc_pins, on_at_boot, reserved_pins
+from hil.rig.check_pins import adc_pins, on_at_boot, reserved_pins
 from hil.rig.circuit import Circuit
 from hil.rig.parts import Battery, Capacitor, Part, Resistor, Switch
 from hil.rig.pins import InputPin

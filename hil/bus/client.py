@@ -9,12 +9,12 @@ from typing import Any, Self
 from hil.bus.codec import Values
 from hil.bus.endpoint import Endpoint
 from hil.bus.naming import Places
-from hil.bus.requests import NOTHING, Spoil, check_inputs
+from hil.bus.requests import Spoil
 from hil.bus.session import Session
 from hil.control.faults import Trouble
 from hil.errors import HardwareError, HilError
 from hil.rig.injection import FaultKind, Injection, check_injection
-from hil.rig.inputs import Inputs
+from hil.rig.inputs import NOTHING, Inputs, check_inputs
 from hil.rig.table import validate
 
 _REFUSALS = {

@@ -15,6 +15,7 @@ from typing import Any
 from cantools.database import Database, Message, Signal
 
 from hil.bus.frame import Frame
+from hil.bus.protection import crc8
 from hil.resources import DATA_DIR
 
 DBC_PATH = DATA_DIR / "dbc" / "hil.dbc"
@@ -23,22 +24,6 @@ NOT_AVAILABLE = "not_available"
 _FLOAT = struct.Struct("<f")
 
 Values = dict[str, Any]
-
-
-@cache
-def _crc_table(polynomial: int) -> bytes:
-    table = list(range(256))
-    for _ in range(8):
-        table = [(crc << 1 ^ (polynomial if crc & 0x80 else 0)) & 0xFF for crc in table]
-    return bytes(table)
-
-
-def crc8(data: bytes, polynomial: int = 0x1D, initial: int = 0xFF, final_xor: int = 0xFF) -> int:
-    """Not reflected. With its defaults it is CRC-8/SAE-J1850."""
-    table, crc = _crc_table(polynomial), initial
-    for byte in data:
-        crc = table[crc ^ byte]
-    return crc ^ final_xor
 
 
 def snake_case(name: str) -> str:

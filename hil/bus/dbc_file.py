@@ -12,13 +12,12 @@ import cantools
 from cantools.database.can import Database, Message, Signal
 from cantools.database.errors import UnsupportedDatabaseFormatError
 
+from hil.bus.frame import EXTENDED, MAX_STANDARD_ID
 from hil.errors import InputError, suggest
 from hil.textfile import read_text
 
 LIMIT_BYTES = 32 * 1024 * 1024
 
-_EXTENDED = 1 << 31
-_LAST_STANDARD_ID = 0x7FF
 _PREAMBLE = 'VERSION ""\nNS_ :\nBS_:\nBU_:\n'
 # A comment may run over several lines, and quote anything.
 _COMMENT = re.compile(r'^[ \t]*CM_ [^"\n]*"(?:[^"\\]|\\.)*"\s*;', re.MULTILINE | re.DOTALL)
@@ -118,9 +117,9 @@ class DbcFile:
 
 def _parse(lines: list[str], number: int) -> Message:
     text = "\n".join(lines)
-    if _LAST_STANDARD_ID < number < _EXTENDED:
+    if MAX_STANDARD_ID < number < EXTENDED:
         # Some editors leave out the flag of an id that can only be extended.
-        text = re.sub(rf"\b(BO_|SG_|VAL_|SIG_VALTYPE_)\s+{number}\b", rf"\1 {number | _EXTENDED}", text)
+        text = re.sub(rf"\b(BO_|SG_|VAL_|SIG_VALTYPE_)\s+{number}\b", rf"\1 {number | EXTENDED}", text)
     try:
         database = cantools.database.load_string(_PREAMBLE + text, "dbc", strict=True)
     except UnsupportedDatabaseFormatError as error:

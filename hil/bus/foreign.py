@@ -13,7 +13,7 @@ from hil.bus.frame import Frame
 from hil.bus.naming import Places, status_layouts
 from hil.control.fault_table import FAULTS
 from hil.errors import InputError, suggest
-from hil.rig.external_checks import handed_over
+from hil.rig.handover import handed_over
 from hil.rig.inputs import FLAGS, MODES
 from hil.rig.schema import Rig
 

@@ -8,10 +8,9 @@ from typing import Any
 
 from cantools.database import Message
 
-from hil.bus.codec import crc8
 from hil.bus.foreign_signal import Bits, Bound
 from hil.bus.frame import EXTENDED, MAX_LENGTH, Frame
-from hil.bus.protection import Guard
+from hil.bus.protection import Guard, crc8
 from hil.errors import InputError, suggest
 from hil.rig.external_dbc import Checksum, MessageTable, ReceivedMessage, SentMessage
 

@@ -8,7 +8,8 @@ from typing import Any
 from hil.bus.codec import Layout, Values, layouts
 from hil.bus.frame import Frame
 from hil.bus.naming import Places, health_layouts, reading_layouts, status_layouts, switch_layout
-from hil.bus.requests import NOTHING, inputs_from
+from hil.bus.requests import inputs_from
+from hil.rig.inputs import NOTHING
 from hil.rig.schema import Rig
 
 

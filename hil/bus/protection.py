@@ -1,9 +1,10 @@
-"""The receiving end of a counter and a checksum."""
+"""What protects a message: a counter and a checksum."""
 
+from functools import cache
 from typing import Protocol
 
 # Two frames in a row may be lost.
-_LARGEST_STEP = 3
+LARGEST_STEP = 3
 
 
 class Protected(Protocol):
@@ -27,7 +28,21 @@ class Guard:
             return False
         step = 1 if self._last is None else self._message.counter_step(self._last, data)
         self._last = data
-        self.refused = (
-            "a frozen counter" if step == 0 else "a jumping counter" if step > _LARGEST_STEP else ""
-        )
+        self.refused = "a frozen counter" if step == 0 else "a jumping counter" if step > LARGEST_STEP else ""
         return not self.refused
+
+
+@cache
+def _crc_table(polynomial: int) -> bytes:
+    table = list(range(256))
+    for _ in range(8):
+        table = [(crc << 1 ^ (polynomial if crc & 0x80 else 0)) & 0xFF for crc in table]
+    return bytes(table)
+
+
+def crc8(data: bytes, polynomial: int = 0x1D, initial: int = 0xFF, final_xor: int = 0xFF) -> int:
+    """Not reflected. With its defaults it is CRC-8/SAE-J1850."""
+    table, crc = _crc_table(polynomial), initial
+    for byte in data:
+        crc = table[crc ^ byte]
+    return crc ^ final_xor

@@ -17,8 +17,7 @@ from hil.bus.naming import (
     status_layouts,
     switch_layout,
 )
-from hil.bus.requests import input_values
-from hil.rig.inputs import Inputs
+from hil.rig.inputs import Inputs, input_values
 from hil.rig.schema import Rig
 
 if TYPE_CHECKING:

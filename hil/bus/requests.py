@@ -13,60 +13,20 @@ from typing import Any, Literal
 
 from hil.bus.codec import layouts
 from hil.bus.frame import Frame
-from hil.errors import InputError, suggest
+from hil.bus.protection import LARGEST_STEP
 from hil.rig.can import CanTable
-from hil.rig.inputs import FLAGS, MODES, Inputs
+from hil.rig.inputs import FLAGS, NOTHING, STOPS, Inputs, input_values, merge
 
 Spoil = Literal["silence", "frozen_counter", "bad_crc"]
 
-NOTHING = Inputs()
 ANONYMOUS = 0
 
-_STOPS = frozenset({"emergency_stop", "loop_open"})
 _MOST_SENDERS = 16
-# Two frames in a row may be lost.
-_LARGEST_STEP = 3
-
-
-def input_values(inputs: Inputs) -> dict[str, Any]:
-    return {name: getattr(inputs, name) for name in Inputs.__slots__}
 
 
 def inputs_from(values: Mapping[str, Any]) -> Inputs:
     flags: dict[str, Any] = {name: bool(values[name]) for name in FLAGS}
     return Inputs(**flags, mode=values["mode"], backup_soc=values["backup_soc"])
-
-
-def check_inputs(values: Mapping[str, Any]) -> None:
-    """Refuse what a Request cannot carry."""
-    for name, value in values.items():
-        if name not in Inputs.__slots__:
-            raise InputError(name, "there is no such input", suggest(name, Inputs.__slots__))
-        if name == "mode" and value not in MODES:
-            raise InputError(name, f"there is no mode {value!r}", suggest(str(value), MODES))
-        if name in FLAGS and value not in (True, False):
-            raise InputError(name, f"{value!r} is not allowed", "Give true or false.")
-        if name == "backup_soc" and not (
-            value is None or (isinstance(value, int | float) and 0 <= value <= 1)
-        ):
-            raise InputError(name, f"{value!r} is no state of charge", "Give 0 to 1.")
-
-
-def merge(*several: Inputs) -> Inputs:
-    """All that any of them asks for. Where they differ in mode or charge, the first to give one counts."""
-    asking = [each for each in several if each is not NOTHING]
-    return _merge(*asking) if len(asking) > 1 else next(iter(asking), NOTHING)
-
-
-# The same few are merged tick after tick.
-@lru_cache(maxsize=16)
-def _merge(*several: Inputs) -> Inputs:
-    values: dict[str, Any] = {}
-    for inputs in reversed(several):
-        values |= {
-            name: value for name, value in input_values(inputs).items() if value != getattr(NOTHING, name)
-        }
-    return Inputs(**values)
 
 
 @lru_cache(maxsize=16)
@@ -111,14 +71,14 @@ class Requests:
         if number not in self._senders and len(self._senders) >= _MOST_SENDERS:
             number = ANONYMOUS
         sender = self._senders.setdefault(number, _Sender())
-        if self._require_e2e and not self._passes(sender, data, bool(flags & _STOPS), now_s):
+        if self._require_e2e and not self._passes(sender, data, not flags.isdisjoint(STOPS), now_s):
             self._refused_s = now_s
             return False
         sender.inputs = inputs_from(values)
         sender.applied_s = sender.heard_s = now_s
         self._unseen |= {name for name in flags if not getattr(self._applied, name)}
         if number == ANONYMOUS:
-            self._hold(flags & _STOPS, now_s)
+            self._hold(flags.intersection(STOPS), now_s)
         return True
 
     def inputs(self, now_s: float) -> Inputs:
@@ -137,7 +97,7 @@ class Requests:
     def _rescue_stops(self, data: bytes, now_s: float) -> None:
         """A value out of range elsewhere in a frame is no reason to go on running."""
         if len(data) == self._layout.length and (not self._require_e2e or self._layout.intact(data)):
-            stops = self._layout.keyed({name: name for name in _STOPS}).unpack(data)
+            stops = self._layout.keyed({name: name for name in STOPS}).unpack(data)
             self._hold([name for name in stops if stops[name]], now_s)
 
     def _hold(self, stops: Iterable[str], now_s: float) -> None:
@@ -151,7 +111,7 @@ class Requests:
         if not self._layout.intact(data):
             return False
         step = self._layout.counter_step
-        passes = sender.last is None or 0 < step(sender.last, data) <= _LARGEST_STEP
+        passes = sender.last is None or 0 < step(sender.last, data) <= LARGEST_STEP
         if stops:
             # A second client under the same number upsets the sequence, and must not mask a stop.
             passes |= sender.last_stop is None or step(sender.last_stop, data) > 0

@@ -9,7 +9,6 @@ from hil.bus.codec import load_database
 from hil.bus.naming import FAULT_NAMES, Places, reading_layouts, switch_layout
 from hil.rig.schema import Rig
 
-_UNITS = {"voltage": "V", "current": "A", "temperature": "degC"}
 _PROTECTION = ("Counter", "Crc")
 
 
@@ -36,7 +35,7 @@ def rig_database(rig: Rig) -> Database:
 def _rename(signal: Signal, name: str, rig: Rig) -> None:
     signal.name = f"{name}_" if name in _PROTECTION else name
     if name in rig.sensor:
-        signal.unit = _UNITS[rig.sensor[name].kind]
+        signal.unit = rig.sensor[name].unit.replace("°", "deg")
 
 
 def _add_choices(signal: Signal, names: Mapping[int, str]) -> None:

@@ -6,15 +6,29 @@ A module imports what is heavy inside `command`, so that `hil --help` stays quic
 import importlib
 import pkgutil
 import sys
+from importlib.metadata import version
+from typing import Annotated
 
 import typer
 
 from hil.errors import HilError
 
 
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"hil {version('hil')}")
+        raise typer.Exit
+
+
+def _root(
+    _: Annotated[bool, typer.Option("--version", callback=_show_version, help="Print the version.")] = False,
+) -> None:
+    pass
+
+
 def build_app() -> typer.Typer:
     app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-    app.callback(help="A bench for vehicle power control.")(lambda: None)
+    app.callback(help="A bench for vehicle power control.")(_root)
     for module in pkgutil.iter_modules(__path__):
         if not module.name.startswith("_"):
             command = importlib.import_module(f"{__name__}.{module.name}").command

@@ -1,4 +1,4 @@
-"""`hil analyze`."""
+"""`hil analyze`"""
 
 import json
 import math
@@ -64,7 +64,8 @@ def command(
     elif assignments:
         raise InputError("--set", "changes a rig, and none is given", "Add --rig RIG.")
     if plot:
-        from hil.analysis.plot import check_plot_path, save_plot
+        from hil.analysis.plot import save_plot
+        from hil.outfile import check_plot_path
 
         check_plot_path(plot)
     with _progress_bar(log) as progress, analyze(log, selection, criteria, progress) as analysis:

@@ -1,4 +1,4 @@
-"""`hil campaign`."""
+"""`hil campaign`"""
 
 import json
 import os

@@ -1,3 +1,5 @@
+"""`hil dbc`"""
+
 from typing import Annotated
 
 import typer

@@ -1,4 +1,4 @@
-"""`hil demo`."""
+"""`hil demo`"""
 
 import itertools
 import signal
@@ -26,7 +26,7 @@ def command(
 ) -> None:
     """Drive a simulated rig over CAN, say what happens, and save a plot."""
     from hil.bench.demo import dashboard, load_demo, simulation
-    from hil.bench.outputs import check_plot_path
+    from hil.outfile import check_plot_path
 
     scenario = load_demo(name)
     plot = plot or _unused_path(f"hil-demo-{name}")

@@ -1,3 +1,5 @@
+"""`hil faults`"""
+
 import json
 import textwrap
 from collections.abc import Iterator

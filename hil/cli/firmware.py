@@ -1,4 +1,4 @@
-"""`hil firmware`."""
+"""`hil firmware`"""
 
 from pathlib import Path
 from shlex import quote

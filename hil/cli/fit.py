@@ -1,4 +1,4 @@
-"""`hil fit`."""
+"""`hil fit`"""
 
 import json
 import sys

@@ -1,3 +1,5 @@
+"""`hil inject`"""
+
 import json
 from typing import TYPE_CHECKING, Annotated
 

@@ -1,3 +1,5 @@
+"""`hil install-service`"""
+
 from pathlib import Path
 from typing import Annotated
 

@@ -1,3 +1,5 @@
+"""`hil run`"""
+
 import os
 from pathlib import Path
 from typing import Annotated

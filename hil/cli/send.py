@@ -1,3 +1,5 @@
+"""`hil send`"""
+
 from typing import Annotated
 
 import typer
@@ -18,7 +20,7 @@ def command(
     as_json: JsonOption = False,
 ) -> None:
     """Hold some inputs of a running rig, and show what it does. They end with this command."""
-    from hil.bus.requests import check_inputs
+    from hil.rig.inputs import check_inputs
     from hil.rig.load import parse_assignments
 
     values = parse_assignments(each if "=" in each else f"{each}=true" for each in inputs)

@@ -1,3 +1,5 @@
+"""`hil status`"""
+
 import json
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
@@ -22,6 +24,7 @@ def _report(client: "Client") -> dict[str, Any]:
     from dataclasses import asdict
 
     from hil.bus.naming import status_layouts
+    from hil.service.rows import active_faults
 
     row, rig = client.row, client.rig
     return {
@@ -32,7 +35,7 @@ def _report(client: "Client") -> dict[str, Any]:
         "outputs": {name: row[name] for name in rig.output},
         "readings": {name: row[name] for name in rig.sensor},
         "inputs": asdict(client.inputs),
-        "faults": row["faults"].split("|") if row["faults"] else [],
+        "faults": active_faults(row),
         "injected": dict(client.injected),
         "health": client.health,
     }

@@ -1,4 +1,4 @@
-"""`hil test`."""
+"""`hil test`"""
 
 import json
 import signal

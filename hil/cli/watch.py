@@ -1,3 +1,5 @@
+"""`hil watch`"""
+
 from typing import Annotated
 
 from hil.bus.endpoint import Endpoint

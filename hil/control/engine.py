@@ -15,7 +15,7 @@ from hil.control.sequencer import Sequencer
 from hil.control.snapshot import Controller, Reading, Record, Snapshot, Status
 from hil.control.supervision import ContactWatch, SensorWatch
 from hil.rig.circuit import Switches
-from hil.rig.external_checks import handed_over
+from hil.rig.handover import handed_over
 from hil.rig.plan import plan_for
 from hil.rig.schema import Rig
 from hil.rig.table import Table

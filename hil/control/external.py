@@ -16,7 +16,7 @@ from hil.control.faults import Faults, fault_key
 from hil.control.snapshot import Record, Report, Snapshot, Status
 from hil.control.timing import reached
 from hil.rig.circuit import Switches
-from hil.rig.external_checks import handed_over
+from hil.rig.handover import handed_over
 from hil.rig.plan import plan_for
 from hil.rig.schema import Rig
 

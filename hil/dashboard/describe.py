@@ -11,7 +11,6 @@ from hil.rig.circuit import Circuit
 from hil.rig.injection import NEED_VALUE, injectable
 from hil.rig.schema import Rig
 
-_UNITS = {"voltage": "V", "current": "A"}
 _SEQUENCER_INPUTS = ("ready", "power_switch", "brake", "charge_gun", "aircon", "loop_open")
 
 
@@ -48,7 +47,7 @@ def _flags(rig: Rig) -> list[str]:
 
 
 def _sensor(rig: Rig, name: str) -> dict[str, Any]:
-    sensor, unit = rig.sensor[name], _UNITS.get(rig.sensor[name].kind, "°C")
+    sensor, unit = rig.sensor[name], rig.sensor[name].unit
     if not sensor.between:
         return {"unit": unit, "plot": unit, "node": None}
     node = sensor.between[0]

@@ -13,6 +13,7 @@ from hil.bus.naming import state_columns
 from hil.control.faults import Trouble
 from hil.dashboard.describe import describe
 from hil.errors import HardwareError, HilError
+from hil.service.rows import steady_switches
 
 # Rows in which a switch, a state or a fault changes are kept besides.
 _ROW_EVERY_S = 0.04
@@ -63,15 +64,16 @@ class Link:
                     self._follow(client)
             except HilError as error:
                 self.problem = str(error)
+            # The page's stop depends on this thread, so nothing may end it.
+            except Exception as error:
+                self.problem = f"The link to the daemon failed: {error!r}"
             finally:
                 self.client = None
             self._closing.wait(_RETRY_S)
 
     def _follow(self, client: Client) -> None:
-        rig = client.rig
-        # The field switches at nearly every tick, and would defeat the thinning.
-        steady = [name for name in rig.switches if not (rig.regulator and name == rig.regulator.field)]
-        self._discrete = (*steady, "faults", *(name for name in state_columns() if name in client.row))
+        states = (name for name in state_columns() if name in client.row)
+        self._discrete = (*steady_switches(client.rig), "faults", *states)
         description = describe(client)
         if description != self.description:
             self._rows.clear()

@@ -14,12 +14,11 @@ from typing import Any
 from aiohttp import WSMsgType, web
 
 from hil.bus.client import Client
-from hil.bus.requests import NOTHING, check_inputs, merge
 from hil.dashboard.describe import trouble_report
 from hil.dashboard.link import Link
 from hil.dashboard.words import sentences
 from hil.errors import HilError, InputError
-from hil.rig.inputs import Inputs
+from hil.rig.inputs import NOTHING, Inputs, check_inputs, merge
 
 _UPDATE_S = 0.1
 STALLED_S = 3.0

@@ -13,20 +13,16 @@ from typing import Any
 from hil.bus.codec import layouts
 from hil.bus.foreign import AUX_SUFFIX, FAULT_PREFIX, Foreign
 from hil.bus.frame import Frame
-from hil.bus.requests import NOTHING
 from hil.control.engine import Engine, Outcome
 from hil.control.faults import Faults
 from hil.control.snapshot import Reading, Report, Snapshot
 from hil.errors import InputError, suggest
 from hil.firmware.link import Link, to_mask
 from hil.firmware.settings import settings
-from hil.rig.inputs import Inputs
+from hil.rig.inputs import NOTHING, STOPS, Inputs
 from hil.rig.schema import Rig
 
 log = logging.getLogger(__name__)
-
-# These count as pressed while their signal is missing, as a broken wire would.
-_STOPS = ("emergency_stop", "loop_open")
 
 
 class Bridge:
@@ -88,7 +84,8 @@ class Bridge:
         """What the user's messages ask for."""
         if self._foreign is None:
             return NOTHING
-        asked: dict[str, Any] = {name: True for name in _STOPS if name in self._foreign.taken}
+        # A stop counts as pressed while its signal is missing, as a broken wire would.
+        asked: dict[str, Any] = {name: True for name in STOPS if name in self._foreign.taken}
         for name, (value, _) in self._foreign.values(now_s).items():
             if name in Inputs.__slots__ and value is not None:
                 asked[name] = value

@@ -8,12 +8,12 @@ from pathlib import Path
 from hil.bus.codec import layouts
 from hil.bus.frame import Frame
 from hil.bus.naming import reading_layouts, switch_layout
-from hil.bus.requests import input_values, merge
 from hil.control.engine import Engine, Outcome
 from hil.control.faults import Faults
 from hil.control.snapshot import Snapshot
 from hil.firmware.bridge import Bridge
 from hil.firmware.process import FirmwareGoneError, FirmwareProcess
+from hil.rig.inputs import input_values, merge
 from hil.rig.schema import Rig
 
 

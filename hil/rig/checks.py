@@ -1,12 +1,12 @@
 """What the schema cannot see: mistakes that lie between tables."""
 
 from hil.errors import InputError
-from hil.rig.check_hardware import check_pins
 from hil.rig.check_high_voltage import check_high_voltage
 from hil.rig.check_low_voltage import check_low_voltage
 from hil.rig.check_parts import check_parts
+from hil.rig.check_pins import check_pins
 from hil.rig.circuit import Circuit
-from hil.rig.external_checks import check_external
+from hil.rig.handover import check_external
 from hil.rig.inputs import FLAGS
 from hil.rig.plan import plan_for
 from hil.rig.references import require
@@ -53,7 +53,7 @@ def _check_owners(rig: Rig) -> None:
     outputs = {
         "sequencer": plan_for(rig).outputs if rig.sequencer else (),
         "regulator": [rig.regulator.field] if rig.regulator else (),
-        "failover": getattr(rig.failover, "outputs", ()) if rig.failover else (),
+        "failover": rig.failover.outputs if rig.failover else (),
     }
     owners: dict[str, str] = {}
     for controller, names in outputs.items():

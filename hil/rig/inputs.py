@@ -1,7 +1,11 @@
 """What can be asked of a rig, over CAN, by a pin or in a scenario."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, fields
-from typing import Literal, get_args
+from functools import lru_cache
+from typing import Any, Literal, get_args
+
+from hil.errors import InputError, suggest
 
 Mode = Literal["drive", "charge_400", "charge_800", "charge_1200"]
 MODES: tuple[Mode, ...] = get_args(Mode)
@@ -30,3 +34,42 @@ class Inputs:
 
 
 FLAGS = tuple(field.name for field in fields(Inputs) if field.type is bool)
+# Nothing may close while one of these is on.
+STOPS = ("emergency_stop", "loop_open")
+NOTHING = Inputs()
+
+
+def input_values(inputs: Inputs) -> dict[str, Any]:
+    return {name: getattr(inputs, name) for name in Inputs.__slots__}
+
+
+def check_inputs(values: Mapping[str, Any]) -> None:
+    """Refuse what a Request cannot carry."""
+    for name, value in values.items():
+        if name not in Inputs.__slots__:
+            raise InputError(name, "there is no such input", suggest(name, Inputs.__slots__))
+        if name == "mode" and value not in MODES:
+            raise InputError(name, f"there is no mode {value!r}", suggest(str(value), MODES))
+        if name in FLAGS and value not in (True, False):
+            raise InputError(name, f"{value!r} is not allowed", "Give true or false.")
+        if name == "backup_soc" and not (
+            value is None or (isinstance(value, int | float) and 0 <= value <= 1)
+        ):
+            raise InputError(name, f"{value!r} is no state of charge", "Give 0 to 1.")
+
+
+def merge(*several: Inputs) -> Inputs:
+    """All that any of them asks for. Where they differ in mode or charge, the first to give one counts."""
+    asking = [each for each in several if each is not NOTHING]
+    return _merge(*asking) if len(asking) > 1 else next(iter(asking), NOTHING)
+
+
+# The same few are merged tick after tick.
+@lru_cache(maxsize=16)
+def _merge(*several: Inputs) -> Inputs:
+    values: dict[str, Any] = {}
+    for inputs in reversed(several):
+        values |= {
+            name: value for name, value in input_values(inputs).items() if value != getattr(NOTHING, name)
+        }
+    return Inputs(**values)

@@ -86,6 +86,10 @@ class Sensor(Table):
         return self
 
     @property
+    def unit(self) -> str:
+        return {"voltage": "V", "current": "A", "temperature": "°C"}[self.kind]
+
+    @property
     def differential(self) -> bool:
         return isinstance(self.input, str)
 

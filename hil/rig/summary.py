@@ -4,11 +4,13 @@ import math
 from itertools import pairwise
 from typing import Any
 
-from hil.rig.check_hardware import hardware_figures
+from hil.rig.adc_range import NodeRanges
+from hil.rig.check_pins import on_at_boot
 from hil.rig.circuit import Circuit, Switches
 from hil.rig.plan import Plan, plan_for
 from hil.rig.proofs import subsets
 from hil.rig.route import Route
+from hil.rig.scan_plan import ScanPlan
 from hil.rig.schema import Rig
 
 # The interlock judges each set as it comes; only this listing has to bound its search.
@@ -22,7 +24,7 @@ def summarise(rig: Rig) -> dict[str, Any]:
         "name": rig.name,
         "rate_hz": rig.rate_hz,
         "controllers": list(rig.controllers),
-        "hardware": hardware_figures(rig),
+        "hardware": _hardware(rig),
         **_forbidden(rig, plan.links if plan else frozenset()),
     }
     if plan:
@@ -31,6 +33,24 @@ def summarise(rig: Rig) -> dict[str, Any]:
         summary["modes"] = {mode: _mode(plan, route) for mode, route in routes.items()}
         summary["unseen_welds"] = _unseen_welds(plan)
     return summary
+
+
+def _hardware(rig: Rig) -> dict[str, Any]:
+    plan, ranges = ScanPlan(rig), NodeRanges(rig)
+    return {
+        "scan_s": plan.scan_s,
+        "i2c_load": plan.bus_load,
+        "adc_loads": {f"{address:#x}": load for address, load in plan.chip_loads.items()},
+        "sensors": {
+            name: {
+                "rate_hz": rig.rate_hz / plan.every[name],
+                "resolution": sensor.resolution,
+                "adc_input_v": list(ranges.sensor_v(name)) if sensor.kind == "voltage" else None,
+            }
+            for name, sensor in rig.sensor.items()
+        },
+        "on_at_boot": on_at_boot(rig),
+    }
 
 
 def _forbidden(rig: Rig, links: Switches) -> dict[str, Any]:

@@ -14,7 +14,6 @@ from typing import Protocol
 
 from hil.bus.daemon import DaemonBus
 from hil.bus.host import Health
-from hil.bus.requests import NOTHING, merge
 from hil.control.engine import Engine, Outcome
 from hil.control.external import CAUSE
 from hil.control.faults import Faults
@@ -23,7 +22,7 @@ from hil.devices.devices import Devices
 from hil.devices.simulated import SimulatedDevices
 from hil.firmware.bridge import Bridge
 from hil.rig.injection import Injection
-from hil.rig.inputs import Inputs
+from hil.rig.inputs import NOTHING, Inputs, merge
 from hil.rig.schema import Rig
 from hil.service import clocks, logs
 from hil.service.store import Store

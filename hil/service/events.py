@@ -5,11 +5,11 @@ import logging
 from hil.control.engine import Outcome
 from hil.control.fault_table import FAULTS, Severity
 from hil.service.notify import Notifier
+from hil.service.rows import headline_columns
 
 log = logging.getLogger(__name__)
 
 _LEVELS = {Severity.WARNING: logging.WARNING, Severity.ERROR: logging.ERROR, Severity.FATAL: logging.CRITICAL}
-_WATCHED = (".state", ".verdict")
 
 
 class EventLog:
@@ -21,7 +21,7 @@ class EventLog:
         self._faults: tuple[str, ...] | None = None
 
     def __call__(self, now_s: float, outcome: Outcome, new_faults: list[str]) -> None:
-        watched = self._states or [key for key in outcome.status if key.endswith(_WATCHED)]
+        watched = self._states or headline_columns(outcome.status)
         states: dict[str, object] = {key: outcome.status[key] for key in watched}
         if states == self._states and outcome.faults == self._faults:
             return

@@ -19,9 +19,8 @@ from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 from paho.mqtt.subscribeoptions import SubscribeOptions
 
-from hil.bus.requests import NOTHING, check_inputs
 from hil.errors import InputError
-from hil.rig.inputs import Inputs
+from hil.rig.inputs import NOTHING, Inputs, check_inputs
 from hil.service.mqtt_settings import MqttSettings
 
 log = logging.getLogger(__name__)

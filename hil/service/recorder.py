@@ -17,8 +17,9 @@ from hil.bus.frame import Frame, Stamped, candump_line
 from hil.control.engine import Outcome
 from hil.rig.schema import Rig
 from hil.service.allowance import Allowance
+from hil.service.rows import Cell, trace_row
 from hil.service.state_dir import slug
-from hil.service.trace import Cell, TraceWriter, trace_row
+from hil.service.trace import TraceWriter
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")

@@ -1,30 +1,12 @@
-"""A trace: a row for each tick, with the same columns from a scenario and from the flight recorder."""
+"""A trace as CSV."""
 
 import csv
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, TextIO
+from typing import TextIO
 
-from hil.rig.schema import Rig
-
-if TYPE_CHECKING:
-    from hil.control.engine import Outcome
-
-Cell = str | int | float | None
-Row = dict[str, Cell]
+from hil.service.rows import Cell
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
-
-
-def trace_row(rig: Rig, time_s: float, outcome: "Outcome") -> Row:
-    """One tick's columns, in order. A simulation adds the twin's truth with `row | twin.truth()`."""
-    row: Row = {"time_s": time_s}
-    for name in rig.sensor:
-        row[name] = outcome.readings[name].value
-    for name in rig.output:
-        row[name] = int(name in outcome.commands)
-    row["faults"] = "|".join(outcome.faults)
-    row.update(outcome.status)
-    return row
 
 
 def cell_text(value: Cell) -> str:

@@ -15,8 +15,8 @@ from hil.analysis.signals import find_signal
 from hil.analysis.source import open_source
 from hil.bus.dbc_file import DbcFile
 from hil.errors import InputError
-from tests.analysis.support import damaged, recording
 from tests.analysis.vehicles import run
+from tests.files import damaged, recording
 
 SIGNALS = Selection("0x1A0:0|16@1+(0.1,0)", "0x18FF50E5:7|16@0+(0.5,0)")
 SUFFIXES = [".log", ".asc", ".blf", ".trc", ".csv", ".db"]

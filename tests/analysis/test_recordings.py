@@ -14,8 +14,8 @@ from hil.control.weld import SlopeCheck
 from hil.errors import InputError
 from hil.rig.load import load_rig
 from hil.rig.plan import plan_for
-from tests.analysis.support import recording
 from tests.analysis.vehicles import run
+from tests.files import recording
 
 SIGNALS = {
     "i3": ("0x112:16|16@1+(0.1,0)", "0x112:56|8@1+(4,0)", None),

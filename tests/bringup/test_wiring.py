@@ -13,8 +13,8 @@ from hil.bringup.schematic import bench_schematic, quantity
 from hil.bringup.wiring import describe_wiring
 from hil.cli import build_app
 from hil.errors import InputError
-from hil.rig.check_hardware import hardware_figures
 from hil.rig.load import load_rig, shipped_rigs
+from hil.rig.summary import summarise
 from tests.support import ROOT, program
 
 
@@ -84,7 +84,7 @@ def test_ngspice_finds_the_floating_bus_read_truly_and_every_pin_in_range(tmp_pa
     )
     pins_v = [float(re.search(rf"^\s*pin{pin}\s+(\S+)", out.stdout, re.M)[1]) for pin in range(len(legs))]
 
-    figures = hardware_figures(rig)["sensors"]
+    figures = summarise(rig)["hardware"]["sensors"]
     for leg, volts in zip(legs, pins_v, strict=True):
         low_v, high_v = figures[leg["name"]]["adc_input_v"]
         assert low_v <= volts <= high_v + 0.01

@@ -13,8 +13,8 @@ from hil.bench.virtual import VirtualRig
 from hil.bus.daemon import DaemonBus
 from hil.bus.endpoint import Endpoint
 from hil.bus.host import Health
-from hil.bus.requests import input_values
 from hil.bus.rig_dbc import rig_database
+from hil.rig.inputs import input_values
 from hil.rig.load import load_rig
 from tests.daemon import DEADLINE_S
 

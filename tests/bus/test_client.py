@@ -11,8 +11,8 @@ from hil.bus.codec import layouts
 from hil.bus.documents import Documents, Download
 from hil.bus.endpoint import Endpoint
 from hil.bus.mirror import Mirror
-from hil.bus.requests import NOTHING
 from hil.errors import HardwareError, InputError
+from hil.rig.inputs import NOTHING
 from hil.rig.load import load_rig, shipped_rigs
 from hil.rig.schema import Rig
 from hil.rig.table import validate

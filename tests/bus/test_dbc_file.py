@@ -5,7 +5,7 @@ import pytest
 
 from hil.bus.dbc_file import DbcFile
 from hil.errors import InputError
-from tests.analysis.support import damaged, recording
+from tests.files import damaged, recording
 
 # It has no BS_ or BU_ line, and its comment quotes a message.
 DBC = """VERSION ""

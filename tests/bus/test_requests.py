@@ -4,10 +4,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hil.bus.codec import load_database
-from hil.bus.requests import Requester, Requests, check_inputs, merge
+from hil.bus.requests import Requester, Requests
 from hil.errors import InputError
 from hil.rig.can import CanTable
-from hil.rig.inputs import Inputs
+from hil.rig.inputs import Inputs, check_inputs, merge
 from tests.bus.station import stock_message
 
 DBC = load_database()

@@ -3,7 +3,6 @@
 import json
 import os
 import pty
-import re
 import select
 import shlex
 import subprocess
@@ -21,7 +20,7 @@ from udsoncan.connections import PythonIsoTpConnection
 from hil.bus.client import Client
 from hil.bus.endpoint import Endpoint
 from tests.daemon import DEADLINE_S, start_daemon, wait_until
-from tests.support import HIL, ROOT, hil
+from tests.support import HIL, docs_example, hil
 
 # A loaded machine can keep a client waiting, and that is not under test.
 PATIENT = {"can.injection_timeout_s": 60, "can.request_timeout_s": 60}
@@ -50,8 +49,7 @@ def folder(tmp_path_factory):
 
 def from_manual(page, start, port):
     """The code block that begins so, pointed at this daemon."""
-    blocks = re.findall(r"```\w+\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
-    return next(block for block in blocks if block.startswith(start)).replace("29536", str(port))
+    return docs_example(page, "(?:python|sh)", start).replace("29536", str(port))
 
 
 def run_python(code, folder):

@@ -91,8 +91,8 @@ def test_the_plot_is_annotated(log, tmp_path):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        (["--plot", "car.csv"], "no name for a picture"),
-        (["--plot", "nowhere/car.png"], "folder that does not exist"),
+        (["--plot", "car.csv"], "no kind of picture"),
+        (["--plot", "car.csv/car.png"], "its folder is a file"),
         (["--opened-at", "nan"], "--opened-at"),
         (["--slowest-decay", "0"], "out of range"),
         (["--set", "weld.band=0.3"], "Add --rig"),

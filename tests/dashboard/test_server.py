@@ -8,6 +8,7 @@ from hil.bus.client import Client
 from hil.bus.endpoint import Endpoint
 from hil.control.sequencer import Waiting
 from hil.dashboard.access import check_token
+from hil.dashboard.link import Link
 from hil.dashboard.words import sentences
 from hil.errors import InputError
 from hil.rig.load import load_rig
@@ -107,3 +108,42 @@ def test_every_controller_and_every_wait_has_words():
     ]
     for waiting in Waiting:
         assert not next(sentences(rig.rig, row | {"sequencer.waiting": waiting}))[2].startswith(f"{waiting},")
+
+
+def test_the_token_moves_from_the_address_to_a_cookie_and_the_page_loads_nothing_foreign(served):
+    async def visit():
+        async with (
+            aiohttp.ClientSession(cookie_jar=aiohttp.CookieJar(unsafe=True)) as session,
+            session.get(f"{served[1]}?token={TOKEN}") as response,
+        ):
+            return response
+
+    response = asyncio.run(visit())
+    assert (response.status, str(response.url)) == (200, served[1])
+    assert "HttpOnly" in response.history[0].headers["Set-Cookie"]
+    assert response.headers["Content-Security-Policy"].startswith("default-src 'self'")
+
+
+def test_the_stop_outlasts_its_page_and_a_restart_of_the_daemon():
+    async def stop(url):
+        async with aiohttp.ClientSession() as session, session.ws_connect(f"{url}live") as socket:
+            await until(socket, lambda update: "row" in update)
+            await socket.send_json({"stop": True})
+            await until(socket, lambda update: update["inputs"]["emergency_stop"])
+
+    with start_daemon() as first, start_ui(first.address) as (_, url):
+        asyncio.run(stop(url))
+        first.stop()
+        with start_daemon(port=first.port) as second:
+            assert second.wait_for_log("fault emergency_stop")
+
+
+def test_an_unforeseen_error_does_not_end_the_link(served, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr("hil.dashboard.link.describe", lambda client: 1 / 0)
+        link = Link(Endpoint(served[0].address))
+        wait_until(lambda: "ZeroDivisionError" in link.problem)
+    try:
+        assert wait_until(lambda: link.client).rig.name == "precharge"
+    finally:
+        link.close()

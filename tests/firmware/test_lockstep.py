@@ -16,7 +16,7 @@ from hil.bench.virtual import VirtualRig
 from hil.errors import InputError
 from hil.rig.load import load_rig
 from tests.firmware.kits import build_on
-from tests.support import ROOT, hil
+from tests.support import docs_example, hil
 
 PATIENT = {"external.step_timeout_s": 60}
 # The time charts are long; one of each count stands for them in a quick run.
@@ -103,7 +103,7 @@ def test_a_campaign_credits_the_firmware_only_with_what_it_reports(kit):
 
 
 def test_the_guides_firmware_starts_the_rig_and_its_campaign_finds_what_it_lacks(kit, tmp_path):
-    source = (ROOT / "docs/firmware.md").read_text().split("```c\n")[1].split("```")[0]
+    source = docs_example("docs/firmware.md", "c")
     options = Options(
         "precharge", PATIENT, only=("main_p:welded@running",), firmware=str(build_on(kit, source, tmp_path))
     )

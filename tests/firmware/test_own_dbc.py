@@ -19,7 +19,7 @@ from hil.rig.external_dbc import Checksum
 from hil.rig.inputs import Inputs
 from hil.rig.load import find_rig, load_rig
 from tests.daemon import start_daemon, wait_until
-from tests.support import ROOT
+from tests.support import ROOT, docs_examples
 
 REAL = ROOT.parent / "shared/recordings/dbc"
 DBC = """VERSION ""
@@ -328,10 +328,7 @@ def test_real_files_load_and_their_signals_read_as_in_cantools(name):
 
 
 def test_the_guides_tables_are_accepted(tmp_path):
-    page = (ROOT / "docs/your-dbc.md").read_text()
-    dbc, *tables = (
-        block.partition("\n")[2] for block in page.split("```")[1::2] if block.startswith(("dbc", "toml"))
-    )
+    dbc, *tables = docs_examples("docs/your-dbc.md", "(?:dbc|toml)")
     (tmp_path / "car.dbc").write_text(dbc)
     settings = tomllib.loads("\n".join(tables))
     settings["dbc"]["file"] = str(tmp_path / "car.dbc")

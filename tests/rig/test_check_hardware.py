@@ -1,8 +1,9 @@
 import pytest
 
 from hil.errors import InputError
-from hil.rig.check_hardware import check_buildable, check_scan, hardware_figures
+from hil.rig.check_hardware import check_buildable, check_scan
 from hil.rig.load import load_rig, shipped_rigs
+from hil.rig.summary import summarise
 from tests.devices.support import scan_rig
 
 
@@ -10,7 +11,7 @@ from tests.devices.support import scan_rig
 def test_every_shipped_rig_can_be_built(name):
     rig = load_rig(name)
     check_buildable(rig)
-    assert hardware_figures(rig)["scan_s"] < rig.period_s
+    assert summarise(rig)["hardware"]["scan_s"] < rig.period_s
 
 
 @pytest.mark.parametrize(
@@ -88,7 +89,7 @@ def test_what_cannot_be_built_still_loads_for_virtual_time(overrides, message):
 def test_the_range_of_a_switchable_battery_is_its_highest_arrangement(name, pack_v):
     rig = load_rig(name)
     sensor = rig.sensor["v_bus"]
-    assert hardware_figures(rig)["sensors"]["v_bus"]["adc_input_v"][1] == pytest.approx(
+    assert summarise(rig)["hardware"]["sensors"]["v_bus"]["adc_input_v"][1] == pytest.approx(
         sensor.to_adc_v(pack_v)
     )
 
@@ -106,4 +107,4 @@ def test_outputs_that_boot_on_are_listed():
         "output.main_n.active": "low",
         "output.precharge": {"pin": 6, "active": "low"},
     }
-    assert hardware_figures(load_rig("precharge", overrides))["on_at_boot"] == ["main_p", "main_n"]
+    assert summarise(load_rig("precharge", overrides))["hardware"]["on_at_boot"] == ["main_p", "main_n"]

@@ -11,6 +11,7 @@ from hil.errors import InputError
 from hil.rig.load import CONFIG_DIR, load_rig, parse_assignments, rig_from_data, shipped_rigs
 from hil.rig.summary import summarise
 from hil.rig.table import LIMIT_BYTES, flatten
+from tests.files import damaged
 
 TEXT = (CONFIG_DIR / "precharge.toml").read_text(encoding="utf-8") + "# Résistance, 25 °C\n"
 
@@ -207,3 +208,14 @@ def test_a_malformed_rig_is_refused_clearly_or_is_sound(name):
         except InputError as error:
             refused += all((error.place, error.cause, error.mend))
     assert refused > 40
+
+
+def test_a_damaged_rig_file_is_refused_clearly_or_is_sound(tmp_path):
+    clean, path, refused = (CONFIG_DIR / "precharge.toml").read_bytes(), tmp_path / "rig.toml", 0
+    for seed in range(200):
+        path.write_bytes(damaged(clean, seed))
+        try:
+            load_rig(path)
+        except InputError as error:
+            refused += str(path) in error.place and all((error.cause, error.mend))
+    assert refused > 100

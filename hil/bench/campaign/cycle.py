@@ -11,11 +11,10 @@ from typing import Any
 
 from hil.bench.campaign.hazards import Judge
 from hil.bench.virtual import VirtualRig
-from hil.bench.watch import time_of
 from hil.rig.inputs import Mode
 from hil.rig.plan import plan_for
 from hil.rig.schema import Rig
-from hil.service.trace import Row
+from hil.service.rows import Row, time_of
 
 _IDLE_S = 0.5
 # The switches have to rest this long before the rig counts as running, or as stopped.

@@ -10,8 +10,8 @@ import tomlkit
 from hil.bench.campaign.campaign import Campaign
 from hil.bench.campaign.cells import Cell
 from hil.bench.campaign.trial import Finding, Verdict
-from hil.bench.outputs import writing
 from hil.errors import InputError
+from hil.outfile import writing
 
 _FILE_NAME = str.maketrans("/:@,=", "---__")
 

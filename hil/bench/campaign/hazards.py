@@ -5,12 +5,11 @@ from dataclasses import dataclass
 from enum import StrEnum
 
 from hil.bench.virtual import VirtualRig
-from hil.bench.watch import time_of
 from hil.rig.circuit import LEAD_OHMS, Circuit
 from hil.rig.high_voltage import WeldTable
 from hil.rig.inputs import Mode
 from hil.rig.plan import Plan, plan_for
-from hil.service.trace import Row
+from hil.service.rows import Row, active_faults, time_of
 
 # Room for the sensors' noise and for the bus to sag while the contact travels.
 _GAP_MARGIN = 1.25
@@ -80,9 +79,9 @@ class Judge:
 
     def _see(self, row: Row) -> None:
         now_s = time_of(row)
-        if faults := row["faults"]:
+        if faults := active_faults(row):
             # A firmware gets no credit for what the bench reports.
-            for fault in self._firmware.faults if self._firmware else str(faults).split("|"):
+            for fault in self._firmware.faults if self._firmware else faults:
                 self.reported.setdefault(fault, now_s)
             for mistake in self._mistakes:
                 if not mistake.fault.startswith("shadow_differs"):

@@ -140,7 +140,7 @@ class Sequencer:
         values = [snapshot.readings[name].value for name in (self._table.battery_sensor, *route.final.buses)]
         valid = [value for value in values if value is not None]
         if self._count.at_limit:
-            self._waiting, self._wait_s = Waiting.COUNT, self._count.until_below_limit_s()
+            self._wait_for_count()
         elif len(valid) < len(values):
             self._waiting = Waiting.READINGS
         elif any(snapshot.contacts.get(name) for name in self._plan.contactors):
@@ -184,7 +184,7 @@ class Sequencer:
         if self._serve_request(snapshot):
             return
         if self._count.at_limit:
-            self._waiting, self._wait_s = Waiting.COUNT, self._count.until_below_limit_s()
+            self._wait_for_count()
         else:
             self._wind_down()
 
@@ -219,6 +219,9 @@ class Sequencer:
             self._waiting = Waiting.REQUEST_DROP
         else:
             self._enter(State.OFF)
+
+    def _wait_for_count(self) -> None:
+        self._waiting, self._wait_s = Waiting.COUNT, self._count.until_below_limit_s()
 
     def _must_open(self, snapshot: Snapshot) -> bool:
         other_mode = self._plan.routes.get(snapshot.inputs.mode) is not self._procedures.route

@@ -1,17 +1,12 @@
+"""Input files for the parsers: real ones, and broken ones."""
+
 from random import Random
 
 import pytest
 
 from tests.support import ROOT
 
-_RECORDINGS = ROOT.parent / "shared" / "recordings"
 _SCRAPS = [b"", b"\n", b"\0", b'"', b",", b";", b" ", b"-", b".", b"#", b"\xff", b"nan", b"1e308", b"9" * 30]
-
-
-def recording(name):
-    if not (_RECORDINGS / name).exists():
-        pytest.skip("third parties' recordings are not in the repository")
-    return _RECORDINGS / name
 
 
 def damaged(data, seed):
@@ -22,3 +17,12 @@ def damaged(data, seed):
         scrap = random.choice([*_SCRAPS, random.randbytes(3)])
         data = data[:at] + scrap + data[at + random.choice([0, 1, len(scrap), 20]) :]
     return data[: random.randrange(len(data) + 1)] if random.random() < 0.2 else data
+
+
+_RECORDINGS = ROOT.parent / "shared" / "recordings"
+
+
+def recording(name):
+    if not (_RECORDINGS / name).exists():
+        pytest.skip("third parties' recordings are not in the repository")
+    return _RECORDINGS / name

@@ -1,15 +1,11 @@
-"""The files that a run writes."""
+"""The files that commands write for the user."""
 
-import math
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TextIO
 
-from hil.bench.watch import TICK_ROUNDING_S, time_of
 from hil.errors import InputError
-from hil.service.trace import Row, TraceWriter
 
 
 @contextmanager
@@ -49,33 +45,3 @@ def check_plot_path(path: Path) -> None:
             str(path), "is no kind of picture that can be written", "End it in .png, .svg or .pdf."
         )
     check_outputs([path])
-
-
-class TraceFile:
-    """Streams rows to a CSV file, one for each `every_s`. A run with no rows leaves the path alone."""
-
-    def __init__(self, path: Path, every_s: float | None) -> None:
-        self._path = path
-        self._every_s = every_s
-        self._due_s = 0.0
-        self._file: TextIO | None = None
-
-    def __call__(self, row: Row) -> None:
-        if self._every_s:
-            time_s = time_of(row) + TICK_ROUNDING_S
-            if time_s < self._due_s:
-                return
-            self._due_s = (math.floor(time_s / self._every_s) + 1) * self._every_s
-        try:
-            if self._file is None:
-                self._file = self._path.open("w", encoding="utf-8", newline="")
-                self._writer = TraceWriter(self._file, row)
-            self._writer.write(row)
-        except OSError:
-            with writing(self._path):
-                raise
-
-    def close(self) -> None:
-        if self._file:
-            with writing(self._path):
-                self._file.close()

@@ -1,4 +1,4 @@
-"""Mistakes between `[external]` and the other tables."""
+"""Which controllers a rig hands to a device under test, and whether it has them."""
 
 from typing import get_args
 
