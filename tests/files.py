@@ -26,3 +26,11 @@ def recording(name):
     if not (_RECORDINGS / name).exists():
         pytest.skip("third parties' recordings are not in the repository")
     return _RECORDINGS / name
+
+
+def slots(data):
+    """Each place in nested tables and lists, as its holder and its key."""
+    for key in data if isinstance(data, dict) else range(len(data)):
+        yield data, key
+        if isinstance(data[key], dict | list):
+            yield from slots(data[key])

@@ -15,7 +15,7 @@ from typing import Any
 from cantools.database import Database, Message, Signal
 
 from hil.bus.frame import Frame
-from hil.bus.protection import crc8
+from hil.bus.protection import J1850, crc8, crc_table
 from hil.resources import DATA_DIR
 
 DBC_PATH = DATA_DIR / "dbc" / "hil.dbc"
@@ -100,6 +100,8 @@ class Layout:
         assert not self._crc or self._crc.start == 8 * (self.length - 1), f"{self.name}: Crc must be last"
         self._id_bytes = self.id.to_bytes(2, "little")
         self._blank = 0
+        self._crc_table = crc_table(J1850)
+        self._id_crc = crc8(self._id_bytes, final_xor=0)
 
     def keyed(self, keys: Mapping[str, str]) -> "Layout":
         """This layout with its fields under other keys. Those left out are sent as not available."""
@@ -110,14 +112,24 @@ class Layout:
         return other
 
     def pack(self, values: Mapping[str, Any], counter: int = 0) -> Frame:
-        """A value that is missing counts as None."""
+        return self.frame(self.word(values), counter)
+
+    def word(self, values: Mapping[str, Any]) -> int:
+        """The fields' bits. A value that is missing counts as None."""
         word = self._blank
         for key, field in self.fields.items():
             word |= field.raw(values.get(key)) << field.start
+        return word
+
+    def frame(self, word: int, counter: int = 0) -> Frame:
         if self._counter:
             word |= (counter & self._counter.mask) << self._counter.start
         if self._crc:
-            word |= crc8(self._id_bytes + word.to_bytes(self.length - 1, "little")) << self._crc.start
+            # `crc8`, without the call and the id's bytes, since the tick makes several frames.
+            table, crc = self._crc_table, self._id_crc
+            for byte in word.to_bytes(self.length - 1, "little"):
+                crc = table[crc ^ byte]
+            word |= (crc ^ 0xFF) << self._crc.start
         return Frame(self.id, word.to_bytes(self.length, "little"))
 
     def unpack(self, data: bytes) -> Values:

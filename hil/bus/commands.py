@@ -54,9 +54,9 @@ class Commands:
         return _reply(values, self._inject(_Held(injection, values["sender"], now_s)))
 
     def expire(self, now_s: float) -> None:
-        since_s = now_s - self._rig.can.injection_timeout_s
-        for part in [part for part, held in self._held.items() if held.renewed_s <= since_s]:
-            self._end(part)
+        for part, held in tuple(self._held.items()):
+            if held.renewed_s <= now_s - self._rig.can.injection_timeout_s:
+                self._end(part)
 
     def _act(self, action: str) -> str:
         if action == "clear_faults":

@@ -8,6 +8,7 @@ import math
 import time
 from collections.abc import Callable, Hashable
 from functools import partial
+from itertools import repeat
 from typing import TYPE_CHECKING, Any, Self
 
 from hil.bus.adapter import open_adapter
@@ -15,13 +16,13 @@ from hil.bus.codec import layouts
 from hil.bus.commands import Commands
 from hil.bus.diagnostics import Diagnostics
 from hil.bus.documents import Documents
-from hil.bus.frame import ERROR, LEAST_BITS, MOST_BITS, Frame, Stamped
+from hil.bus.frame import ERROR, LEAST_BITS, MOST_BITS, Frame
 from hil.bus.gateway import Arrival, Gateway, Peer
 from hil.bus.host import Counters, Host
 from hil.bus.link import Link
 from hil.bus.publisher import Publisher
 from hil.bus.requests import Requests
-from hil.bus.socketcand import format_frame
+from hil.bus.socketcand import format_frames
 from hil.bus.uds import UdsServer
 from hil.rig.can import EMBEDDED
 from hil.rig.inputs import Inputs
@@ -46,8 +47,8 @@ class DaemonBus:
 
     def __init__(self, rig: Rig, host: Host, *, simulated: bool, listen: str | None = None) -> None:
         self.counters = Counters()
-        # Called after each tick with every frame that the bus carried.
-        self.tap: Callable[[list[Stamped]], object] | None = None
+        # Called after each tick with every frame that the bus carried, and its time.
+        self.tap: Callable[[list[tuple[float, Frame]]], object] | None = None
         self._rig = rig
         self._host = host
         self._listen = listen
@@ -167,15 +168,14 @@ class DaemonBus:
         if self._link:
             self._link.send((each.stamped.frame for each in carried if each.origin), own=False)
             self._link.send(own)
-        carried += [Arrival(Stamped(at_s, frame)) for frame in own]
-        self._gateway.send(carried)
+        self._gateway.send(carried, at_s, own)
         asker, pieces = self._documents.answers(self._document_frames)
         if isinstance(asker, Peer):
-            asker.write([format_frame(Stamped(at_s, frame)) for frame in pieces])
+            asker.write(format_frames(at_s, pieces))
         elif self._link:
             self._link.send(pieces)
         if self.tap:
-            self.tap([each.stamped for each in carried])
+            self.tap([*(each.stamped for each in carried), *zip(repeat(at_s), own)])
 
     def _document_frames(self, asker: Hashable) -> int:
         if asker and asker not in self._gateway.peers:

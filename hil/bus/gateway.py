@@ -30,7 +30,7 @@ _WANTED_COST = 16
 
 class Arrival(NamedTuple):
     stamped: Stamped
-    # The client that sent it; None for the wire and for the daemon itself.
+    # The client that sent it; None for the wire.
     origin: "Peer | None" = None
 
 
@@ -75,7 +75,7 @@ class Gateway:
         arrivals, self._arrivals = self._arrivals, []
         return arrivals
 
-    def send(self, arrivals: Sequence[Arrival]) -> None:
+    def send(self, arrivals: Sequence[Arrival], at_s: float, own: Sequence[Frame]) -> None:
         """Give each client all but its own frames, and read it again if it was held back. Once a tick."""
         if not self.peers:
             return
@@ -84,8 +84,9 @@ class Gateway:
             for stamped, origin in arrivals
             if not stamped.frame.id & (ERROR | REMOTE)
         ]
+        ours = socketcand.format_frames(at_s, own)
         for peer in self.peers:
-            peer.write([line for line, origin in lines if origin is not peer])
+            peer.write([line for line, origin in lines if origin is not peer] + ours if lines else ours)
             peer.resume()
 
     def accept(self, frame: Frame, peer: "Peer", at_s: float) -> int:
@@ -168,8 +169,9 @@ class Peer(asyncio.BufferedProtocol):
             self._kept += b"".join(lines)
 
     def resume(self) -> None:
-        self._spent = 0
-        self._transport.resume_reading()
+        if self._spent:
+            self._spent = 0
+            self._transport.resume_reading()
 
     def close(self) -> None:
         self._transport.abort()

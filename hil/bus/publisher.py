@@ -1,8 +1,10 @@
 """The daemon's cyclic messages: which are due in a tick, and what is in them. No I/O and no clock."""
 
 import secrets
-from collections.abc import Callable, Hashable, Iterable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Hashable, Iterable
+from dataclasses import dataclass
+from functools import lru_cache
+from operator import attrgetter, itemgetter
 from typing import TYPE_CHECKING, Any
 
 from hil.bus.codec import Layout, Values, layouts, protocol_version
@@ -13,24 +15,26 @@ from hil.bus.naming import (
     Places,
     health_layouts,
     reading_layouts,
-    state_columns,
     status_layouts,
     switch_layout,
 )
-from hil.rig.inputs import Inputs, input_values
+from hil.rig.inputs import FLAGS, Inputs, input_values
 from hil.rig.schema import Rig
 
 if TYPE_CHECKING:
     from hil.control.engine import Outcome
 
-Entries = Iterable[Mapping[str, Any]]
+Words = Iterable[int]
+
+# A battery monitor's charge moves all the time, and can wait for the cycle.
+_STEADY_INPUTS = attrgetter(*FLAGS, "mode")
 
 
 @dataclass(slots=True)
 class _Cyclic:
     layout: Layout
-    # The values of each frame to send.
-    entries: Callable[[], Entries]
+    # The fields' bits, for each frame to send.
+    words: Callable[[], Words]
     # Cheap to ask for, and differs whenever the message must go out at once.
     state: Callable[[], Hashable] | None = None
     sent_state: Hashable = None
@@ -53,43 +57,36 @@ class Publisher:
         self._run = secrets.randbelow(layouts()["DaemonInfo"].fields["run"].mask + 1)
         self._cyclic: list[_Cyclic] = []
         self._started_s = self._now_s = 0.0
-        self._state_columns = state_columns()
-        self._situation: tuple[object, ...] = ()
+        self._half_tick_s = rig.period_s / 2
         self._health_values: Values = {}
 
     def frames(self, now_s: float, inputs: Inputs, outcome: "Outcome") -> list[Frame]:
         """The frames that are due or have changed."""
         self._now_s, self._inputs, self._outcome = now_s, inputs, outcome
-        if not self._cyclic:
+        first = not self._cyclic
+        if first:
             self._start()
         # Ticks jitter, so what is due within half of one goes now.
-        soon_s = now_s + self._rig.period_s / 2
-        # In most ticks nothing has changed, and one comparison shows that.
-        states = tuple(map(outcome.status.get, self._state_columns))
-        situation = (outcome.faults, outcome.commands, inputs, self._commands.revision, states)
-        changed, self._situation = situation != self._situation, situation
+        soon_s = now_s + self._half_tick_s
         frames = []
         for each in self._cyclic:
-            due = each.always or not each.counter
-            if changed and each.state and (state := each.state()) != each.sent_state:
-                due, each.sent_state = True, state
-            if not each.always and each.due_s <= soon_s:
-                cycle_s = each.layout.cycle_s
-                each.due_s += cycle_s * (1 + (soon_s - each.due_s) // cycle_s)
-            elif not due:
-                continue
-            for values in each.entries():
-                frames.append(each.layout.pack(values, each.counter))
+            if not each.always:
+                due = first
+                if each.state and (state := each.state()) != each.sent_state:
+                    due, each.sent_state = True, state
+                if each.due_s <= soon_s:
+                    cycle_s = each.layout.cycle_s
+                    each.due_s += cycle_s * (1 + (soon_s - each.due_s) // cycle_s)
+                elif not due:
+                    continue
+            for word in each.words():
+                frames.append(each.layout.frame(word, each.counter))
                 each.counter += 1
         return frames
 
     def _start(self) -> None:
         named, status = layouts(), self._outcome.status
-        sensed = [
-            _Cyclic(switch_layout(self._rig), self._switches, lambda: self._outcome.commands),
-            _Cyclic(named["AppliedInputs"], lambda: [input_values(self._inputs)], self._input_state),
-            *map(self._readings, reading_layouts(self._rig)),
-        ]
+        sensed = [self._switches(), self._applied(), *map(self._readings, reading_layouts(self._rig))]
         for each in sensed:
             # A device under test steps on these.
             each.always = self._rig.external is not None or each.layout.cycle_s <= self._rig.period_s
@@ -99,8 +96,8 @@ class Publisher:
             _Cyclic(named["Injected"], self._injected, lambda: self._commands.revision),
             *sensed,
             *(self._status(layout) for layout in status_layouts() if status.keys() & layout.fields),
-            *(_Cyclic(layout, self._health) for layout in health_layouts()),
-            *([_Cyclic(named["Truth"], self._truth)] if self._truth() else []),
+            *map(self._health, health_layouts()),
+            *([self._truth(named["Truth"])] if self._host.truth() else []),
             _Cyclic(named["DaemonInfo"], self._info),
         ]
         self._started_s = self._now_s
@@ -108,34 +105,47 @@ class Publisher:
         for position, each in enumerate(self._cyclic):
             each.due_s = self._now_s + (position * self._rig.period_s) % each.layout.cycle_s
 
-    def _input_state(self) -> Hashable:
-        # A battery monitor's charge moves all the time, and can wait for the cycle.
-        return replace(self._inputs, backup_soc=None)
+    def _switches(self) -> _Cyclic:
+        layout = switch_layout(self._rig)
+        # A regulator's field changes this message in most ticks, between the same two words.
+        words = lru_cache(maxsize=8)(lambda on: (layout.word(dict.fromkeys(on, 1)),))
+        return _Cyclic(layout, lambda: words(self._outcome.commands), lambda: self._outcome.commands)
 
-    def _status(self, layout: Layout) -> _Cyclic:
-        keys = [key for key in self._state_columns if key in layout.fields]
-        return _Cyclic(
-            layout, lambda: [self._outcome.status], lambda: tuple(map(self._outcome.status.get, keys))
-        )
+    def _applied(self) -> _Cyclic:
+        layout = layouts()["AppliedInputs"]
+        words = lru_cache(maxsize=1)(lambda inputs: (layout.word(input_values(inputs)),))
+        return _Cyclic(layout, lambda: words(self._inputs), lambda: _STEADY_INPUTS(self._inputs))
 
     def _readings(self, layout: Layout) -> _Cyclic:
-        return _Cyclic(layout, lambda: [{name: self._outcome.readings[name].value for name in layout.fields}])
+        fields = tuple(layout.fields.items())
+        bare = layout.word({}) & ~sum(field.mask << field.start for _, field in fields)
 
-    def _switches(self) -> Entries:
-        return [dict.fromkeys(self._outcome.commands, 1)]
+        def words() -> Words:
+            word, readings = bare, self._outcome.readings
+            for name, field in fields:
+                word |= field.raw(readings[name].value) << field.start
+            return (word,)
 
-    def _faults(self) -> Entries:
+        return _Cyclic(layout, words)
+
+    def _status(self, layout: Layout) -> _Cyclic:
+        states = itemgetter(*(key for key, field in layout.fields.items() if field.is_state))
+        return _Cyclic(
+            layout, lambda: (layout.word(self._outcome.status),), lambda: states(self._outcome.status)
+        )
+
+    def _faults(self) -> Words:
         entries = list(self._places.fault_entries(self._outcome.faults))
         return _listed("Faults", entries, stored=self._measure())
 
-    def _injected(self) -> Entries:
+    def _injected(self) -> Words:
         injections = self._commands.injections
         return _listed(
             "Injected", [{"place": self._places.number(i.part), "fault": i.fault} for i in injections]
         )
 
-    def _health(self) -> Entries:
-        return [self._health_values]
+    def _health(self, layout: Layout) -> _Cyclic:
+        return _Cyclic(layout, lambda: (layout.word(self._health_values),))
 
     def _measure(self) -> bool:
         """Take the health for this cycle's messages, and give whether the fault memory is stored."""
@@ -149,16 +159,19 @@ class Publisher:
         }
         return health.stored
 
-    def _truth(self) -> Entries:
-        quantities = layouts()["Truth"].fields["quantity"].choices
-        columns = ((column.partition("."), value) for column, value in self._host.truth().items())
-        return [
-            {"place": self._places.number(place), "quantity": quantity, "value": value}
-            for (place, _, quantity), value in columns
-            if quantity in quantities
-        ]
+    def _truth(self, layout: Layout) -> _Cyclic:
+        entries = {}
+        for column in self._host.truth():
+            place, _, quantity = column.partition(".")
+            entries[column] = {"place": self._places.number(place), "quantity": quantity}
+        return _Cyclic(
+            layout,
+            lambda: [
+                layout.word(entries[key] | {"value": value}) for key, value in self._host.truth().items()
+            ],
+        )
 
-    def _info(self) -> Entries:
+    def _info(self) -> Words:
         info = {
             "protocol": protocol_version(),
             "simulated": self._commands.simulated,
@@ -166,11 +179,12 @@ class Publisher:
             "run": self._run,
             "uptime_s": self._now_s - self._started_s,
         }
-        return [info]
+        return (layouts()["DaemonInfo"].word(info),)
 
 
-def _listed(message: str, entries: list[Values], **shared: Any) -> Entries:
+def _listed(message: str, entries: list[Values], **shared: Any) -> Words:
     """A list as numbered frames. An empty one is a frame too."""
-    entries = entries[: layouts()[message].fields["total"].mask]
+    layout = layouts()[message]
+    entries = entries[: layout.fields["total"].mask]
     numbered = enumerate(entries or [{"place": 0}])
-    return [{**entry, **shared, "total": len(entries), "index": index} for index, entry in numbered]
+    return [layout.word({**entry, **shared, "total": len(entries), "index": at}) for at, entry in numbered]

@@ -56,10 +56,13 @@ class Requests:
         self._held_stops_s: dict[str, float] = {}
         self._unseen: set[str] = set()
         self._applied = NOTHING
+        # The time of the oldest frame behind `_applied`, which stands until that lapses or another comes.
+        self._oldest_s = -math.inf
         self._refused_s = -math.inf
 
     def receive(self, data: bytes, now_s: float) -> bool:
         """False if it is refused for its counter or CRC. Raises `ValueError` if it is malformed."""
+        self._oldest_s = -math.inf
         try:
             values = self._layout.unpack(data)
         except ValueError:
@@ -84,10 +87,15 @@ class Requests:
     def inputs(self, now_s: float) -> Inputs:
         """What is asked now. Call it once a tick."""
         since_s = now_s - self._timeout_s
-        held = self._unseen.union(name for name, at_s in self._held_stops_s.items() if at_s > since_s)
-        self._unseen.clear()
-        asked = [sender.inputs for sender in self._senders.values() if sender.applied_s > since_s]
-        self._applied = merge(*asked, _only(frozenset(held)))
+        if self._oldest_s <= since_s:
+            stops = {name: at_s for name, at_s in self._held_stops_s.items() if at_s > since_s}
+            senders = [sender for sender in self._senders.values() if sender.applied_s > since_s]
+            self._applied = merge(
+                *(each.inputs for each in senders), _only(frozenset({*self._unseen, *stops}))
+            )
+            times_s = [*stops.values(), *(each.applied_s for each in senders)]
+            self._oldest_s = -math.inf if self._unseen else min(times_s, default=math.inf)
+            self._unseen.clear()
         return self._applied
 
     def failing(self, now_s: float) -> bool:

@@ -1,6 +1,7 @@
 """The text of the socketcand protocol's raw mode, in which every message stands between < and >."""
 
 import re
+from collections.abc import Iterable
 from functools import lru_cache
 
 from hil.bus.frame import EXTENDED, MAX_EXTENDED_ID, MAX_STANDARD_ID, Frame, Stamped
@@ -72,12 +73,23 @@ def format_send(frame: Frame) -> bytes:
 
 
 def format_frame(stamped: Stamped) -> bytes:
-    at_s, frame = stamped
-    text = f"< frame {frame.id_text} {_time_text(at_s)} {frame.data.hex().upper()} >"
-    return text.rjust(_RECORD_BYTES).encode()
+    return format_frames(stamped.at_s, [stamped.frame])[0]
 
 
-# A tick's frames share their time, which is the dearest part to format.
+def format_frames(at_s: float, frames: Iterable[Frame]) -> list[bytes]:
+    time_text = _time_text(at_s)
+    return [
+        f"< frame {_id_text(can_id)} {time_text} {data.hex().upper()} >".rjust(_RECORD_BYTES).encode()
+        for can_id, data in frames
+    ]
+
+
+# Frames that arrive together share their time, which is the dearest part to format.
 @lru_cache(maxsize=1)
 def _time_text(at_s: float) -> str:
     return f"{at_s:.6f}"
+
+
+@lru_cache(maxsize=256)
+def _id_text(can_id: int) -> str:
+    return Frame(can_id, b"").id_text

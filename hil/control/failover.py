@@ -103,7 +103,7 @@ class Failover:
 
     def status(self) -> Status:
         return {
-            "failover.state": self.state.value,
+            "failover.state": self.state,
             "failover.autonomy": int(self._autonomy),
             "failover.backup_soc": self._gauge.soc,
         }

@@ -66,7 +66,11 @@ class Faults:
         """Follow a condition. Its going ends the fault only if the table says that it clears itself."""
         if present:
             self.report(name, place)
-        elif (key := fault_key(name, place)) in self.active and FAULTS[name].clears == Clears.ITSELF:
+        elif self.active:
+            self._end(fault_key(name, place))
+
+    def _end(self, key: str) -> None:
+        if key in self.active and self.memory[key].row.clears == Clears.ITSELF:
             self.memory[key].active = False
             self._changed()
 

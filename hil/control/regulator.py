@@ -89,7 +89,7 @@ class Regulator:
 
     def status(self) -> Status:
         return {
-            "regulator.state": self.state.value,
+            "regulator.state": self.state,
             "regulator.target_v": self._target_v,
             "regulator.correction_v": self._correction_v,
             "regulator.settled_c": self._start.settled_c if self._start else None,

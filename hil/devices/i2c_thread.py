@@ -19,6 +19,7 @@ class I2cThread:
         self._scanner = scanner
         self._expanders = expanders
         self._clock = clock
+        self._outputs = frozenset(name for each in expanders for name in each.outputs)
         self._on: frozenset[str] = frozenset()
         self._stopping = False
         # Rises while the thread is neither dead nor held in a transfer.
@@ -27,8 +28,9 @@ class I2cThread:
         self._thread.start()
 
     def drive(self, on: frozenset[str]) -> None:
-        self._on = on
-        if self._expanders:
+        # Woken for nothing, this thread would take the interpreter lock in mid-tick.
+        if (on := on & self._outputs) != self._on:
+            self._on = on
             self._clock.wake()
 
     def stop(self) -> None:

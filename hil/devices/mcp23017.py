@@ -19,6 +19,7 @@ class Expander:
 
     def __init__(self, i2c: Any, address: int, lines: Mapping[str, Line]) -> None:
         self.place = f"{address:#x}"
+        self.outputs = frozenset(lines)
         self._bits = {name: 1 << line.pin for name, line in lines.items()}
         self._mask = sum(self._bits.values())
         self._off = sum(self._bits[name] for name, line in lines.items() if line.active == "low")

@@ -73,6 +73,12 @@ class SimulatedBoard:
             for pin, is_on in self._followers:
                 self.set_pin(pin, is_on())
 
+    def truth(self) -> dict[str, float]:
+        """As of the scan's last step."""
+        self._catch_up(_NEGLECTED_PERIODS * self._rig.period_s)
+        with self._lock:
+            return self._twin.truth()
+
     def _catch_up(self, older_than_s: float) -> None:
         if time.monotonic() - self._stepped_s > older_than_s:
             with self.twin():
@@ -159,8 +165,7 @@ class SimulatedDevices(Devices):
         self._told = inputs
 
     def truth(self) -> dict[str, float]:
-        with self.board.twin() as twin:
-            return twin.truth()
+        return self.board.truth()
 
     def reset(self) -> None:
         """Start the circuit afresh, with no injected fault and no reading from before."""

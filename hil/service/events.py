@@ -21,10 +21,9 @@ class EventLog:
         self._faults: tuple[str, ...] | None = None
 
     def __call__(self, now_s: float, outcome: Outcome, new_faults: list[str]) -> None:
-        watched = self._states or headline_columns(outcome.status)
-        states: dict[str, object] = {key: outcome.status[key] for key in watched}
-        if states == self._states and outcome.faults == self._faults:
+        if outcome.faults == self._faults and self._states.items() <= outcome.status.items():
             return
+        states: dict[str, object] = {key: outcome.status[key] for key in headline_columns(outcome.status)}
         self._log_faults(self._faults or (), outcome.faults)
         for key, state in states.items():
             if state != self._states.get(key):

@@ -61,7 +61,7 @@ class Recorder:
         self._writer = threading.Thread(target=self._save_all, name="recorder", daemon=True)
         self._writer.start()
 
-    def frames(self, carried: list[Stamped]) -> None:
+    def frames(self, carried: list[tuple[float, Frame]]) -> None:
         # From the time of day to the trace's time.
         offset_s = time.monotonic() - self._started_s - time.time()
         for at_s, (can_id, data) in carried:
@@ -72,8 +72,8 @@ class Recorder:
         time_s = now_s - self._started_s
         row = trace_row(self._rig, time_s, outcome)
         self._columns = self._columns or tuple(row)
-        self._rows.append(tuple(map(row.get, self._columns)))
-        if allowed := [fault for fault in new_faults if self._allowances[fault].take(time_s)]:
+        self._rows.append(tuple(row.values()))
+        if new_faults and (allowed := [each for each in new_faults if self._allowances[each].take(time_s)]):
             self._pending.append((time_s, allowed[0]))
         while self._pending and time_s >= self._pending[0][0] + self._table.after_s:
             self._hand_over()

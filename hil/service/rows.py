@@ -1,6 +1,7 @@
 """A trace's row: one tick, with the same columns from a scenario and from the flight recorder."""
 
 from collections.abc import Iterable
+from functools import lru_cache
 from typing import TYPE_CHECKING
 
 from hil.rig.schema import Rig
@@ -20,11 +21,15 @@ def trace_row(rig: Rig, time_s: float, outcome: "Outcome") -> Row:
     row: Row = {"time_s": time_s}
     for name in rig.sensor:
         row[name] = outcome.readings[name].value
-    for name in rig.output:
-        row[name] = int(name in outcome.commands)
+    row.update(_levels(tuple(rig.output), outcome.commands))
     row["faults"] = "|".join(outcome.faults)
     row.update(outcome.status)
     return row
+
+
+@lru_cache(maxsize=8)
+def _levels(outputs: tuple[str, ...], on: frozenset[str]) -> Row:
+    return {name: int(name in on) for name in outputs}
 
 
 def time_of(row: Row) -> float:

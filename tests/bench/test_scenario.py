@@ -12,6 +12,7 @@ from hil.bench.scenario import load_scenario
 from hil.errors import InputError
 from hil.rig.load import find_rig
 from tests.bench.support import ALWAYS, write_scenario
+from tests.files import slots
 
 EVERY_KEY = """\
 rig = "precharge"  # at 25 °C
@@ -122,13 +123,6 @@ def test_a_folder_gives_its_scenarios_even_broken_ones_and_nothing_else(tmp_path
     (tmp_path / "rig.toml").write_text(find_rig("precharge").read_text())
     deep = tmp_path / "deep" / "case.toml"
     assert find_scenarios([tmp_path, deep]) == [tmp_path / "broken.toml", deep]
-
-
-def slots(data):
-    for key in data if isinstance(data, dict) else range(len(data)):
-        yield data, key
-        if isinstance(data[key], dict | list):
-            yield from slots(data[key])
 
 
 WORDS = st.sampled_from(["", "min", "not", "one_of", "main_p", "faults", "welded:", "|", "none", "\0", "."])

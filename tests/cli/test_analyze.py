@@ -92,7 +92,7 @@ def test_the_plot_is_annotated(log, tmp_path):
     ("options", "message"),
     [
         (["--plot", "car.csv"], "no kind of picture"),
-        (["--plot", "car.csv/car.png"], "its folder is a file"),
+        (["--plot", "/dev/null/car.png"], "its folder is a file"),
         (["--opened-at", "nan"], "--opened-at"),
         (["--slowest-decay", "0"], "out of range"),
         (["--set", "weld.band=0.3"], "Add --rig"),
