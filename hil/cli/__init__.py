@@ -4,6 +4,7 @@ A module imports what is heavy inside `command`, so that `hil --help` stays quic
 """
 
 import importlib
+import io
 import pkgutil
 import sys
 from importlib.metadata import version
@@ -37,6 +38,9 @@ def build_app() -> typer.Typer:
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A name that the terminal's encoding lacks is no reason to fail.
+        sys.stdout.reconfigure(errors="replace")
     try:
         build_app()(prog_name="hil")
     except HilError as error:

@@ -46,14 +46,9 @@ def command(
         line for key, (title, columns) in _TABLES.items() for line in _table(title, columns, wiring[key])
     ]
     lines.append(f"Wrote {schematic}." if schematic else "--schematic FILE.svg draws the circuit.")
+    text = "\n".join(lines)
     # A Windows pipe's code page has no Ω.
-    encoding = sys.stdout.encoding
-    text = (
-        "\n".join(lines)
-        if encoding.lower() == "utf-8"
-        else "\n".join(lines).translate({0x3A9: "ohm", 0xB5: "u"})
-    )
-    print(text.encode(encoding, "replace").decode(encoding))
+    print(text if sys.stdout.encoding.lower() == "utf-8" else text.translate({0x3A9: "ohm", 0xB5: "u"}))
 
 
 def _table(title: str, columns: Sequence[str], rows: list[dict[str, Any]]) -> Iterator[str]:

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from pytest import approx  # noqa: PT013
 
 from hil.errors import InputError
-from tests.analysis.vehicles import CYCLE, Sensor, Vehicle, as_table, driving, run
+from tests.analysis.vehicles import CYCLE, Sensor, Vehicle, any_vehicle, as_table, driving, run
 
 CAR = Vehicle()
 CLOSED = ((0, "closed"),)
@@ -71,6 +71,13 @@ def test_driving_is_no_event(analyse, vehicle):
     text = vehicle.table(CLOSED, 20, driving(np.random.default_rng(vehicle.volts)))
     assert outcomes(analyse(text)) == ([], [])
     assert analyse(text, opened_at_s=18).openings[0].verdict != "open"
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_a_contactor_that_stays_closed_is_never_called_open(analyse, seed):
+    random = np.random.default_rng(seed)
+    text = any_vehicle(random).table(((1, "precharge"), (6, "closed")), 25, driving(random), seed)
+    assert analyse(text, opened_at_s=12).openings[0].verdict != "open"
 
 
 @pytest.mark.parametrize("reach", [0.3, 0.9, 0.96])

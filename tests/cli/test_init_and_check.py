@@ -1,4 +1,5 @@
 import json
+import os
 import subprocess
 import sys
 
@@ -66,3 +67,10 @@ def test_help_imports_nothing_heavy():
         subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
         == "[]\n"
     )
+
+
+def test_a_name_that_the_terminal_cannot_show_is_no_error():
+    done = hil(
+        "check", "precharge", "--set", "name=Prüfstand", env=os.environ | {"PYTHONIOENCODING": "ascii"}
+    )
+    assert (done.returncode, done.stdout.partition(":")[0]) == (0, "Pr?fstand")
