@@ -126,7 +126,8 @@ def _boards(rig: Rig) -> Iterator[tuple[str, str]]:
         yield "coil cut-off circuit", "heartbeat"
     for name, output in rig.output.items():
         driver = "relay with driver and flyback diode" if output.kind == "relay" else "transistor driver"
-        yield f"{driver}, 3.3 V input, on when {output.active}", name
+        aux = ", with an auxiliary contact" if output.aux else ""
+        yield f"{driver}, 3.3 V input, on when {output.active}{aux}", name
     for name in rig.output:
         yield f"{_PULL} pull resistor", name
     for name in sorted(rig.input.keys() - {"comparator"}):

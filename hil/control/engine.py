@@ -116,7 +116,8 @@ class Engine:
         wanted = (asked | made.welded) - made.stuck_open if made.by_relay else asked
         if self.faults.reaction == Reaction.STOP:
             asked, wanted = asked - self._switches, wanted - self._switches - made.welded
-        driven = self._interlock.permit(snapshot.now_s, wanted, snapshot.readings, made.welded)
+        touching = made.welded.union(filter(snapshot.contacts.get, snapshot.contacts))
+        driven = self._interlock.permit(snapshot.now_s, wanted, snapshot.readings, touching)
         self._commands = asked - (wanted - driven)
         if self.faults.needs_freeze_frame:
             # The states that led to the fault say more than the state that it led to.

@@ -1,7 +1,7 @@
 """The last check before the relays. It knows the circuit, and nothing of who is asking or why.
 
 - No set of switches that shorts a battery is driven. A relay counts as closed until its release time has
-  passed, and a welded one always does.
+  passed, and for as long as it is welded or its auxiliary contact is closed.
 - No switch joins a battery to a capacitor unless valid readings show that the two are close.
 """
 
@@ -28,7 +28,7 @@ class Interlock:
     def permit(
         self, now_s: float, wanted: Switches, readings: Mapping[str, Reading], welded: Switches = frozenset()
     ) -> Switches:
-        """The part of `wanted` that may be driven. `welded` adds to the welds that are stored as faults."""
+        """The part of `wanted` that may be driven. `welded` count as closed, beside the stored welds."""
         known, others, wanted = (
             self._faults.places("welded"),
             wanted - self._switches,

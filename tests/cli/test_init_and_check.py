@@ -52,11 +52,12 @@ def test_every_shipped_rig_has_a_summary(name):
 
 
 def test_unseen_welds():
-    unseen = summarise(load_rig("staged-six"))["unseen_welds"]
+    bare = load_rig("staged-six", {"output.link_a.aux": False, "output.link_b.aux": False})
+    unseen = summarise(bare)["unseen_welds"]
     # With g still closed, a or b alone leaves the pack open; then c, d and h close onto it.
     assert (unseen["link_a"], unseen["link_b"]) == ("between stages 800 and 1200",) * 2
     assert "link_g" not in unseen
-    assert "link_a" not in summarise(load_rig("staged-six", {"output.link_a.aux.pin": 4}))["unseen_welds"]
+    assert "link_a" not in summarise(load_rig("staged-six"))["unseen_welds"]
     assert summarise(load_rig("precharge", {"weld": False}))["unseen_welds"]["main_n"] == "at any time"
 
 

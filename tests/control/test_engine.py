@@ -86,7 +86,7 @@ def test_the_interlock_sees_what_an_override_would_drive():
 
 
 def test_the_interlock_counts_a_weld_made_on_the_twin():
-    rig = VirtualRig("staged-1200")
+    rig = VirtualRig(load_rig("staged-1200", {"output.link_c1.aux": False}))
     rig.inject("link_c1", "welded")
     rig.set(ready=True)
     rig.hold({"link_a1": 0}, 1)

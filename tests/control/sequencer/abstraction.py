@@ -16,10 +16,13 @@ from hil.control.sequencer import Sequencer
 from hil.control.sequencer.connected import Connected
 from hil.control.sequencer.procedures import Procedures
 from hil.control.sequencer.resistor import Temperature
+from hil.control.sequencer.step import Procedure
 from hil.control.snapshot import Reading, Snapshot
 from hil.rig.circuit import Circuit
+from hil.rig.high_voltage import ResistorHeat, SequencerTable
 from hil.rig.inputs import Inputs
 from hil.rig.load import load_rig
+from hil.rig.pins import Output
 from hil.rig.plan import Plan
 from hil.rig.proofs import BusProof, DeadProof, Suspects
 from hil.rig.route import Bus, Route, Stage
@@ -54,6 +57,7 @@ COARSE = {
 }
 # Fixed for a rig, so shared between states instead of copied.
 SHARED = (Rig, Plan, Route, Stage, Bus, BusProof, DeadProof, Suspects, SlopeSettings, Circuit, Sensor)
+SHARED += (Output, SequencerTable, ResistorHeat)
 # These follow from the rest, or only show in the status.
 IGNORED = {
     *("readings", "now_s", "_last_s", "_wishes", "_commands", "_requested", "_clear_asked", "_sensors"),
@@ -108,6 +112,9 @@ def _essence_of_object(value, kind, now_s):
     if kind is Temperature or hasattr(kind, "model_fields"):
         return None
     fields = {name: each for name, each in vars(value).items() if name not in IGNORED}
+    if kind is Procedure:
+        # Steps that have not begun have no state, and the route fixes the rest of each.
+        fields["_queue"] = frozenset(enumerate((type(step), step.on, step.stage) for step in value._queue))
     if kind is Sequencer:
         if value.state not in ("standby", "fault"):
             del fields["_entered_s"]
@@ -126,6 +133,7 @@ class World:
         self.rig = rig = load_rig(name, COARSE | dropped | keys)
         self.circuit = Circuit(rig)
         self.switches = frozenset(rig.switches)
+        self._with_aux = [name for name, output in rig.output.items() if output.aux]
         self.part, self.kind = fault
         self.source_v = cache(self.circuit.source_v)
         self.shorts = cache(self.circuit.shorts)
@@ -167,7 +175,8 @@ class World:
         return {name: Reading(None if each is None else float(each), now_s) for name, each in values.items()}
 
     def tick(self, engine, now_s, closed, bus_v, broken, inputs):
-        return engine.tick(Snapshot(now_s, self.readings(now_s, closed, bus_v, broken), inputs))
+        contacts = {name: name in closed for name in self._with_aux}
+        return engine.tick(Snapshot(now_s, self.readings(now_s, closed, bus_v, broken), inputs, contacts))
 
     def start(self, memory=None):
         return Engine(self.rig, memory)

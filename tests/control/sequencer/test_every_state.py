@@ -133,7 +133,7 @@ def test_without_a_fault_every_listed_transition_is_taken_and_is_safe():
     ("name", "fault"),
     [
         *[(name, NO_FAULT) for name in STAGED],
-        *[(name, fault) for name in ("precharge", "staged-800") for fault in single_faults(name)],
+        *[(name, fault) for name in ("precharge", *STAGED) for fault in single_faults(name)],
     ],
     ids=str,
 )
@@ -170,3 +170,10 @@ def test_a_planted_bug_is_found(monkeypatch, name, fault, bugs, found):
         monkeypatch.setattr(*bug)
     with pytest.raises(AssertionError, match=found):
         search(World(name, EVERY_HOLD, fault))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("name", "link"), [("staged-1200", "link_c1"), ("staged-six", "link_a")])
+def test_without_its_auxiliary_contact_an_unseen_weld_shorts_a_module(name, link):
+    with pytest.raises(AssertionError, match="a source is shorted"):
+        search(World(name, EVERY_HOLD | {f"output.{link}.aux": False}, (link, "welded")))

@@ -123,7 +123,8 @@ def test_with_a_link_stuck_or_slow_main_never_closes_across_a_gap(name, link, fa
         assert top_v - rig.twin.value("v_bus") <= 0.025 * top_v
     else:
         # A link that is slow to release shorts its module instead.
-        assert rig.row["faults"].startswith(("stage_timeout:", "battery_implausible:module"))
+        faults = ("stage_timeout:", "battery_implausible:module")
+        assert rig.row["faults"].startswith(f"aux_mismatch:{link}" if rig.rig.output[link].aux else faults)
 
 
 def test_a_link_that_is_stuck_names_its_stage():
@@ -145,7 +146,7 @@ def test_a_link_that_drops_out_while_the_bus_rises_is_no_finished_precharge(bus_
 
 
 def test_stages_that_are_close_together_do_not_mistake_the_bus_for_the_battery():
-    rig = bench("staged-1200", battery_tolerance=0.4)
+    rig = bench("staged-1200", {"output.link_a2.aux": False}, battery_tolerance=0.4)
     rig.inject("link_a2", "stuck_open")
     rig.set(ready=True)
     rig.wait_for({STATE: "fault"}, 5)
@@ -157,7 +158,7 @@ def assert_no_short(rig, rows, welded):
     assert not any(circuit.shorts(frozenset(each | {welded})) for each in switchings(rig, rows))
 
 
-@pytest.mark.parametrize(("name", "link"), [each for each in LINKS if each != ("staged-1200", "link_c1")])
+@pytest.mark.parametrize(("name", "link"), LINKS)
 def test_a_welded_link_is_found_before_a_stage_closes(name, link):
     rig = bench(name)
     rig.inject(link, "welded")
@@ -336,8 +337,19 @@ def test_the_inlet_waits_for_low_current_too():
     rig.wait_for({"main_p": 0, "charge_p": 0, "faults": "opened_under_load"}, 0.15)
 
 
-def test_a_module_that_a_late_link_shorts_is_reported():
+@pytest.mark.parametrize("fault", [("welded",), ("slow", 0.07)])
+def test_no_link_closes_while_an_auxiliary_contact_shows_that_it_would_short_a_module(fault):
     rig = bench("staged-six")
+    rig.set(ready=True, mode="charge_1200")
+    rig.wait_for({STAGE: 2, "link_g": 1}, 3)
+    rig.inject("link_a", *fault)
+    rows = rig.record()
+    rig.wait_for({STATE: "fault", "faults": "interlock_short:link_a"}, 3)
+    assert_no_short(rig, rows, "link_a")
+
+
+def test_a_module_that_a_late_link_shorts_is_reported():
+    rig = bench("staged-six", {"output.link_a.aux": False})
     rig.inject("link_a", "slow", 0.2)
     rig.set(ready=True, mode="charge_1200")
     rig.wait_for({STATE: "fault", "faults": "battery_implausible:module_2"}, 3)
