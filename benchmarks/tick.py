@@ -18,6 +18,7 @@ from unittest.mock import patch
 from _daemon import Report, mosquitto, percentile, simulation, spread_ms
 from loop_rate_limiters import AsyncRateLimiter
 
+from hil.bench.virtual import VirtualRig
 from hil.service.daemon import Daemon
 from tests.support import HIL, program
 
@@ -27,6 +28,8 @@ PERIOD_S = 0.01
 class Ticks(NamedTuple):
     woke_s: list[float]
     late_s: list[float]
+    # The call itself, as `hil status` reports it; and with the sending of its frames.
+    call_s: list[float]
     work_s: list[float]
 
 
@@ -66,12 +69,13 @@ def cyclictest(seconds, priority):
 
 async def daemon_ticks(rig, settings, seconds):
     """The ticks from `main` on, the deadlines skipped, the share of a core taken, and the faults raised."""
-    ticks, tick, loop = Ticks([], [], []), Daemon.tick, asyncio.get_running_loop()
+    ticks, tick, loop = Ticks([], [], [], []), Daemon.tick, asyncio.get_running_loop()
     in_main = asyncio.Event()
 
     def timed(daemon, now_s, late_s):
         tick(daemon, now_s, late_s)
         if in_main.is_set():
+            ticks.call_s.append(time.monotonic() - now_s)
             ticks.woke_s.append(now_s)
             ticks.late_s.append(late_s)
             # Queued behind the sending of this tick's frames, which so counts as its work.
@@ -106,6 +110,26 @@ async def daemon_ticks(rig, settings, seconds):
     return result
 
 
+def controllers_s(rest_s):
+    """One step of the engine. What a sleep before it adds is the machine's, whose caches go cold."""
+    rig, times_s = VirtualRig("vehicle"), []
+    rig.set(ready=True, ignition=True)
+    rig.wait_for({"sequencer.state": "main"})
+    step = rig.engine.tick
+
+    def timed(*arguments):
+        if rest_s:
+            time.sleep(rest_s)
+        started_s = time.perf_counter()
+        outcome = step(*arguments)
+        times_s.append(time.perf_counter() - started_s)
+        return outcome
+
+    with patch.object(rig.engine, "tick", timed):
+        rig.run(3)
+    return statistics.median(times_s)
+
+
 def drift_s(woke_s, skipped):
     """How much longer the run took than its periods add up to, from its first second to its last."""
     # Unwrapped, so that a phase which slides by whole periods is not taken for none.
@@ -136,6 +160,9 @@ def on_vehicle(report, mqtt, seconds, priority):
     report.figure(
         f"vehicle drift: {drifted_s * 1e3:.3f} ms in {seconds:g} s", "none, to 0.1 ms", abs(drifted_s) < 1e-4
     )
+    busy_s, rested_s = (controllers_s(rest_s) for rest_s in (0, PERIOD_S))
+    print(f"the controllers alone: {busy_s * 1e3:.3f} ms back to back, {rested_s * 1e3:.3f} ms after a sleep")
+    print(f"vehicle tick before its frames are sent: mean {statistics.mean(ticks.call_s) / PERIOD_S:.1%}")
     share = statistics.mean(ticks.work_s) / PERIOD_S
     report.figure(
         f"vehicle tick work: mean {share:.1%} of the period; {spread_ms(ticks.work_s)}", "5 %", share <= 0.05

@@ -138,12 +138,9 @@ def main():
     parser.add_argument("--names", type=Path, help="only the mutants named in this earlier output")
     parser.add_argument("--jobs", type=int, default=os.cpu_count())
     arguments = parser.parse_args()
-    mutants = [
-        mutant
-        for path in sorted(SOURCE.rglob("*.py"))
-        for mutant in mutants_of(path)
-        if any(fnmatch(mutant.name, pattern) for pattern in arguments.patterns)
-    ]
+    mutants = [mutant for path in sorted(SOURCE.rglob("*.py")) for mutant in mutants_of(path)]
+    every = len(mutants)
+    mutants = [each for each in mutants if any(fnmatch(each.name, pattern) for pattern in arguments.patterns)]
     if arguments.names:
         names = {line.partition(": ")[2] for line in arguments.names.read_text().splitlines()}
         mutants = [mutant for mutant in mutants if mutant.name in names]
@@ -158,6 +155,9 @@ def main():
     reasons = {name for group in groups if group["reason"] for name in group["mutants"]}
     unexplained = [mutant.name for mutant in hunt.survivors if mutant.name not in reasons]
     killed = len(mutants) - len(hunt.survivors)
+    if len(mutants) == every:
+        for name in sorted(reasons - {mutant.name for mutant in hunt.survivors}):
+            print(f"no longer survives, so its reason can go: {name}")
     print(*(f"needs a test or a reason: {name}" for name in unexplained), sep="\n")
     print(f"{killed} of {len(mutants)} mutants killed: {killed / len(mutants):.1%} (target: {TARGET:.0%})")
     print("every branch is covered" if covered else "not every branch is covered")

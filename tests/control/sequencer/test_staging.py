@@ -378,3 +378,21 @@ def test_an_opening_that_goes_blind_ends_at_once():
     rig.inject("v_battery", "lost")
     rig.wait_for({STATE: "opening"}, 0.3)
     rig.wait_for({STATE: "fault", "faults": "sensor_lost:v_battery"}, 0.3)
+
+
+def test_a_module_that_collapses_during_the_last_rise_is_reported():
+    rig = bench("staged-800")
+    rig.set(ready=True)
+    rig.wait_for({STAGE: 2, "v_bus": {"min": 500}}, 3)
+    rig.inject("v_module_1", "force", 100)
+    rig.wait_for({STATE: "fault", "faults": "battery_implausible:module_1"}, 0.02)
+
+
+def test_a_module_that_collapses_while_the_links_are_awaited_is_reported_at_once():
+    rig = bench("staged-800")
+    rig.inject("link_a", "stuck_open")
+    rig.set(ready=True)
+    rig.wait_for({STAGE: 2, "link_a": 1}, 3)
+    rig.run(0.05)
+    rig.inject("v_module_1", "force", 100)
+    rig.wait_for({STATE: "fault", "faults": "battery_implausible:module_1"}, 0.02)
