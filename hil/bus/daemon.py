@@ -1,9 +1,8 @@
 """The daemon's side of the bus: what the tick calls, and the hub between adapter, gateway and daemon.
 
-`poll` and `publish` only move frames between lists. Sockets are written once the tick has returned.
+Nothing here waits: the adapter has threads of its own, and a socket takes what it has room for.
 """
 
-import asyncio
 import math
 import time
 from collections.abc import Callable, Hashable
@@ -88,7 +87,7 @@ class DaemonBus:
         return self
 
     async def __aexit__(self, *_: object) -> None:
-        self._flush()
+        self.flush()
         self._close()
 
     @property
@@ -122,11 +121,27 @@ class DaemonBus:
         return self._requests.inputs(now_s)
 
     def publish(self, now_s: float, inputs: Inputs, outcome: "Outcome") -> None:
-        """Send what is due or has changed. Last in each tick."""
+        """Queue what is due or has changed."""
         self._outcome = outcome
         # Replies go last, so that a client which has its reply also has the status that followed from it.
         self._outbox[:0] = self._publisher.frames(now_s, inputs, outcome)
-        asyncio.get_running_loop().call_soon(self._flush)
+
+    def flush(self) -> None:
+        """Send what is queued, and pass on what has arrived. Last in each tick."""
+        at_s = time.time()
+        own = self._outbox + self._diagnostics.step(self._now_s)
+        carried, self._passing, self._outbox = self._passing, [], []
+        if self._link:
+            self._link.send((each.stamped.frame for each in carried if each.origin), own=False)
+            self._link.send(own)
+        self._gateway.send(carried, at_s, own)
+        asker, pieces = self._documents.answers(self._document_frames)
+        if isinstance(asker, Peer):
+            asker.write(format_frames(at_s, pieces))
+        elif self._link:
+            self._link.send(pieces)
+        if self.tap:
+            self.tap([*(each.stamped for each in carried), *zip(repeat(at_s), own)])
 
     def _receive(self, arrival: Arrival) -> None:
         frame = arrival.stamped.frame
@@ -160,22 +175,6 @@ class DaemonBus:
             self._dropped = (self.counters.tx_dropped, self._now_s if up else -math.inf)
         faults.set("can_link", not up)
         faults.set("can_transmit", up and self._now_s - self._dropped[1] < _TRANSMIT_FAULT_S)
-
-    def _flush(self) -> None:
-        at_s = time.time()
-        own = self._outbox + self._diagnostics.step(self._now_s)
-        carried, self._passing, self._outbox = self._passing, [], []
-        if self._link:
-            self._link.send((each.stamped.frame for each in carried if each.origin), own=False)
-            self._link.send(own)
-        self._gateway.send(carried, at_s, own)
-        asker, pieces = self._documents.answers(self._document_frames)
-        if isinstance(asker, Peer):
-            asker.write(format_frames(at_s, pieces))
-        elif self._link:
-            self._link.send(pieces)
-        if self.tap:
-            self.tap([*(each.stamped for each in carried), *zip(repeat(at_s), own)])
 
     def _document_frames(self, asker: Hashable) -> int:
         if asker and asker not in self._gateway.peers:

@@ -73,6 +73,7 @@ class Daemon:
         self._publish(snapshot, outcome)
         for frame in self._bridge.frames(snapshot, outcome, self.engine) if self._bridge else ():
             self.bus.send(frame)
+        self.bus.flush()
         self._late_s.append(late_s)
         self._work_s.append(time.monotonic() - now_s)
 
@@ -82,6 +83,7 @@ class Daemon:
         outcome = self.engine.react(snapshot, self.devices.made)
         self.devices.drive(outcome.driven)
         self._publish(snapshot, outcome)
+        self.bus.flush()
 
     def _set_own_faults(self, now_s: float, late_s: float) -> None:
         faults = self.faults
@@ -95,8 +97,8 @@ class Daemon:
     def _sense(self, requests: list[Inputs]) -> Snapshot:
         pins = self.devices.pins()
         if pins != self._pins or requests != self._requests:
-            self._pins, self._requests = pins, requests
             self._inputs = merge(*requests, replace(NOTHING, **pins))  # type: ignore[arg-type]
+        self._pins, self._requests = pins, requests
         self.devices.set_inputs(self._inputs)
         readings, contacts = self.devices.readings(), self.devices.contacts()
         # The clock is read last, so that no reading is from the future.

@@ -77,6 +77,7 @@ class Station:
                 self.bench.set(**input_values(inputs))
             self.bench.step()
             self.bus.publish(now_s, inputs, self.bench.outcome)
+            self.bus.flush()
             await asyncio.sleep(0)
 
     def tick(self, count=1):
