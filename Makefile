@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: install demo test test-slow test-linux lint docs mutate bench
+.PHONY: install demo test test-slow test-states test-linux lint docs mutate bench
 
 install: $(INSTALLED)
 
@@ -19,8 +19,11 @@ test: $(INSTALLED)
 
 # Those that run in real time get the machine to themselves.
 test-slow: $(INSTALLED)
-	$(BIN)/pytest -m slow --numprocesses auto --maxprocesses 4 tests/control
+	$(BIN)/pytest -m 'slow and not exhaustive' --numprocesses auto --maxprocesses 4 tests/control
 	$(BIN)/pytest -m slow --ignore tests/control
+
+test-states: $(INSTALLED)
+	$(BIN)/pytest -m slow --numprocesses auto tests/control/sequencer/test_every_state.py
 
 test-linux: $(INSTALLED)
 	$(BIN)/python -m tests.linux.boot

@@ -10,7 +10,7 @@ from hil.rig.circuit import Circuit, Switches
 from hil.rig.high_voltage import ModeTable, SequencerTable, StageTable, WeldTable
 from hil.rig.inputs import MODES
 from hil.rig.parts import Resistor
-from hil.rig.proofs import DeadProof, bus_proof, bus_proofs, dead_proof, link_proofs
+from hil.rig.proofs import DeadProof, bus_proof, bus_proofs, dead_proof, link_proofs, rechecks
 from hil.rig.response import Precharging
 from hil.rig.route import Bus, Module, Pair, Route, Stage
 from hil.rig.schema import Rig
@@ -193,14 +193,17 @@ class Plan:
             for name in sorted(closes)
             if inlet and not circuit.source_v(parted | (closes - {name}), inlet)
         ]
-        weld = self.rig.weld
+        weld, proofs = self.rig.weld, self._link_proofs(self._link_sets, stages)
         return Route(
             stages=tuple(stages),
             opens=opens,
             closes=closes,
             enables=enables,
-            link_proofs=self._link_proofs(self._link_sets, stages),
+            link_proofs=proofs,
             parting_link_proofs=self._link_proofs([final.links], stages),
+            rechecks=tuple(
+                rechecks(circuit, proofs, each.links, self.table.battery_sensor) for each in stages
+            ),
             parting_proof=bus_proof(circuit, parted, opens, self.table.bus_sensors, self.resistors),
             inlet_proofs=tuple(inlet_proofs),
             slopes={name: self._slope(weld, final, bus) for name, bus in final.buses.items()} if weld else {},

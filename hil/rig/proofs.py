@@ -130,3 +130,23 @@ def link_proofs(
         )
         chosen.append(DeadProof(best.closed, tuple(each for each in best.suspects if each[0] in unproved)))
         unproved -= best.proves | risks[best]
+
+
+def rechecks(
+    circuit: Circuit, proofs: Iterable[DeadProof], stage: Switches, sensor: str
+) -> tuple[DeadProof, ...]:
+    """A link that `proofs` closed may have stuck. Where `stage` would then be a short, it is proved again.
+
+    These probes are parts of `stage`, so they leave no such doubt of their own.
+    """
+    doubtful: Switches = frozenset()
+    for proof in proofs:
+        doubtful = doubtful - proof.proves | proof.closed
+    doubtful = frozenset(name for name in doubtful if circuit.shorts(stage | {name}))
+    chosen = []
+    for part in subsets(stage, _MOST_LINKS_PROBED):
+        proof = dead_proof(circuit, part, doubtful, sensor)
+        if proof.proves and not circuit.source_v(part, sensor):
+            chosen.append(proof)
+            doubtful -= proof.proves
+    return tuple(chosen)

@@ -87,6 +87,8 @@ class Route:
     # Of every link before the first stage closes, and of the last stage's as they open.
     link_proofs: tuple[DeadProof, ...]
     parting_link_proofs: tuple[DeadProof, ...]
+    # For each stage, what follows `link_proofs` when the start is at that stage.
+    rechecks: tuple[tuple[DeadProof, ...], ...]
     parting_proof: BusProof
     inlet_proofs: tuple[DeadProof, ...]
     # By bus sensor; empty without a weld check.

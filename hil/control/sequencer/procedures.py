@@ -36,9 +36,9 @@ class Procedures:
     route: Route
 
     def precharge(self, bus_v: float) -> Iterator[Step]:
-        plan = self.plan
-        stage, *later = self.route.stages[self.route.first_stage(bus_v) :]
-        yield from self._prove_links(self.route.link_proofs, stage)
+        plan, first = self.plan, self.route.first_stage(bus_v)
+        stage, *later = self.route.stages[first:]
+        yield from self._prove_links((*self.route.link_proofs, *self.route.rechecks[first]), stage)
         yield from self._backfeed(Dead, stage)
         if stage.parallel:
             yield ModulesMatch(plan.bus_links, stage)

@@ -121,6 +121,12 @@ def single_faults(name):
     ]
 
 
+def case(name, fault):
+    """The larger rigs differ from staged-800 only in their links, so CI searches just those links' welds."""
+    in_ci = name in ("precharge", "staged-800") or (fault[0].startswith("link_") and fault[1] == "welded")
+    return pytest.param(name, fault, marks=() if in_ci else pytest.mark.exhaustive)
+
+
 def test_without_a_fault_every_listed_transition_is_taken_and_is_safe():
     variants = [EVERY_HOLD, EVERY_HOLD | {"sequencer.cooling": False}, {"sequencer.count_limit": 2}]
     taken = set().union(*(search(World("precharge", keys, NO_FAULT)) for keys in variants))
@@ -133,7 +139,7 @@ def test_without_a_fault_every_listed_transition_is_taken_and_is_safe():
     ("name", "fault"),
     [
         *[(name, NO_FAULT) for name in STAGED],
-        *[(name, fault) for name in ("precharge", *STAGED) for fault in single_faults(name)],
+        *[case(name, fault) for name in ("precharge", *STAGED) for fault in single_faults(name)],
     ],
     ids=str,
 )

@@ -180,6 +180,20 @@ def test_the_voltage_narrows_the_suspects_with_no_link_closed(link, named):
     assert switchings(rig, rows) == [set()]
 
 
+@pytest.mark.parametrize(
+    ("name", "bus_v", "link"),
+    [("staged-1200", 1000, "link_b2"), ("staged-six", 600, "link_c"), ("staged-six", 1000, "link_e")],
+)
+def test_a_link_that_sticks_in_its_own_proof_is_found_before_a_later_stage_closes(name, bus_v, link):
+    rig = bench(name, {"part.c_bus.volts": bus_v})
+    rig.set(ready=True, mode=TOP_MODE[name])
+    rig.wait_for({link: 1, "link_a": 0} if name == "staged-six" else {link: 1}, 1)
+    rig.inject(link, "welded")
+    rows = rig.record()
+    rig.wait_for({"faults": f"welded:{link}"}, 0.5)
+    assert_no_short(rig, rows, link)
+
+
 def test_terminals_at_no_known_voltage_make_every_visible_link_a_suspect():
     rig = bench("staged-800")
     rig.inject("v_battery", "force", 600)
