@@ -23,6 +23,7 @@ from hil.service.daemon import Daemon
 from tests.support import HIL, program
 
 PERIOD_S = 0.01
+SERVICE_PRIORITY = 40
 
 
 class Ticks(NamedTuple):
@@ -174,16 +175,19 @@ def at_500_hz(report, seconds):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seconds", type=float, default=30, help="for each of five measurements")
-    parser.add_argument(
-        "--priority", type=int, default=0, help="SCHED_FIFO for all alike; the service has 40"
-    )
-    arguments, report = parser.parse_args(), Report()
+    parser.add_argument("--seconds", type=float, default=30, help="for each measurement")
+    seconds, report = parser.parse_args().seconds, Report()
     with mosquitto() as mqtt:
-        if arguments.priority:
-            os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(arguments.priority))
-        on_vehicle(report, mqtt, arguments.seconds, arguments.priority)
-    at_500_hz(report, arguments.seconds)
+        print("-- at normal priority")
+        on_vehicle(report, mqtt, seconds, 0)
+        at_500_hz(report, seconds)
+        print(f"-- all at the service's real-time priority, {SERVICE_PRIORITY}")
+        try:
+            os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(SERVICE_PRIORITY))
+        except PermissionError:
+            print("not measured: it needs root")
+        else:
+            on_vehicle(report, mqtt, seconds, SERVICE_PRIORITY)
     return int(report.missed)
 
 

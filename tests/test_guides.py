@@ -46,7 +46,7 @@ BO_ 275 Inverter: 8 Bms
 
 def commands(page):
     lines = (line for block in docs_examples(page, "sh") for line in block.splitlines())
-    typed = (" ".join(line.partition("  #")[0].removesuffix("&").split()) for line in lines)
+    typed = (" ".join(line.partition("  #")[0].rstrip(" &").split()) for line in lines)
     return [line for line in typed if line.startswith(("hil ", "make -C")) and not line.startswith(ELSEWHERE)]
 
 

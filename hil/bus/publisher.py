@@ -92,8 +92,8 @@ class Publisher:
             each.always = self._rig.external is not None or each.layout.cycle_s <= self._rig.period_s
         # A state comes after its cause, so a client that sees `fault` already knows which.
         self._cyclic = [
-            _Cyclic(named["Faults"], self._faults, lambda: self._outcome.faults),
-            _Cyclic(named["Injected"], self._injected, lambda: self._commands.revision),
+            self._faults(named["Faults"]),
+            self._injected(named["Injected"]),
             *sensed,
             *(self._status(layout) for layout in status_layouts() if status.keys() & layout.fields),
             *map(self._health, health_layouts()),
@@ -134,15 +134,23 @@ class Publisher:
             layout, lambda: (layout.word(self._outcome.status),), lambda: states(self._outcome.status)
         )
 
-    def _faults(self) -> Words:
-        entries = list(self._places.fault_entries(self._outcome.faults))
-        return _listed("Faults", entries, stored=self._measure())
+    def _faults(self, layout: Layout) -> _Cyclic:
+        @lru_cache(maxsize=1)
+        def words(faults: tuple[str, ...], stored: bool) -> Words:
+            return _listed(layout, list(self._places.fault_entries(faults)), stored=stored)
 
-    def _injected(self) -> Words:
-        injections = self._commands.injections
-        return _listed(
-            "Injected", [{"place": self._places.number(i.part), "fault": i.fault} for i in injections]
+        return _Cyclic(
+            layout, lambda: words(self._outcome.faults, self._measure()), lambda: self._outcome.faults
         )
+
+    def _injected(self, layout: Layout) -> _Cyclic:
+        commands, number = self._commands, self._places.number
+
+        @lru_cache(maxsize=1)
+        def words(revision: int) -> Words:
+            return _listed(layout, [{"place": number(i.part), "fault": i.fault} for i in commands.injections])
+
+        return _Cyclic(layout, lambda: words(commands.revision), lambda: commands.revision)
 
     def _health(self, layout: Layout) -> _Cyclic:
         return _Cyclic(layout, lambda: (layout.word(self._health_values),))
@@ -182,9 +190,8 @@ class Publisher:
         return (layouts()["DaemonInfo"].word(info),)
 
 
-def _listed(message: str, entries: list[Values], **shared: Any) -> Words:
+def _listed(layout: Layout, entries: list[Values], **shared: Any) -> Words:
     """A list as numbered frames. An empty one is a frame too."""
-    layout = layouts()[message]
     entries = entries[: layout.fields["total"].mask]
     numbered = enumerate(entries or [{"place": 0}])
     return [layout.word({**entry, **shared, "total": len(entries), "index": at}) for at, entry in numbered]

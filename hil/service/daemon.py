@@ -116,13 +116,18 @@ class Daemon:
         self._store.tick(snapshot.now_s, self.engine, changed=situation != self._situation)
         self._situation = situation
         self.bus.publish(snapshot.now_s, snapshot.inputs, outcome)
-        new_faults = [fault for fault in outcome.faults if fault not in self._known_faults]
-        self._known_faults = outcome.faults
+        new_faults = [] if outcome.faults == self._known_faults else self._note_faults(outcome.faults)
         for observer in self.observers:
             observer(snapshot.now_s, outcome, new_faults)
+
+    def _note_faults(self, faults: tuple[str, ...]) -> list[str]:
+        """Those that are new."""
+        new_faults = [fault for fault in faults if fault not in self._known_faults]
+        self._known_faults = faults
         for trouble in filter(None, map(self.faults.memory.get, new_faults)):
             if cause := trouble.freeze_frame.get(CAUSE):
                 log.error("the device under test made a mistake: %s: %s", trouble.key, cause)
+        return new_faults
 
     @property
     def faults(self) -> Faults:
