@@ -8,6 +8,7 @@ from hil.bench.base import InputArguments
 from hil.bench.sketch import Sketch
 from hil.errors import InputError
 from hil.rig.inputs import Inputs
+from hil.rig.load import load_rig
 
 MAIN = {"sequencer.state": "main"}
 
@@ -51,8 +52,8 @@ def test_a_restart_drops_the_outputs_and_keeps_the_memory_the_clock_and_the_char
 
 @pytest.mark.parametrize("announced", [True, False])
 def test_the_interlock_knows_only_of_announced_welds(announced):
-    # No sensor of this rig can see that weld.
-    bench = VirtualRig("staged-1200", announce_faults=announced)
+    # Without its auxiliary contact, no sensor of this rig can see that weld.
+    bench = VirtualRig(load_rig("staged-1200", {"output.link_c1.aux": False}), announce_faults=announced)
     bench.inject("link_c1", "welded")
     bench.set(ready=True)
     bench.run(0.2)
