@@ -9,13 +9,13 @@ import math
 import re
 import struct
 from collections.abc import Mapping
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 from cantools.database import Database, Message, Signal
 
 from hil.bus.frame import Frame
-from hil.bus.protection import J1850, crc8, crc_table
+from hil.bus.protection import crc8
 from hil.resources import DATA_DIR
 
 DBC_PATH = DATA_DIR / "dbc" / "hil.dbc"
@@ -98,10 +98,9 @@ class Layout:
         self._counter = self.fields.pop("counter", None)
         self._crc = self.fields.pop("crc", None)
         assert not self._crc or self._crc.start == 8 * (self.length - 1), f"{self.name}: Crc must be last"
-        self._id_bytes = self.id.to_bytes(2, "little")
+        # The id comes first in every CRC, so its share is worked out once.
+        self._crc_of = partial(crc8, initial=crc8(self.id.to_bytes(2, "little"), final_xor=0))
         self._blank = 0
-        self._crc_table = crc_table(J1850)
-        self._id_crc = crc8(self._id_bytes, final_xor=0)
 
     def keyed(self, keys: Mapping[str, str]) -> "Layout":
         """This layout with its fields under other keys. Those left out are sent as not available."""
@@ -125,11 +124,7 @@ class Layout:
         if self._counter:
             word |= (counter & self._counter.mask) << self._counter.start
         if self._crc:
-            # `crc8`, without the call and the id's bytes, since the tick makes several frames.
-            table, crc = self._crc_table, self._id_crc
-            for byte in word.to_bytes(self.length - 1, "little"):
-                crc = table[crc ^ byte]
-            word |= (crc ^ 0xFF) << self._crc.start
+            word |= self._crc_of(word.to_bytes(self.length - 1, "little")) << self._crc.start
         return Frame(self.id, word.to_bytes(self.length, "little"))
 
     def unpack(self, data: bytes) -> Values:
@@ -141,7 +136,7 @@ class Layout:
 
     def intact(self, data: bytes) -> bool:
         """Whether the length is right, and the CRC if it has one."""
-        return len(data) == self.length and (not self._crc or crc8(self._id_bytes + data[:-1]) == data[-1])
+        return len(data) == self.length and (not self._crc or self._crc_of(data[:-1]) == data[-1])
 
     def counter_step(self, earlier: bytes, later: bytes) -> int:
         """How far the counter has moved between two frames."""

@@ -86,7 +86,7 @@ class Gateway:
         ]
         ours = socketcand.format_frames(at_s, own)
         for peer in self.peers:
-            peer.write([line for line, origin in lines if origin is not peer] + ours if lines else ours)
+            peer.write([line for line, origin in lines if origin is not peer] + ours)
             peer.resume()
 
     def accept(self, frame: Frame, peer: "Peer", at_s: float) -> int:

@@ -5,7 +5,6 @@ from typing import Protocol
 
 # Two frames in a row may be lost.
 LARGEST_STEP = 3
-J1850 = 0x1D
 
 
 class Protected(Protocol):
@@ -34,16 +33,16 @@ class Guard:
 
 
 @cache
-def crc_table(polynomial: int) -> bytes:
+def _crc_table(polynomial: int) -> bytes:
     table = list(range(256))
     for _ in range(8):
         table = [(crc << 1 ^ (polynomial if crc & 0x80 else 0)) & 0xFF for crc in table]
     return bytes(table)
 
 
-def crc8(data: bytes, polynomial: int = J1850, initial: int = 0xFF, final_xor: int = 0xFF) -> int:
+def crc8(data: bytes, polynomial: int = 0x1D, initial: int = 0xFF, final_xor: int = 0xFF) -> int:
     """Not reflected. With its defaults it is CRC-8/SAE-J1850."""
-    table, crc = crc_table(polynomial), initial
+    table, crc = _crc_table(polynomial), initial
     for byte in data:
         crc = table[crc ^ byte]
     return crc ^ final_xor

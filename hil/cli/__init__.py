@@ -7,7 +7,6 @@ import importlib
 import io
 import pkgutil
 import sys
-from importlib.metadata import version
 from typing import Annotated
 
 import typer
@@ -17,6 +16,8 @@ from hil.errors import HilError
 
 def _show_version(asked: bool) -> None:
     if asked:
+        from importlib.metadata import version
+
         print(f"hil {version('hil')}")
         raise typer.Exit
 

@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import IO
 
 from hil.bus import socketcand
-from hil.bus.frame import Frame, Stamped
+from hil.bus.frame import Frame
 from hil.errors import InputError
 
 # Far more than a bus carries in a tick.
@@ -61,7 +61,7 @@ class FirmwareProcess:
 
     def step(self, now_s: float, frames: Iterable[Frame]) -> list[Frame]:
         """Give it `frames` and the time, and take what it sends. Raises `FirmwareGoneError`."""
-        text = b"".join(socketcand.format_frame(Stamped(now_s, frame)) for frame in frames)
+        text = b"".join(socketcand.format_frames(now_s, frames))
         return self._exchange(text + b"< step %d >" % (round(now_s * 1000) & 0xFFFF_FFFF), self._timeout_s)
 
     def _exchange(self, text: bytes, timeout_s: float) -> list[Frame]:
