@@ -14,8 +14,8 @@ import math
 from enum import StrEnum
 
 from hil.control.failover_search import FeedSearch
-from hil.control.failover_watch import BackupGauge, Generator, Level, SystemWatch
-from hil.control.fault_table import Reaction
+from hil.control.failover_watch import GOOD, LOW, UNKNOWN, BackupGauge, Generator, SystemWatch
+from hil.control.fault_table import OPEN, STOP
 from hil.control.faults import Faults
 from hil.control.snapshot import Record, Snapshot, Status
 from hil.control.timing import reached
@@ -81,7 +81,7 @@ class Failover:
 
     def step(self, snapshot: Snapshot) -> frozenset[str]:
         now_s = snapshot.now_s
-        stopped = self._faults.reaction >= Reaction.STOP
+        stopped = self._faults.reaction >= STOP
         self._sense(snapshot, stopped)
         if self._was_cleared():
             self._forget()
@@ -93,12 +93,12 @@ class Failover:
         else:
             self._resume(now_s)
         self._autonomy = self._allows_autonomy()
-        on = self._switches(now_s) if self._running else []
+        on = self._switches(now_s) if self._running else set()
         self._gauge.switched(now_s, self._table.backup in on)
         if self._table.lamp and self.state is FAILED:
-            on.append(self._table.lamp)
+            on.add(self._table.lamp)
         if self._table.autonomy_output and self._autonomy:
-            on.append(self._table.autonomy_output)
+            on.add(self._table.autonomy_output)
         return frozenset(on)
 
     def status(self) -> Status:
@@ -119,7 +119,7 @@ class Failover:
     def _isolating(self, snapshot: Snapshot) -> None:
         now_s, one, two = snapshot.now_s, self._one, self._two
         for system in (one, two):
-            if system.level is Level.UNKNOWN:
+            if system.level is UNKNOWN:
                 system.suspect(now_s)
         if one.stayed_low(now_s):
             self._lose_system_1(now_s)
@@ -172,7 +172,7 @@ class Failover:
         if self._one.stayed_low(now_s):
             self._ground(self._one)
         # The backup may be the last supply, so a mere lost reading does not interrupt it.
-        if self._search is None and self._two.level is Level.LOW and self._two.stayed_low(now_s):
+        if self._search is None and self._two.level is LOW and self._two.stayed_low(now_s):
             self._start_search(now_s)
         self._search_on(now_s)
 
@@ -278,22 +278,22 @@ class Failover:
         if snapshot.inputs.comparator and reached(snapshot.now_s, self._two.believed_from_s):
             return True
         levels = (self._one.level, self._two.level)
-        return Level.LOW in levels and (self._table.detect == "either" or Level.GOOD not in levels)
+        return LOW in levels and (self._table.detect == "either" or GOOD not in levels)
 
     def _allows_autonomy(self) -> bool:
         return (
             self.state is NORMAL
-            and self._one.level is self._two.level is Level.GOOD
+            and self._one.level is self._two.level is GOOD
             and self._generator.running
             and self._gauge.sound
-            and self._faults.reaction < Reaction.OPEN
+            and self._faults.reaction < OPEN
         )
 
     @property
     def _tied(self) -> bool:
         return self.state in (NORMAL, CROSS_FEED) or (self.state is ON_PRIMARY and bool(self._healthy))
 
-    def _switches(self, now_s: float) -> list[str]:
+    def _switches(self, now_s: float) -> set[str]:
         table, tied = self._table, self._tied
         if self._search:
             feeds = self._search.closed
@@ -301,11 +301,11 @@ class Failover:
             feeds = ()
         else:
             feeds = self._healthy
-        on = [feed for feed in table.primary_feeds + feeds if feed not in self._shed]
+        on = {*table.primary_feeds, *feeds} - self._shed
         if tied:
-            on.append(table.tie)
+            on.add(table.tie)
         if self._wants_backup(now_s) if tied else not self._two.grounded:
-            on.append(table.backup)
+            on.add(table.backup)
         return on
 
     def _wants_backup(self, now_s: float) -> bool:

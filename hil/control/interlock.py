@@ -29,13 +29,10 @@ class Interlock:
         self, now_s: float, wanted: Switches, readings: Mapping[str, Reading], welded: Switches = frozenset()
     ) -> Switches:
         """The part of `wanted` that may be driven. `welded` count as closed, beside the stored welds."""
-        known, others, wanted = (
-            self._faults.places("welded"),
-            wanted - self._switches,
-            wanted & self._switches,
-        )
-        if wanted == self._on and welded | known == self._welded:
-            return wanted | others
+        known = self._faults.places("welded")
+        if wanted & self._switches == self._on and welded | known == self._welded:
+            return wanted
+        others, wanted = wanted - self._switches, wanted & self._switches
         self._welded = welded | known
         releasing = (self._on - wanted).union(name for name, at_s in self._open_at_s.items() if now_s < at_s)
         permitted = self._without_shorts(wanted, releasing | self._welded)

@@ -14,9 +14,9 @@ import math
 from enum import StrEnum
 from typing import NamedTuple
 
-from hil.control.fault_table import Reaction
+from hil.control.fault_table import STOP
 from hil.control.faults import Faults
-from hil.control.regulator_law import base_v, correction_v, estimate_settled_c
+from hil.control.regulator_law import base_v, clamp, correction_v, estimate_settled_c
 from hil.control.regulator_memory import IgnitionOff, RegulatorMemory
 from hil.control.snapshot import Record, Snapshot, Status
 from hil.control.timing import reached
@@ -82,7 +82,7 @@ class Regulator:
                 self._ignition_on(snapshot)
             self._aim(now_s, regulator_c)
             self._enter(CUT if self._too_high(battery_v) else FIXED if regulator_c is None else REGULATING)
-        charging = self.state in (REGULATING, FIXED) and self._faults.reaction < Reaction.STOP
+        charging = self.state in (REGULATING, FIXED) and self._faults.reaction < STOP
         gap_v = self._target_v - battery_v if charging and battery_v is not None else 0
         self._watch_battery(now_s, gap_v)
         return self.outputs if 0 < gap_v <= self._target_v - table.under_v else frozenset()
@@ -127,7 +127,7 @@ class Regulator:
         assert self._ignition_s is not None
         hours = (now_s - self._ignition_s) / _HOUR_S + start.head_start_h
         volts = correction_v(self._table, start.settled_c, hours)
-        self._correction_v = max(start.least_v, min(start.most_v, volts))
+        self._correction_v = clamp(volts, start.least_v, start.most_v)
         self._target_v = base_v(self._table, regulator_c) + self._correction_v
 
     def _judge_start(self, on_c: float) -> _Start:

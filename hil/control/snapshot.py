@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from types import MappingProxyType
 from typing import Any, NamedTuple, Protocol
 
-from hil.rig.inputs import Inputs
+from hil.rig.inputs import NOTHING, Inputs
 
 Status = dict[str, str | int | float | None]
 # Plain JSON values.
@@ -41,7 +41,7 @@ class Snapshot:
     now_s: float
     # Every sensor of the rig. The engine invalidates stale ones before a controller sees them.
     readings: Mapping[str, Reading]
-    inputs: Inputs = field(default_factory=Inputs)
+    inputs: Inputs = NOTHING
     # Auxiliary contacts, by switch, where they are wired.
     contacts: Mapping[str, bool] = field(default_factory=dict)
     # Names a clock that cannot step and runs on while the daemon is down, with its reading; for time off.

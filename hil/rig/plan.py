@@ -125,6 +125,7 @@ class Plan:
             name=name,
             links=links,
             volts=volts,
+            tolerance_v=table.battery_tolerance * volts,
             done_gap_v=done_gap_v,
             drop_gap_v=table.drop_gap_v or done_gap_v,
             timeout_s=(own and own.timeout_s) or table.timeout_s or timeout_s,

@@ -43,6 +43,7 @@ class Stage:
     name: str
     links: Switches
     volts: float
+    tolerance_v: float
     done_gap_v: float
     drop_gap_v: float
     timeout_s: float
@@ -59,6 +60,9 @@ class Stage:
     @property
     def plateau_v(self) -> float:
         return max(bus.plateau_v for bus in self.buses.values())
+
+    def fits(self, battery_v: float) -> bool:
+        return abs(battery_v - self.volts) <= self.tolerance_v
 
     def duration_s(self, gap_v: float) -> float:
         """How long this stage takes from a starting gap."""

@@ -25,9 +25,10 @@ class Connected(Step):
         return (plan.table.battery_sensor, *self.watched)
 
     def done(self, sense: Sense) -> bool:
-        battery_v, limit_v = sense.battery_v, self.stage.drop_gap_v
-        dropped = any(abs(battery_v - sense.value(sensor)) > limit_v for sensor in self.watched)
-        if not dropped and sense.battery_fits(self.stage):
+        battery_v, dropped = sense.battery_v, False
+        for sensor in self.watched:
+            dropped |= abs(battery_v - sense.value(sensor)) > self.stage.drop_gap_v
+        if not dropped and self.stage.fits(battery_v):
             self.wrong_since_s = None
             if not self.heats:
                 sense.stage_v = battery_v

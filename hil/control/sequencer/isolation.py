@@ -25,7 +25,7 @@ class BusStep(GapStep, ABC):
 
     def done(self, sense: Sense) -> bool:
         # Without the battery a welded contactor looks like an open one.
-        if not sense.battery_fits(self.stage):
+        if not self.stage.fits(sense.battery_v):
             raise Failure("battery_implausible", self.stage.name)
         self.unproved = [suspects for suspects in self.unproved if not self.isolated(sense, suspects)]
         return not self.unproved

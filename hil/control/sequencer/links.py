@@ -48,7 +48,7 @@ class BatteryPresent(GapStep):
         above_bus = not self.through_resistor or all(
             sense.gap_v(bus) > stage.done_gap_v for bus in stage.buses
         )
-        if sense.battery_fits(stage) and above_bus:
+        if stage.fits(sense.battery_v) and above_bus:
             sense.stage_v = sense.battery_v
             return True
         if not stage.links:

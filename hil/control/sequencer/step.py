@@ -54,9 +54,6 @@ class Sense:
     def gap_v(self, bus: str) -> float:
         return self.battery_v - self.value(bus)
 
-    def battery_fits(self, stage: Stage) -> bool:
-        return abs(self.battery_v - stage.volts) <= self.plan.table.battery_tolerance * stage.volts
-
     def check_modules(self) -> None:
         """A link that releases late shorts a module for a while, and the stage may complete all the same."""
         for sensor, module in self.plan.modules.items():
@@ -66,7 +63,7 @@ class Sense:
 
     def battery_holds(self, stage: Stage) -> bool:
         # With a link open the battery's sensor reads the bus through the resistor, and the gap is zero.
-        return self.battery_fits(stage) and self.battery_v >= self.stage_v - stage.done_gap_v / 2
+        return stage.fits(self.battery_v) and self.battery_v >= self.stage_v - stage.done_gap_v / 2
 
 
 @dataclass
@@ -164,7 +161,8 @@ class Procedure:
                 if reached(sense.now_s, self._seen_s + sense.plan.table.sensor_wait_s):
                     raise step.blind(sensor)
                 return
-            oldest_s = min(oldest_s, at_s)
+            if at_s < oldest_s:
+                oldest_s = at_s
         self._seen_s = sense.now_s
         if reached(oldest_s, step.settled_s) and step.done(sense):
             self.advance()

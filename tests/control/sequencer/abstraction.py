@@ -19,7 +19,7 @@ from hil.control.sequencer.resistor import Temperature
 from hil.control.sequencer.step import Procedure
 from hil.control.snapshot import Reading, Snapshot
 from hil.rig.circuit import Circuit
-from hil.rig.high_voltage import ResistorHeat, SequencerTable
+from hil.rig.high_voltage import SequencerTable
 from hil.rig.inputs import Inputs
 from hil.rig.load import load_rig
 from hil.rig.pins import Output
@@ -57,11 +57,12 @@ COARSE = {
 }
 # Fixed for a rig, so shared between states instead of copied.
 SHARED = (Rig, Plan, Route, Stage, Bus, BusProof, DeadProof, Suspects, SlopeSettings, Circuit, Sensor)
-SHARED += (Output, SequencerTable, ResistorHeat)
+SHARED += (Output, SequencerTable)
 # These follow from the rest, or only show in the status.
 IGNORED = {
     *("readings", "now_s", "_last_s", "_wishes", "_commands", "_requested", "_clear_asked", "_sensors"),
     *("_outputs", "_circuit", "_max_age_s", "_status", "_waiting", "_wait_s", "verdict"),
+    *("_low_power", "_indicators", "_checks_welds"),
     # Every relay has opened by the next tick.
     *("_open_at_s", "_settled_s"),
 }
