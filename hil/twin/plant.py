@@ -4,8 +4,6 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-import numpy as np
-
 from hil.rig.circuit import Circuit
 from hil.rig.injection import Injection
 from hil.rig.inputs import Inputs
@@ -42,11 +40,19 @@ class Plant:
         self.heat = {name: Heat() for name in Circuit(rig).precharge_resistors()}
         moving = [source for source in self.sources.values() if not source.fixed]
         self._probes = (*probes, *self.heat, *(source.between for source in moving))
-        self._heat = list(enumerate(self.heat.values(), len(probes)))
+        # Where each resistor's current is among the values, and the rows that give its heat.
+        first, rows = len(self._probes), len(self._capacitors) + 1
+        self._heat = [
+            (len(probes) + at, slice(first + at * rows, first + (at + 1) * rows), heat)
+            for at, heat in enumerate(self.heat.values())
+        ]
         self._moving = list(enumerate(moving, len(probes) + len(self.heat)))
         self._following = [source for source in moving if type(source) is not Source]
-        self._state = np.array([part.volts for part in self._capacitors.values()] + [0.0] * len(self.sources))
+        self._state = [part.volts for part in self._capacitors.values()] + [0.0] * len(self.sources)
+        self._size = len(self._state)
         self.values: list[float] = []
+        # The results of the next ticks, the last first. Any other change makes them void.
+        self._ahead: list[list[float]] = []
         self._controls = Controls(frozenset(), Inputs())
         self.rewire(frozenset())
 
@@ -77,42 +83,47 @@ class Plant:
         self._follow(0.0)
 
     def run(self, duration_us: int) -> None:
-        if not self._moving:
+        if self._moving:
+            while duration_us:
+                span_us = min(duration_us, self._period_us)
+                self._run_held(span_us)
+                self._follow(span_us * 1e-6)
+                duration_us -= span_us
+        elif duration_us == self._period_us:
+            # Where no source moves, one product gives many ticks.
+            if not self._ahead:
+                self._ahead = (self._solver.steps(duration_us) @ self._state).tolist()
+            self._arrive(self._ahead.pop())
+        else:
+            self._ahead = []
             self._run_held(duration_us)
-            return
-        while duration_us:
-            span_us = min(duration_us, self._period_us)
-            self._run_held(span_us)
-            self._follow(span_us * 1e-6)
-            duration_us -= span_us
 
     def _run_held(self, left_us: int) -> None:
         """Advance with the slow quantities held, closing in on each corner that a source meets."""
-        size = len(self._state)
         longest_us = left_us
         while left_us:
-            step_us = min(left_us, longest_us)
+            step_us = left_us if left_us < longest_us else longest_us
             if step_us != self._period_us:
                 step_us = round_step_us(step_us)
-            result = self._solver.step(step_us).dot(self._state)
-            values = result[size:].tolist()
-            on_segments = self._take_volts(values)
+            result = self._solver.step(step_us).dot(self._state).tolist()
+            on_segments = self._take_volts(result[self._size :])
             if not on_segments and step_us > 1:
                 longest_us = step_us // 2
                 continue
-            self._state, self.values = result[:size], values
+            self._arrive(result)
             left_us -= step_us
-            self._add_heat()
             if not on_segments:
                 self._settle()
                 longest_us = left_us
 
-    def _add_heat(self) -> None:
-        values, start, rows = self.values, len(self._probes), len(self._capacitors) + 1
-        for index, heat in self._heat:
-            heat.joules += math.hypot(*values[start : start + rows]) ** 2
-            heat.peak_amps = max(heat.peak_amps, abs(values[index]))
-            start += rows
+    def _arrive(self, result: list[float]) -> None:
+        """At the end of a step, whose heat is added."""
+        self._state = result[: self._size]
+        self.values = values = result[self._size :]
+        for index, rows, heat in self._heat:
+            heat.joules += math.hypot(*values[rows]) ** 2
+            if abs(values[index]) > heat.peak_amps:
+                heat.peak_amps = abs(values[index])
 
     def _take_volts(self, values: list[float]) -> bool:
         """Give each source its voltage. False if any is off its segment."""
@@ -132,6 +143,7 @@ class Plant:
 
     def _settle(self) -> None:
         """Put every source on the segment that the rest of the circuit gives it."""
+        self._ahead = []
         for _ in range(_MOST_SHIFTS):
             self._state[len(self._capacitors) :] = [each.segment.emf_v for each in self.sources.values()]
             self.values = self._solver.probes.dot(self._state).tolist()
@@ -140,7 +152,7 @@ class Plant:
             # Always the first that is wrong: moving several at once can go round in circles.
             next(each for _, each in self._moving if not each.low_v <= each.volts <= each.high_v).shift()
             self._choose_solver()
-        for index, heat in self._heat:
+        for index, _, heat in self._heat:
             heat.peak_amps = max(heat.peak_amps, abs(self.values[index]))
 
     def _choose_solver(self) -> None:

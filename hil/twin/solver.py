@@ -11,6 +11,8 @@ Branches = tuple[tuple[str, Branch], ...]
 # Two nodes for a voltage, or a branch's name for a current.
 Probe = tuple[str, str] | str
 
+_STEPS_AHEAD = 32
+
 
 class Wiring(NamedTuple):
     resistors: Branches
@@ -34,6 +36,7 @@ class Solver:
         ohms = {name: branch.ohms for name, branch in wiring.resistors}
         self._root_watts = [self.row(name) * ohms.get(name, 0.0) ** 0.5 for name in wiring.heated]
         self._steps: dict[int, Array] = {}
+        self._runs: dict[int, Array] = {}
 
     def row(self, probe: Probe) -> Array:
         if not isinstance(probe, str):
@@ -51,6 +54,15 @@ class Solver:
             heat = (self._network.square_integral(row, duration_s) for row in self._root_watts)
             matrix = self._steps[duration_us] = np.vstack([advance, self.probes @ advance, *heat])
         return matrix
+
+    def steps(self, duration_us: int) -> Array:
+        """`step` for each of the next few such steps, all from the present state, the last first."""
+        if duration_us not in self._runs:
+            run = [self.step(duration_us)]
+            while len(run) < _STEPS_AHEAD:
+                run.append(run[0] @ run[-1][: self._network.size])
+            self._runs[duration_us] = np.array(run[::-1])
+        return self._runs[duration_us]
 
 
 @lru_cache(maxsize=256)

@@ -99,7 +99,8 @@ class BatterySource(Source):
     def follow(self, elapsed_s: float, controls: Controls) -> bool:
         if not (elapsed_s and self._part.amp_hours):
             return False
-        self.soc = min(max(self.soc - self.amps_out * elapsed_s / (3600 * self._part.amp_hours), 0.0), 1.0)
+        soc = self.soc - self.amps_out * elapsed_s / (3600 * self._part.amp_hours)
+        self.soc = 0.0 if soc < 0 else 1.0 if soc > 1 else soc
         if moved := abs(self.soc - self._shaped_soc) > _SOC_STEP:
             self.set_soc(self.soc)
         return moved

@@ -11,15 +11,17 @@ class Temperature:
     def __init__(self, body: Body, ambient_c: float, now_s: float) -> None:
         self._body = body
         self._ambient_c = ambient_c
-        self._from_c = ambient_c if body.start_c is None else body.start_c
-        self._since_s = now_s
-        self._warming = False
+        self._begin(ambient_c if body.start_c is None else body.start_c, now_s, warming=False)
 
     def celsius(self, now_s: float) -> float:
-        body = self._body
-        final_c = self._ambient_c + body.rise_c * self._warming
-        tau_s = body.warm_s if self._warming else body.cool_s or body.warm_s
-        return final_c + (self._from_c - final_c) * math.exp((self._since_s - now_s) / tau_s)
+        return self._final_c + self._gap_k * math.exp((self._since_s - now_s) / self._tau_s)
 
     def set_ignition(self, on: bool, now_s: float) -> None:
-        self._from_c, self._since_s, self._warming = self.celsius(now_s), now_s, on
+        self._begin(self.celsius(now_s), now_s, warming=on)
+
+    def _begin(self, from_c: float, now_s: float, warming: bool) -> None:
+        body = self._body
+        self._since_s = now_s
+        self._final_c = self._ambient_c + body.rise_c * warming
+        self._gap_k = from_c - self._final_c
+        self._tau_s = body.warm_s if warming else body.cool_s or body.warm_s

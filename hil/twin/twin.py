@@ -8,7 +8,7 @@ from hil.rig.injection import Injection, check_injection
 from hil.rig.inputs import Inputs
 from hil.rig.parts import Battery, Comparator
 from hil.rig.schema import Rig
-from hil.twin.channel import Channel
+from hil.twin.channel import channel_for
 from hil.twin.netlist import wired
 from hil.twin.plant import Plant
 from hil.twin.relay import Relay, microseconds
@@ -48,11 +48,15 @@ class Twin:
         self._faults: dict[str, Injection] = {}
         self._fired: set[str] = set()
         self._relays = {name: Relay(output) for name, output in rig.output.items()}
-        self._channels = {name: Channel(rig, name, self._seed) for name in rig.sensor}
+        self._channels = {name: channel_for(rig, name, self._seed) for name in rig.sensor}
+        self._scan = [(name, each, self._columns.get(name)) for name, each in self._channels.items()]
         self._plant = Plant(rig, list(self._probes.values()), self._faults)
         self._batteries = {
             name: each for name, each in self._plant.sources.items() if isinstance(each, BatterySource)
         }
+        self._heat = [
+            (f"{name}.joules", f"{name}.peak_amps", each) for name, each in self._plant.heat.items()
+        ]
         self._draining = [
             name for name, part in rig.part.items() if isinstance(part, Battery) and part.amp_hours
         ]
@@ -113,22 +117,25 @@ class Twin:
 
     def readings(self) -> dict[str, Reading]:
         """What a scan gives now."""
-        return {name: channel.read(self.value(name), self.now_s) for name, channel in self._channels.items()}
+        readings, values = {}, self._plant.values
+        for name, channel, column in self._scan:
+            readings[name] = channel.read(self.value(name) if column is None else values[column], self.now_s)
+        return readings
 
     def adc_v(self, sensor: str) -> float | None:
         """What the ADC's input sees now, with noise; None if the sensor is lost."""
         return self._channels[sensor].adc_v(self.value(sensor))
 
     def aux_contacts(self) -> dict[str, bool]:
-        return {name: name in self._on for name in self._with_aux}
+        return {name: name in self._on for name in self._with_aux} if self._with_aux else {}
 
     @property
     def comparator(self) -> bool:
         """Whether any under-voltage comparator has fired."""
         for name, part in self._comparators.items():
-            limit_v = part.volts + part.hysteresis_v * (name in self._fired)
-            working = wired(name, part.between, self._faults) == part.between
-            if working and self._plant.values[self._columns[name]] <= limit_v:
+            limit_v = part.volts + part.hysteresis_v if name in self._fired else part.volts
+            low = self._plant.values[self._columns[name]] <= limit_v
+            if low and wired(name, part.between, self._faults) == part.between:
                 self._fired.add(name)
             else:
                 self._fired.discard(name)
@@ -152,9 +159,8 @@ class Twin:
     def truth(self) -> dict[str, float]:
         """The trace's columns that no sensor reads. The keys never change."""
         truth = {}
-        for name, heat in self._plant.heat.items():
-            truth[name + ".joules"] = heat.joules
-            truth[name + ".peak_amps"] = heat.peak_amps
+        for joules, peak_amps, heat in self._heat:
+            truth[joules], truth[peak_amps] = heat.joules, heat.peak_amps
         for name in self._draining:
             truth[name + ".soc"] = self._batteries[name].soc
         for name, temperature in self._temperatures.items():

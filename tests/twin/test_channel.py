@@ -1,6 +1,7 @@
 """What sensors read."""
 
 import math
+import random
 from statistics import fmean, pstdev
 
 import pytest
@@ -27,6 +28,14 @@ def test_noise_has_its_size_and_follows_the_seed():
     values = battery_readings(noisy(1))
     assert (fmean(values), pstdev(values)) == pytest.approx((400, 0.3), abs=0.03)
     assert battery_readings(noisy(1), 20) == values[:20] != battery_readings(noisy(2), 20)
+
+
+def test_a_seed_gives_the_noise_of_pythons_own_generator():
+    """So a stored scenario keeps its trace."""
+    twin, chance = noisy(7), random.Random("7 v_battery")
+    expected = [chance.gauss(400, 0.3) for _ in range(600)]
+    half_step_v = twin.rig.sensor["v_battery"].resolution / 2
+    assert battery_readings(twin, 600) == pytest.approx(expected, abs=half_step_v + 0.001)
 
 
 def test_readings_are_what_the_adc_would_give():

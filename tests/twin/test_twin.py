@@ -63,6 +63,26 @@ def test_the_result_does_not_depend_on_the_steps():
     assert ends[2] == pytest.approx(ends[0], rel=1e-9)
 
 
+@pytest.mark.parametrize("change", ["none", "half a tick", "fault", "switch"])
+def test_a_change_between_whole_ticks_takes_effect_at_once(change):
+    """Whole ticks are worked out ahead, and quarters of them are not."""
+    ends = []
+    for parts in (1, 4):
+        twin = Twin(load_rig("precharge"))
+        twin.drive(CHARGING)
+        for tick in range(80):
+            if tick == 40 and change == "half a tick":
+                twin.advance(twin.now_s + 0.005)
+            elif tick == 40 and change == "fault":
+                inject(twin, "r_precharge", "ohms", 50)
+            elif tick == 40 and change == "switch":
+                twin.drive(frozenset())
+            for _ in range(parts):
+                twin.advance(twin.now_s + 0.01 / parts)
+        ends.append((twin.value("v_rear"), twin.across("bus+", "bus-"), *twin.truth().values()))
+    assert ends[0] == pytest.approx(ends[1], rel=1e-9)
+
+
 def test_a_resistor_takes_half_c_v_squared_even_within_one_tick():
     small = {"part.c_front.farads": 1e-6, "part.c_rear.farads": 1e-6, "part.r_bleed.ohms": 1e9}
     twin = Twin(load_rig("precharge", small))
