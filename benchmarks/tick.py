@@ -92,6 +92,7 @@ async def daemon_ticks(rig, settings, seconds):
                 with contextlib.suppress(TimeoutError):
                     await asyncio.wait_for(in_main.wait(), 30)
                 assert in_main.is_set(), f"{rig} did not start: {daemon.faults.active}. Is the machine busy?"
+                daemon.observers.remove(watch)
                 skipped, cpu_s = daemon.ticker.skipped, time.process_time()
                 await asyncio.sleep(seconds)
                 core = (time.process_time() - cpu_s) / seconds

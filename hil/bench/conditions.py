@@ -51,7 +51,10 @@ def parse_condition(wanted: Mapping[str, Any], rig: Rig, sample: Row) -> Conditi
         raise InputError("{}", "names no column", "Give a column and its value.")
 
     def holds(row: Row) -> bool:
-        return all(test(row[column]) for column, test in tests.items())
+        for column, test in tests.items():  # noqa: SIM110, since a generator costs each tick twice as much
+            if not test(row[column]):
+                return False
+        return True
 
     return Condition(holds, ", ".join(texts), tuple(tests))
 

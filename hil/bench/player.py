@@ -53,15 +53,20 @@ class Player:
                 while agenda and agenda[0][0] <= now_s + TICK_ROUNDING_S and not bench.behind:
                     heapq.heappop(agenda)[-1]()
                 row = bench.step()
-                if self._armed or self._watches:
-                    self._see(row)
-                if now_s >= end_s + (bench.latency_s if self._watches or self._unbegun else 0):
+                if self._armed:
+                    self._fire(row)
+                if self._watches:
+                    self._judge(row)
+                if now_s >= end_s and not self._may_yet_see(now_s, end_s):
                     break
             self._finish()
         finally:
             for write in self._excerpts.values():
                 write()
             self.checks.sort(key=lambda check: check.step)
+
+    def _may_yet_see(self, now_s: float, end_s: float) -> bool:
+        return bool(self._watches or self._unbegun) and now_s < end_s + self._bench.latency_s
 
     def _at(self, time_s: float, planned: PlannedStep, action: Callable[[], None]) -> None:
         heapq.heappush(self._agenda, (round(time_s, 9), planned.number, next(self._order), action))
@@ -70,7 +75,7 @@ class Player:
         assert planned.when
         self._armed.append((planned, planned.when))
 
-    def _see(self, row: Row) -> None:
+    def _fire(self, row: Row) -> None:
         for armed in [each for each in self._armed if each[1].holds(row)]:
             self._armed.remove(armed)
             planned = armed[0]
@@ -79,6 +84,8 @@ class Player:
             else:
                 # At once, so that a reaction is timed from the very row that fired.
                 self._begin(planned)
+
+    def _judge(self, row: Row) -> None:
         for watched in tuple(self._watches):
             if finding := watched[1].see(row):
                 self._watches.remove(watched)

@@ -15,7 +15,7 @@ from hil.rig.handover import with_device
 from hil.rig.injection import Injection
 from hil.rig.load import load_rig
 from hil.rig.schema import Rig
-from hil.service.rows import Row, trace_row
+from hil.service.rows import Row, Rows
 from hil.twin.twin import Twin
 
 if TYPE_CHECKING:
@@ -53,7 +53,9 @@ class VirtualRig(Bench):
         super().__init__(with_device(rig) if firmware else rig)
         self.twin = Twin(twin_rig or self.rig, seed)
         self.engine = Engine(self.rig)
+        self._rows = Rows(self.rig)
         self._ticks = 0
+        self._now_s = 0.0
         self._announce_faults = announce_faults
         self._made = NOTHING_MADE
         self._request_path: RequestPath | None = None
@@ -66,7 +68,7 @@ class VirtualRig(Bench):
 
     @property
     def now_s(self) -> float:
-        return self._ticks / self.rig.rate_hz
+        return self._now_s
 
     def restart(self) -> None:
         self.twin.drive(frozenset())
@@ -80,7 +82,7 @@ class VirtualRig(Bench):
             self.firmware.close()
 
     def _next_row(self) -> Row:
-        twin, now_s = self.twin, self.now_s
+        twin, now_s = self.twin, self._now_s
         inputs = self.inputs
         if self._request_path:
             inputs = self._request_path.carry(inputs, now_s, self.engine.faults)
@@ -95,11 +97,12 @@ class VirtualRig(Bench):
         self.outcome = outcome = self.engine.tick(snapshot, self._made)
         if self.firmware:
             self.firmware.publish(snapshot, outcome, self.engine)
-        row = trace_row(self.rig, now_s, outcome)
-        row.update(twin.truth())
+        row = self._rows.row(now_s, outcome)
+        row |= twin.truth()
         twin.drive(outcome.driven)
         self._ticks += 1
-        twin.advance(self.now_s)
+        self._now_s = self._ticks / self.rig.rate_hz
+        twin.advance(self._now_s)
         return row
 
     def _sample(self) -> Row:

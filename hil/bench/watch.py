@@ -42,13 +42,16 @@ class Watch:
         self._latency_s = latency_s
         self._start_s: float | None = None
         self._took_s: float | None = None
+        self._held_from_s = 0.0
+        self._hold_s = timing.for_s - latency_s - TICK_ROUNDING_S
         self._last: Row = {}
 
     def see(self, row: Row) -> Finding | None:
         """The finding, once there is one."""
+        time_s = time_of(row)
         if self._start_s is None:
-            self._start_s = time_of(row)
-        elapsed_s = time_of(row) - self._start_s
+            self._start_s = time_s
+        elapsed_s = time_s - self._start_s
         finding = self._wait(row, elapsed_s) if self._took_s is None else self._stay(row, elapsed_s)
         self._last = row
         return finding
@@ -70,14 +73,12 @@ class Watch:
             return self._missed(row) if left_s < TICK_ROUNDING_S else None
         if elapsed_s < timing.not_before_s - self._latency_s - TICK_ROUNDING_S:
             return Finding(False, f"too early: {self._after(row, elapsed_s)}", elapsed_s)
-        self._took_s = elapsed_s
+        self._took_s, self._held_from_s = elapsed_s, elapsed_s if timing.within_s else 0
         return None if timing.for_s else Finding(True, self._after(row, elapsed_s), elapsed_s)
 
     def _stay(self, row: Row, elapsed_s: float) -> Finding | None:
-        assert self._took_s is not None
-        timing = self._timing
-        held_s = elapsed_s - (self._took_s if timing.within_s else 0)
-        if held_s > timing.for_s - self._latency_s - TICK_ROUNDING_S:
+        held_s = elapsed_s - self._held_from_s
+        if held_s > self._hold_s:
             return Finding(True, f"held; last: {self.condition.measured(self._last)}", self._took_s)
         if self.condition.holds(row):
             return None

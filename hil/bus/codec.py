@@ -9,13 +9,13 @@ import math
 import re
 import struct
 from collections.abc import Mapping
-from functools import cache, partial
+from functools import cache
 from typing import Any
 
 from cantools.database import Database, Message, Signal
 
 from hil.bus.frame import Frame
-from hil.bus.protection import crc8
+from hil.bus.protection import Crc8
 from hil.resources import DATA_DIR
 
 DBC_PATH = DATA_DIR / "dbc" / "hil.dbc"
@@ -51,23 +51,24 @@ class Field:
         # A table with a single entry only names a special value of a number.
         self.choices = table if len(table) > 1 else {}
         self._texts = {raw: text for text, raw in self.choices.items()}
+        self._is_scaled = not (self.mask == 1 or self._is_float or self.choices)
 
     def raw(self, value: Any) -> int:
         """A number out of range is clamped; what cannot be expressed at all is not available."""
+        if self._is_scaled:
+            if value is None or value != value:
+                return self._absent or 0
+            if not (self._least <= value <= self._most or self._wraps):
+                value = self._least if value < self._least else self._most
+            raw: int = round((value - self._offset) / self._scale) & self.mask
+            # A real value must not be rounded into the marker.
+            return 1 if raw == 0 == self._absent else raw
         if self.mask == 1:
             return 1 if value else 0
-        if self._is_float:
-            value = math.nan if value is None else min(max(value, self._least), self._most)
-            return int.from_bytes(_FLOAT.pack(value), "little")
         if self.choices:
             return self.choices.get(value, self._absent or 0)
-        if value is None or value != value:
-            return self._absent or 0
-        if not self._wraps and not self._least <= value <= self._most:
-            value = self._least if value < self._least else self._most
-        raw: int = round((value - self._offset) / self._scale) & self.mask
-        # A real value must not be rounded into the marker.
-        return raw + 1 if raw == self._absent == 0 else raw
+        value = math.nan if value is None else min(max(value, self._least), self._most)
+        return int.from_bytes(_FLOAT.pack(value), "little")
 
     def value(self, raw: int) -> Any:
         """Raises `ValueError` for a raw value that the DBC does not allow."""
@@ -89,6 +90,9 @@ class Field:
 class Layout:
     """One message. Where it has a Counter and a Crc, they are not among its `fields`."""
 
+    # Without them, the attributes of a copy are slower to reach.
+    __slots__ = ("_blank", "_counter", "_crc", "cycle_s", "fields", "id", "length", "name")
+
     def __init__(self, message: Message) -> None:
         self.name = message.name
         self.id = message.frame_id
@@ -96,10 +100,11 @@ class Layout:
         self.cycle_s = (message.cycle_time or 0) / 1000
         self.fields = {snake_case(signal.name): Field(signal) for signal in message.signals}
         self._counter = self.fields.pop("counter", None)
-        self._crc = self.fields.pop("crc", None)
-        assert not self._crc or self._crc.start == 8 * (self.length - 1), f"{self.name}: Crc must be last"
-        # The id comes first in every CRC, so its share is worked out once.
-        self._crc_of = partial(crc8, initial=crc8(self.id.to_bytes(2, "little"), final_xor=0))
+        self._crc = None
+        if crc := self.fields.pop("crc", None):
+            assert crc.start == 8 * (self.length - 1), f"{self.name}: Crc must be last"
+            # The id comes first in every CRC, so its share is worked out once.
+            self._crc = Crc8(initial=Crc8(final_xor=0).of(self.id.to_bytes(2, "little")))
         self._blank = 0
 
     def keyed(self, keys: Mapping[str, str]) -> "Layout":
@@ -123,9 +128,10 @@ class Layout:
     def frame(self, word: int, counter: int = 0) -> Frame:
         if self._counter:
             word |= (counter & self._counter.mask) << self._counter.start
-        if self._crc:
-            word |= self._crc_of(word.to_bytes(self.length - 1, "little")) << self._crc.start
-        return Frame(self.id, word.to_bytes(self.length, "little"))
+        if not self._crc:
+            return Frame(self.id, word.to_bytes(self.length, "little"))
+        data = word.to_bytes(self.length - 1, "little")
+        return Frame(self.id, data + self._crc.of(data).to_bytes())
 
     def unpack(self, data: bytes) -> Values:
         """Raises `ValueError` for a wrong length or a value out of range. The CRC is not checked."""
@@ -136,7 +142,7 @@ class Layout:
 
     def intact(self, data: bytes) -> bool:
         """Whether the length is right, and the CRC if it has one."""
-        return len(data) == self.length and (not self._crc or self._crc_of(data[:-1]) == data[-1])
+        return len(data) == self.length and (not self._crc or self._crc.of(data[:-1]) == data[-1])
 
     def counter_step(self, earlier: bytes, later: bytes) -> int:
         """How far the counter has moved between two frames."""

@@ -7,7 +7,6 @@ import math
 import time
 from collections.abc import Callable, Hashable
 from functools import partial
-from itertools import repeat
 from typing import TYPE_CHECKING, Any, Self
 
 from hil.bus.adapter import open_adapter
@@ -46,8 +45,8 @@ class DaemonBus:
 
     def __init__(self, rig: Rig, host: Host, *, simulated: bool, listen: str | None = None) -> None:
         self.counters = Counters()
-        # Called after each tick with every frame that the bus carried, and its time.
-        self.tap: Callable[[list[tuple[float, Frame]]], object] | None = None
+        # Called after each tick with each time at which the bus carried frames, and those frames.
+        self.tap: Callable[[float, list[Frame]], object] | None = None
         self._rig = rig
         self._host = host
         self._listen = listen
@@ -141,7 +140,9 @@ class DaemonBus:
         elif self._link:
             self._link.send(pieces)
         if self.tap:
-            self.tap([*(each.stamped for each in carried), *zip(repeat(at_s), own)])
+            for (arrived_s, frame), _ in carried:
+                self.tap(arrived_s, [frame])
+            self.tap(at_s, own)
 
     def _receive(self, arrival: Arrival) -> None:
         frame = arrival.stamped.frame

@@ -10,7 +10,7 @@ from cantools.database import Message
 
 from hil.bus.foreign_signal import Bits, Bound
 from hil.bus.frame import EXTENDED, MAX_LENGTH, Frame
-from hil.bus.protection import Guard, crc8
+from hil.bus.protection import Crc8, Guard
 from hil.errors import InputError, suggest
 from hil.rig.external_dbc import Checksum, MessageTable, ReceivedMessage, SentMessage
 
@@ -26,7 +26,7 @@ def checksum(table: Checksum, data: bytes) -> int:
     default = 0xFF if table.kind == "crc8" else 0
     initial, final_xor = (default if each is None else each for each in (table.initial, table.final_xor))
     if table.kind == "crc8":
-        return crc8(data, table.polynomial, initial, final_xor)
+        return Crc8(table.polynomial, initial, final_xor).of(data)
     return (sum(data, initial) & 0xFF if table.kind == "sum" else reduce(xor, data, initial)) ^ final_xor
 
 

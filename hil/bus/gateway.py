@@ -79,14 +79,13 @@ class Gateway:
         """Give each client all but its own frames, and read it again if it was held back. Once a tick."""
         if not self.peers:
             return
-        lines = [
-            (socketcand.format_frame(stamped), origin)
-            for stamped, origin in arrivals
-            if not stamped.frame.id & (ERROR | REMOTE)
-        ]
+        theirs = []
+        for stamped, origin in arrivals:
+            if not stamped.frame.id & (ERROR | REMOTE):
+                theirs.append((socketcand.format_frame(stamped), origin))
         ours = socketcand.format_frames(at_s, own)
         for peer in self.peers:
-            peer.write([line for line, origin in lines if origin is not peer] + ours)
+            peer.write([line for line, origin in theirs if origin is not peer] + ours if theirs else ours)
             peer.resume()
 
     def accept(self, frame: Frame, peer: "Peer", at_s: float) -> int:

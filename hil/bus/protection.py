@@ -32,17 +32,23 @@ class Guard:
         return not self.refused
 
 
+class Crc8:
+    """Not reflected. With its defaults it is CRC-8/SAE-J1850."""
+
+    def __init__(self, polynomial: int = 0x1D, initial: int = 0xFF, final_xor: int = 0xFF) -> None:
+        self._table = _crc_table(polynomial)
+        self._initial, self._final_xor = initial, final_xor
+
+    def of(self, data: bytes) -> int:
+        table, crc = self._table, self._initial
+        for byte in data:
+            crc = table[crc ^ byte]
+        return crc ^ self._final_xor
+
+
 @cache
-def _crc_table(polynomial: int) -> bytes:
+def _crc_table(polynomial: int) -> list[int]:
     table = list(range(256))
     for _ in range(8):
         table = [(crc << 1 ^ (polynomial if crc & 0x80 else 0)) & 0xFF for crc in table]
-    return bytes(table)
-
-
-def crc8(data: bytes, polynomial: int = 0x1D, initial: int = 0xFF, final_xor: int = 0xFF) -> int:
-    """Not reflected. With its defaults it is CRC-8/SAE-J1850."""
-    table, crc = _crc_table(polynomial), initial
-    for byte in data:
-        crc = table[crc ^ byte]
-    return crc ^ final_xor
+    return table

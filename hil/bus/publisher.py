@@ -1,5 +1,6 @@
 """The daemon's cyclic messages: which are due in a tick, and what is in them. No I/O and no clock."""
 
+import math
 import secrets
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass
@@ -35,11 +36,12 @@ class _Cyclic:
     layout: Layout
     # The fields' bits, for each frame to send.
     words: Callable[[], Words]
-    # Cheap to ask for, and differs whenever the message must go out at once.
+    # Differs whenever the message must go out at once.
     state: Callable[[], Hashable] | None = None
     sent_state: Hashable = None
     # In every tick, whatever its cycle time.
     always: bool = False
+    at_once: bool = True
     due_s: float = 0.0
     counter: int = 0
 
@@ -59,30 +61,48 @@ class Publisher:
         self._started_s = self._now_s = 0.0
         self._half_tick_s = rig.period_s / 2
         self._health_values: Values = {}
+        self._reading_values: Values = {}
+        self._state_keys: list[str] = []
+        self._situation: tuple[object, ...] = ()
 
     def frames(self, now_s: float, inputs: Inputs, outcome: "Outcome") -> list[Frame]:
         """The frames that are due or have changed."""
         self._now_s, self._inputs, self._outcome = now_s, inputs, outcome
-        first = not self._cyclic
-        if first:
+        if not self._cyclic:
             self._start()
+        self._mark_changes()
+        for name, reading in outcome.readings.items():
+            self._reading_values[name] = reading.value
         # Ticks jitter, so what is due within half of one goes now.
         soon_s = now_s + self._half_tick_s
         frames = []
         for each in self._cyclic:
-            if not each.always:
-                due = first
-                if each.state and (state := each.state()) != each.sent_state:
-                    due, each.sent_state = True, state
-                if each.due_s <= soon_s:
-                    cycle_s = each.layout.cycle_s
-                    each.due_s += cycle_s * (1 + (soon_s - each.due_s) // cycle_s)
-                elif not due:
-                    continue
+            if each.due_s <= soon_s:
+                cycle_s = each.layout.cycle_s
+                each.due_s += cycle_s * (1 + (soon_s - each.due_s) // cycle_s)
+            elif not each.at_once:
+                continue
+            each.at_once = each.always
             for word in each.words():
                 frames.append(each.layout.frame(word, each.counter))
                 each.counter += 1
         return frames
+
+    def _mark_changes(self) -> None:
+        commands, _, _, status, faults = self._outcome
+        # All that any message's `state` reads, so that most ticks need ask none of them.
+        situation = (
+            commands,
+            faults,
+            self._inputs,
+            self._commands.revision,
+            *map(status.get, self._state_keys),
+        )
+        if situation != self._situation:
+            self._situation = situation
+            for each in self._cyclic:
+                if each.state and (state := each.state()) != each.sent_state:
+                    each.sent_state, each.at_once = state, True
 
     def _start(self) -> None:
         named, status = layouts(), self._outcome.status
@@ -103,7 +123,8 @@ class Publisher:
         self._started_s = self._now_s
         # Spread over the cycle, since a CAN adapter's queue holds only about ten frames.
         for position, each in enumerate(self._cyclic):
-            each.due_s = self._now_s + (position * self._rig.period_s) % each.layout.cycle_s
+            offset_s = (position * self._rig.period_s) % each.layout.cycle_s
+            each.due_s = math.inf if each.always else self._now_s + offset_s
 
     def _switches(self) -> _Cyclic:
         layout = switch_layout(self._rig)
@@ -117,19 +138,12 @@ class Publisher:
         return _Cyclic(layout, lambda: words(self._inputs), lambda: _STEADY_INPUTS(self._inputs))
 
     def _readings(self, layout: Layout) -> _Cyclic:
-        fields = tuple(layout.fields.items())
-        bare = layout.word({}) & ~sum(field.mask << field.start for _, field in fields)
-
-        def words() -> Words:
-            word, readings = bare, self._outcome.readings
-            for name, field in fields:
-                word |= field.raw(readings[name].value) << field.start
-            return (word,)
-
-        return _Cyclic(layout, words)
+        return _Cyclic(layout, lambda: (layout.word(self._reading_values),))
 
     def _status(self, layout: Layout) -> _Cyclic:
-        states = itemgetter(*(key for key, field in layout.fields.items() if field.is_state))
+        keys = [key for key, field in layout.fields.items() if field.is_state]
+        self._state_keys += keys
+        states = itemgetter(*keys)
         return _Cyclic(
             layout, lambda: (layout.word(self._outcome.status),), lambda: states(self._outcome.status)
         )

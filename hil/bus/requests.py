@@ -29,6 +29,14 @@ def inputs_from(values: Mapping[str, Any]) -> Inputs:
     return Inputs(**flags, mode=values["mode"], backup_soc=values["backup_soc"])
 
 
+# A sender repeats one request, round and round its counter.
+@lru_cache(maxsize=64)
+def _read(data: bytes) -> tuple[int, Inputs, frozenset[str]]:
+    """The sender's number, what it asks, and the flags that are on."""
+    values = layouts()["Request"].unpack(data)
+    return values["sender"], inputs_from(values), frozenset(name for name in FLAGS if values[name])
+
+
 @lru_cache(maxsize=16)
 def _only(flags: frozenset[str]) -> Inputs:
     values: dict[str, Any] = dict.fromkeys(flags, True)
@@ -64,20 +72,18 @@ class Requests:
         """False if it is refused for its counter or CRC. Raises `ValueError` if it is malformed."""
         self._oldest_s = -math.inf
         try:
-            values = self._layout.unpack(data)
+            number, inputs, flags = _read(data)
         except ValueError:
             self._rescue_stops(data, now_s)
             raise
-        flags = {name for name in FLAGS if values[name]}
         self._forget_silent(now_s)
-        number = values["sender"]
         if number not in self._senders and len(self._senders) >= _MOST_SENDERS:
             number = ANONYMOUS
         sender = self._senders.setdefault(number, _Sender())
         if self._require_e2e and not self._passes(sender, data, not flags.isdisjoint(STOPS), now_s):
             self._refused_s = now_s
             return False
-        sender.inputs = inputs_from(values)
+        sender.inputs = inputs
         sender.applied_s = sender.heard_s = now_s
         self._unseen |= {name for name in flags if not getattr(self._applied, name)}
         if number == ANONYMOUS:

@@ -29,6 +29,7 @@ class Devices:
 
     def __init__(self, rig: Rig, pin_factory: Any, open_i2c: Callable[[], Any], clock: Clock) -> None:
         self._rig = rig
+        self._period_s, self._stall_s = rig.period_s, rig.daemon.stall_s
         self._factory = pin_factory
         self._open_i2c = open_i2c
         self._clock = clock
@@ -50,7 +51,7 @@ class Devices:
                 name: stack.enter_context(open_output(self._factory, name, line))
                 for name, line in lines_on(None, lines).items()
             }
-            self._heartbeat = self._outputs.pop(HEARTBEAT, None)
+            self._heartbeat_pin = self._outputs.pop(HEARTBEAT).pin if HEARTBEAT in lines else None
             addresses = expander_addresses(lines)
             i2c = self._open_i2c() if addresses or rig.sensor else None
             self._expanders = [Expander(i2c, each, lines_on(each, lines)) for each in addresses]
@@ -81,7 +82,7 @@ class Devices:
         if "power_switch" in pins:
             if pins["power_switch"]:
                 self._pressed_beat = self._beats
-            pins["power_switch"] = (self._beats - self._pressed_beat) * self._rig.period_s <= _BOUNCE_S
+            pins["power_switch"] = (self._beats - self._pressed_beat) * self._period_s <= _BOUNCE_S
         return pins
 
     def contacts(self) -> dict[str, bool]:
@@ -116,8 +117,8 @@ class Devices:
     def beat(self, next_tick_s: float) -> None:
         """Once a tick: toggles the heartbeat, and times the scan to end just before the next."""
         self._beats += 1
-        if self._heartbeat is not None:
-            (self._heartbeat.on if self._beats & 1 else self._heartbeat.off)()
+        if self._heartbeat_pin is not None:
+            self._heartbeat_pin.state = self._beats & 1 == 1
         self._scanner.align(next_tick_s)
         if self._thread.progress != self._progress:
             self._progress, self._progress_beat = self._thread.progress, self._beats
@@ -128,8 +129,10 @@ class Devices:
         The same object is returned for as long as nothing changes.
         """
         # Counted in ticks, so that a process that was frozen does not blame the bus.
-        stuck = (self._beats - self._progress_beat - 1) * self._rig.period_s > self._rig.daemon.stall_s
-        lost = {expander.place: self._has_failed(expander) or stuck for expander in self._expanders}
+        stuck = (self._beats - self._progress_beat - 1) * self._period_s > self._stall_s
+        lost = {}
+        for expander in self._expanders:
+            lost[expander.place] = self._has_failed(expander) or stuck
         if (state := (stuck, self._scanner.faults.copy(), lost)) != self._problems_of:
             self._problems_of = state
             self._problems = {

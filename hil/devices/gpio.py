@@ -59,7 +59,10 @@ class InputPins:
         self._callbacks: list[Callable[[float, int], None]] = []
 
     def read(self) -> dict[str, bool]:
-        return {name: pin.state == active for name, (pin, active) in self._pins.items()}
+        on = {}
+        for name, (pin, active) in self._pins.items():
+            on[name] = pin.state == active
+        return on
 
     def on_edge(self, name: str, callback: Callable[[], None]) -> None:
         """Call back, on another thread, each time that the input turns on."""

@@ -151,7 +151,8 @@ class SimulatedDevices(Devices):
                 for name, each in self._after_reset.items()
                 if readings[name].at_s < each.at_s + _STEP_S
             }
-        return readings | self._after_reset
+            readings |= self._after_reset
+        return readings
 
     def inject(self, injection: Injection) -> None:
         super().inject(injection)

@@ -13,6 +13,12 @@ _TIME_ERROR = 5
 _TIMEX_BYTES = 256
 
 
+@functools.lru_cache(maxsize=1)
+def sampled(second: int) -> tuple[tuple[str, float] | None, float | None]:
+    """`uptime` and `wall_s`, read once for each `second`. That will do, since they measure hours."""
+    return uptime(), wall_s()
+
+
 def uptime() -> tuple[str, float] | None:
     """This boot's name and its age, which runs on through suspend and cannot step."""
     boot = _boot_id()
@@ -21,7 +27,7 @@ def uptime() -> tuple[str, float] | None:
 
 def wall_s() -> float | None:
     """The time of day, only while the kernel holds it to be synchronised. Most Pis have no clock battery."""
-    return time.time() if _synchronised(int(time.monotonic())) else None
+    return time.time() if sys.platform == "linux" and 0 <= _adjtimex() < _TIME_ERROR else None
 
 
 @functools.cache
@@ -30,12 +36,6 @@ def _boot_id() -> str | None:
         return Path("/proc/sys/kernel/random/boot_id").read_text().strip()
     except OSError:
         return None
-
-
-@functools.lru_cache(maxsize=1)
-def _synchronised(second: int) -> bool:
-    """The kernel is asked once for each `second`."""
-    return sys.platform == "linux" and 0 <= _adjtimex() < _TIME_ERROR
 
 
 def _adjtimex() -> int:

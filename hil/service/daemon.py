@@ -10,6 +10,7 @@ from collections import deque
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
+from itertools import filterfalse
 from typing import Protocol
 
 from hil.bus.daemon import DaemonBus
@@ -29,6 +30,8 @@ from hil.service.store import Store
 from hil.service.ticker import Ticker
 
 log = logging.getLogger(__name__)
+
+_is_measurement = float.__instancecheck__
 
 
 class Observer(Protocol):
@@ -86,7 +89,7 @@ class Daemon:
         self.bus.flush()
 
     def _set_own_faults(self, now_s: float, late_s: float) -> None:
-        faults = self.faults
+        faults = self.engine.faults
         faults.set("tick_stall", late_s > self.rig.daemon.stall_s)
         faults.set("state_unwritable", self._store.unwritable(now_s))
         problems = self.devices.problems()
@@ -102,17 +105,16 @@ class Daemon:
         self.devices.set_inputs(self._inputs)
         readings, contacts = self.devices.readings(), self.devices.contacts()
         # The clock is read last, so that no reading is from the future.
-        snapshot = Snapshot(
-            time.monotonic(), readings, self._inputs, contacts, clocks.uptime(), clocks.wall_s()
-        )
+        now_s = time.monotonic()
+        uptime, wall_s = clocks.sampled(int(now_s))
+        snapshot = Snapshot(now_s, readings, self._inputs, contacts, uptime, wall_s)
         return (
             self._bridge.complete(snapshot, self.faults, self.devices.coils()) if self._bridge else snapshot
         )
 
     def _publish(self, snapshot: Snapshot, outcome: Outcome) -> None:
         # The store comes first, so that a new fault is never published as already stored.
-        states = [value for value in outcome.status.values() if type(value) is not float]
-        situation = (self.faults.revision, states)
+        situation = (self.engine.faults.revision, *filterfalse(_is_measurement, outcome.status.values()))
         self._store.tick(snapshot.now_s, self.engine, changed=situation != self._situation)
         self._situation = situation
         self.bus.publish(snapshot.now_s, snapshot.inputs, outcome)

@@ -10,14 +10,16 @@ import time
 from collections import defaultdict, deque
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from operator import attrgetter
 from pathlib import Path
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from hil.bus.frame import Frame, Stamped, candump_line
 from hil.control.engine import Outcome
+from hil.control.snapshot import Reading
 from hil.rig.schema import Rig
 from hil.service.allowance import Allowance
-from hil.service.rows import Cell, trace_row
+from hil.service.rows import Row, Rows, time_of
 from hil.service.state_dir import slug
 from hil.service.trace import TraceWriter
 
@@ -32,26 +34,30 @@ _WAITING_LIMIT = 16
 _FLUSH_S = 3.0
 _OURS = re.compile(r"(\d{6,})-[\w-]+\.(csv|log)")
 
+# Its time, its commands, its faults, and then the values of its readings and its status.
+_Tick = tuple[Any, ...]
+_VALUE = attrgetter("value")
+
 
 class _Recording(NamedTuple):
     fault: str
     from_s: float
-    columns: tuple[str, ...]
-    rows: list[tuple[Cell, ...]]
+    ticks: list[_Tick]
     frames: bytes
 
 
 class Recorder:
     """An observer of the daemon. The tick only appends to rings; a thread formats and writes."""
 
+    _latest: Outcome
+
     def __init__(self, rig: Rig, directory: Path, started_s: float) -> None:
-        self._rig = rig
+        self._rows = Rows(rig)
         self._started_s = started_s
         self._table = rig.recorder
         self._directory = directory
         span_s = self._table.before_s + self._table.after_s
-        self._columns: tuple[str, ...] = ()
-        self._rows: deque[tuple[Cell, ...]] = deque(maxlen=round(span_s * rig.rate_hz) + 2)
+        self._ticks: deque[_Tick] = deque(maxlen=round(span_s * rig.rate_hz) + 2)
         self._frames = bytearray()
         self._frames_limit_bytes = (round(span_s * _FRAMES_PER_S) + 1) * _FRAME.size
         self._pending: deque[tuple[float, str]] = deque()
@@ -61,18 +67,17 @@ class Recorder:
         self._writer = threading.Thread(target=self._save_all, name="recorder", daemon=True)
         self._writer.start()
 
-    def frames(self, carried: list[tuple[float, Frame]]) -> None:
+    def frames(self, at_s: float, frames: list[Frame]) -> None:
         # From the time of day to the trace's time.
-        offset_s = time.monotonic() - self._started_s - time.time()
-        for at_s, (can_id, data) in carried:
-            self._frames += _FRAME.pack(at_s + offset_s, can_id, data)
+        time_s = at_s - time.time() + time.monotonic() - self._started_s
+        for can_id, data in frames:
+            self._frames += _FRAME.pack(time_s, can_id, data)
         del self._frames[: -self._frames_limit_bytes]
 
     def __call__(self, now_s: float, outcome: Outcome, new_faults: list[str]) -> None:
         time_s = now_s - self._started_s
-        row = trace_row(self._rig, time_s, outcome)
-        self._columns = self._columns or tuple(row)
-        self._rows.append(tuple(row.values()))
+        commands, _, readings, status, faults = self._latest = outcome
+        self._ticks.append((time_s, commands, faults, *map(_VALUE, readings.values()), *status.values()))
         if new_faults and (allowed := [each for each in new_faults if self._allowances[each].take(time_s)]):
             self._pending.append((time_s, allowed[0]))
         while self._pending and time_s >= self._pending[0][0] + self._table.after_s:
@@ -92,7 +97,7 @@ class Recorder:
             log.warning("%s is not recorded: the disk is not keeping up", fault)
             return
         from_s = at_s - self._table.before_s
-        self._waiting.put(_Recording(fault, from_s, self._columns, list(self._rows), bytes(self._frames)))
+        self._waiting.put(_Recording(fault, from_s, list(self._ticks), bytes(self._frames)))
 
     def _save_all(self) -> None:
         while recording := self._waiting.get():
@@ -102,7 +107,7 @@ class Recorder:
                 log.warning("%s is not recorded: %s", recording.fault, error)
 
     def _save(self, recording: _Recording) -> None:
-        contents: dict[str, bytes | bytearray] = {"log": _candump(recording), "csv": _trace(recording)}
+        contents: dict[str, bytes | bytearray] = {"log": _candump(recording), "csv": self._trace(recording)}
         room_bytes = self._table.quota_mb * 1e6 - sum(map(len, contents.values()))
         if room_bytes < 0:
             log.warning("%s is not recorded: it would not fit in recorder.quota_mb", recording.fault)
@@ -127,14 +132,21 @@ class Recorder:
                     path.unlink()
         return max(recordings, default=0)
 
+    def _trace(self, recording: _Recording) -> bytes:
+        text = io.StringIO()
+        writer = TraceWriter(text, self._row(recording.ticks[0]))
+        for row in map(self._row, _gently(recording.ticks, 5)):
+            if time_of(row) >= recording.from_s:
+                writer.write(row)
+        return text.getvalue().encode()
 
-def _trace(recording: _Recording) -> bytes:
-    text = io.StringIO()
-    writer = TraceWriter(text, recording.columns)
-    for cells in _gently(recording.rows, 5):
-        if isinstance(time_s := cells[0], float) and time_s >= recording.from_s:
-            writer.write(dict(zip(recording.columns, cells, strict=True)))
-    return text.getvalue().encode()
+    def _row(self, tick: _Tick) -> Row:
+        time_s, commands, faults, *values = tick
+        # Every outcome has the same keys, in the same order.
+        sensors, status_keys = self._latest.readings, self._latest.status
+        readings = {name: Reading(value, time_s) for name, value in zip(sensors, values, strict=False)}
+        status = dict(zip(status_keys, values[len(sensors) :], strict=True))
+        return self._rows.row(time_s, Outcome(commands, commands, readings, status, faults))
 
 
 def _candump(recording: _Recording) -> bytearray:

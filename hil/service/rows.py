@@ -1,7 +1,6 @@
 """A trace's row: one tick, with the same columns from a scenario and from the flight recorder."""
 
 from collections.abc import Iterable
-from functools import lru_cache
 from typing import TYPE_CHECKING
 
 from hil.rig.schema import Rig
@@ -16,20 +15,27 @@ Row = dict[str, Cell]
 TICK_ROUNDING_S = 1e-6
 
 
-def trace_row(rig: Rig, time_s: float, outcome: "Outcome") -> Row:
-    """One tick's columns, in order. A simulation adds the twin's truth with `row | twin.truth()`."""
-    row: Row = {"time_s": time_s}
-    for name in rig.sensor:
-        row[name] = outcome.readings[name].value
-    row.update(_levels(tuple(rig.output), outcome.commands))
-    row["faults"] = "|".join(outcome.faults)
-    row.update(outcome.status)
-    return row
+class Rows:
+    """Makes each row from the one before, most of which still holds."""
 
+    def __init__(self, rig: Rig) -> None:
+        self._sensors, self._outputs = tuple(rig.sensor), tuple(rig.output)
+        self._row: Row = dict.fromkeys(("time_s", *self._sensors, *self._outputs, "faults"))
+        self._commands: frozenset[str] | None = None
 
-@lru_cache(maxsize=8)
-def _levels(outputs: tuple[str, ...], on: frozenset[str]) -> Row:
-    return {name: int(name in on) for name in outputs}
+    def row(self, time_s: float, outcome: "Outcome") -> Row:
+        """One tick's columns, in order. A simulation adds the twin's truth with `row | twin.truth()`."""
+        row, readings = self._row, outcome.readings
+        row["time_s"] = time_s
+        for name in self._sensors:
+            row[name] = readings[name].value
+        if outcome.commands != self._commands:
+            self._commands = outcome.commands
+            for name in self._outputs:
+                row[name] = 1 if name in self._commands else 0
+        row["faults"] = "|".join(outcome.faults)
+        row |= outcome.status
+        return row.copy()
 
 
 def time_of(row: Row) -> float:

@@ -32,7 +32,7 @@ class Station:
         self.sent = []
         self.made = []
         self.bus = DaemonBus(self.rig, self, simulated=simulated, listen="127.0.0.1:0")
-        self.bus.tap = lambda carried: self.sent.extend((self.ticks, frame) for _, frame in carried)
+        self.bus.tap = lambda at_s, frames: self.sent.extend((self.ticks, frame) for frame in frames)
         self._exits = ExitStack()
         self._loop = self._exits.enter_context(asyncio.Runner())
 

@@ -17,6 +17,10 @@ def test_uptime_is_the_kernels():
 def test_the_time_of_day_is_given_only_when_synchronised(monkeypatch, answer, trusted):
     """adjtimex(2): TIME_OK, a leap second to come, TIME_ERROR, and a refused call."""
     monkeypatch.setattr(clocks, "_adjtimex", lambda: answer)
-    clocks._synchronised.cache_clear()
     assert clocks.wall_s() == (pytest.approx(time.time(), abs=60) if trusted else None)
-    clocks._synchronised.cache_clear()
+
+
+def test_the_clocks_are_read_once_a_second():
+    first, _ = clocks.sampled(-1)
+    time.sleep(0.001)
+    assert clocks.sampled(-1)[0] == first < clocks.sampled(-2)[0] <= clocks.uptime()

@@ -6,7 +6,8 @@ import can
 import cantools
 import pytest
 
-from hil.bus.frame import EXTENDED, Frame, Stamped
+from hil.bench.virtual import VirtualRig
+from hil.bus.frame import EXTENDED, Frame
 from hil.control.engine import Outcome
 from hil.control.snapshot import Reading
 from hil.rig.inputs import Inputs
@@ -40,6 +41,21 @@ def test_each_fault_has_the_seconds_before_and_after_it(tmp_path):
     record(tmp_path, {30: ["welded:main_p"], 32: ["bus_dropped"]}, 100)
     assert [int(row["v_bus"]) for row in rows(tmp_path / "000001-welded-main_p.csv")] == list(range(20, 36))
     assert rows(tmp_path / "000002-bus_dropped.csv")[-1]["time_s"] == "3.7"
+
+
+def test_a_recording_has_the_columns_of_a_scenarios_trace(tmp_path):
+    with VirtualRig("vehicle") as bench:
+        recorder, expected = Recorder(bench.rig, tmp_path, started_s=0), io.StringIO()
+        writer = TraceWriter(expected, [name for name in bench.step() if name not in bench.twin.truth()])
+        bench.set(ready=True, ignition=True)
+        for tick in range(150):
+            if tick == 120:
+                bench.inject("v_bus", "lost")
+            writer.write(row := bench.step())
+            recorder(row["time_s"], bench.outcome, ["sensor_invalid"] if tick == 149 else [])
+    recorder.close()
+    assert "sensor_invalid:v_bus" in row["faults"]
+    assert (tmp_path / "000001-sensor_invalid.csv").read_text() == expected.getvalue()
 
 
 def test_a_stop_saves_what_there_is(tmp_path):
@@ -79,7 +95,7 @@ async def test_the_daemons_log_is_read_by_stock_tools_on_the_traces_time(tmp_pat
     caplog.set_level("INFO")
     async with live(tmp_path, {"recorder.after_s": 0.1}) as bench:
         await bench.ticks(15)
-        bench.daemon.bus.tap([Stamped(time.time(), Frame(EXTENDED | 0x123, b"\x01"))])
+        bench.daemon.bus.tap(time.time(), [Frame(EXTENDED | 0x123, b"\x01")])
         bench.inputs = Inputs(emergency_stop=True)
         await until(lambda: "recorded emergency_stop" in caplog.text)
     (trace,) = tmp_path.glob("state/recordings/*emergency_stop.csv")
