@@ -64,6 +64,13 @@ def test_a_relay_counts_as_closed_until_its_release_time_has_passed(after_s, per
     assert guard.permit("link_a", at_s=after_s) == permitted
 
 
+def test_what_was_closed_before_is_judged_afresh_once_it_has_opened():
+    guard = Guard("precharge")
+    assert guard.permit("main_n main_p precharge") == "main_n main_p precharge"
+    guard.permit("", at_s=1)
+    assert "main_p" not in guard.permit("main_n main_p precharge", at_s=60, bus_v=0)
+
+
 def test_changing_over_in_one_tick_is_refused():
     guard = Guard("staged-800")
     guard.permit("link_b link_c")
