@@ -2,6 +2,8 @@
 
 import pytest
 
+from hil.control.faults import Faults
+from hil.control.sequencer import Sequencer
 from tests.control.sequencer.rigs import (
     ACTIVE_DISCHARGE,
     BESIDE_BOTH,
@@ -231,7 +233,7 @@ def test_an_active_discharge_that_does_nothing_is_reported():
 def test_only_an_open_verdict_leads_to_low_power():
     keys = {"output.awake.pin": 16, "weld.keep_awake": "awake"}
     rig = bench(keys=keys)
-    assert rig.engine.controllers["sequencer"].status()["weld.low_power"] == 0
+    assert Sequencer(rig.rig, Faults()).status()["weld.low_power"] == 0
     rows = rig.record()
     stop(start(rig))
     assert all((row["awake"], row["weld.low_power"]) == (1, 0) for row in rows[:-1])
