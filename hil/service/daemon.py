@@ -89,7 +89,7 @@ class Daemon:
         self.bus.flush()
 
     def _set_own_faults(self, now_s: float, late_s: float) -> None:
-        faults = self.engine.faults
+        faults = self.faults
         faults.set("tick_stall", late_s > self.rig.daemon.stall_s)
         faults.set("state_unwritable", self._store.unwritable(now_s))
         problems = self.devices.problems()
@@ -114,7 +114,7 @@ class Daemon:
 
     def _publish(self, snapshot: Snapshot, outcome: Outcome) -> None:
         # The store comes first, so that a new fault is never published as already stored.
-        situation = (self.engine.faults.revision, *filterfalse(_is_measurement, outcome.status.values()))
+        situation = (self.faults.revision, *filterfalse(_is_measurement, outcome.status.values()))
         self._store.tick(snapshot.now_s, self.engine, changed=situation != self._situation)
         self._situation = situation
         self.bus.publish(snapshot.now_s, snapshot.inputs, outcome)

@@ -19,7 +19,7 @@ from hil.control.engine import Outcome
 from hil.control.snapshot import Reading
 from hil.rig.schema import Rig
 from hil.service.allowance import Allowance
-from hil.service.rows import Row, Rows, time_of
+from hil.service.rows import Row, Rows
 from hil.service.state_dir import slug
 from hil.service.trace import TraceWriter
 
@@ -135,9 +135,9 @@ class Recorder:
     def _trace(self, recording: _Recording) -> bytes:
         text = io.StringIO()
         writer = TraceWriter(text, self._row(recording.ticks[0]))
-        for row in map(self._row, _gently(recording.ticks, 5)):
-            if time_of(row) >= recording.from_s:
-                writer.write(row)
+        for tick in _gently(recording.ticks, 5):
+            if tick[0] >= recording.from_s:
+                writer.write(self._row(tick))
         return text.getvalue().encode()
 
     def _row(self, tick: _Tick) -> Row:

@@ -49,7 +49,6 @@ class Twin:
         self._fired: set[str] = set()
         self._relays = {name: Relay(output) for name, output in rig.output.items()}
         self._channels = {name: channel_for(rig, name, self._seed) for name in rig.sensor}
-        self._scan = [(name, each, self._columns.get(name)) for name, each in self._channels.items()]
         self._plant = Plant(rig, list(self._probes.values()), self._faults)
         self._batteries = {
             name: each for name, each in self._plant.sources.items() if isinstance(each, BatterySource)
@@ -117,9 +116,9 @@ class Twin:
 
     def readings(self) -> dict[str, Reading]:
         """What a scan gives now."""
-        readings, values = {}, self._plant.values
-        for name, channel, column in self._scan:
-            readings[name] = channel.read(self.value(name) if column is None else values[column], self.now_s)
+        readings = {}
+        for name, channel in self._channels.items():
+            readings[name] = channel.read(self.value(name), self.now_s)
         return readings
 
     def adc_v(self, sensor: str) -> float | None:

@@ -53,7 +53,6 @@ class Sequencer:
         self._plan = plan = plan_for(rig)
         self._table = table = plan.table
         self._faults = faults
-        self._checks_welds = rig.weld is not None
         self.outputs = plan.outputs
 
         stored = Stored.model_validate(record or {})
@@ -276,7 +275,7 @@ class Sequencer:
             "sequencer.wait_s": self._wait_s,
             "sequencer.resistor_c": self._temperature.celsius,
         }
-        if self._checks_welds:
+        if self._plan.rig.weld:
             status["weld.verdict"] = self._sense.verdict
             status["weld.low_power"] = int(self._low_power)
         return status

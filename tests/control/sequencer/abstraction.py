@@ -62,7 +62,7 @@ SHARED += (Output, SequencerTable)
 IGNORED = {
     *("readings", "now_s", "_last_s", "_wishes", "_commands", "_requested", "_clear_asked", "_sensors"),
     *("_outputs", "_circuit", "_max_age_s", "_status", "_waiting", "_wait_s", "verdict"),
-    *("_low_power", "_indicators", "_checks_welds"),
+    *("_low_power", "_indicators"),
     # Every relay has opened by the next tick.
     *("_open_at_s", "_settled_s"),
 }
