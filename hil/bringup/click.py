@@ -62,7 +62,7 @@ class Clicker:
         while True:
             now_s, pins = time.monotonic(), devices.pins()
             stops = [name for name in STOPS if pins.get(name)]
-            stops += [f"{fault}:{place}" for (fault, place), present in devices.problems().items() if present]
+            stops += [f"{fault}:{place}" for fault, place in devices.problems()]
             if stops:
                 raise _Stopped(", ".join(stops))
             permitted = self._interlock.permit(now_s, wanted, self._sensors.fresh(now_s, devices.readings()))

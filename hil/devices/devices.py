@@ -1,7 +1,7 @@
 """A bench's sensors, inputs and outputs, as the tick sees them. Once open, no call waits for anything."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from contextlib import ExitStack
 from typing import Any, Self
 
@@ -13,7 +13,7 @@ from hil.devices.i2c_thread import I2cThread
 from hil.devices.injection import Injected
 from hil.devices.mcp23017 import Expander
 from hil.devices.outputs import HEARTBEAT, expander_addresses, lines_on, output_lines
-from hil.devices.scan import ADC_FAULTS, Scanner
+from hil.devices.scan import Scanner
 from hil.rig.injection import Injection
 from hil.rig.inputs import Inputs
 from hil.rig.schema import Rig
@@ -40,8 +40,6 @@ class Devices:
         self._pressed_beat = -math.inf
         self._progress = self._progress_beat = 0
         self._expander_failures: dict[str, int] = {}
-        self._problems: Mapping[tuple[str, str], bool] = {}
-        self._problems_of: object = None
 
     def __enter__(self) -> Self:
         rig, lines = self._rig, output_lines(self._rig)
@@ -123,30 +121,21 @@ class Devices:
         if self._thread.progress != self._progress:
             self._progress, self._progress_beat = self._thread.progress, self._beats
 
-    def problems(self) -> Mapping[tuple[str, str], bool]:
-        """Every fault that these devices can have, by name and place, and whether it is present.
-
-        The same object is returned for as long as nothing changes.
-        """
+    def problems(self) -> list[tuple[str, str]]:
+        """The faults that these devices have now, by name and place."""
         # Counted in ticks, so that a process that was frozen does not blame the bus.
         stuck = (self._beats - self._progress_beat - 1) * self._period_s > self._stall_s
-        lost = {}
+        problems = []
+        for place, fault in self._scanner.faults.items():
+            if fault := "adc_hung" if stuck else fault:
+                problems.append((fault, place))
         for expander in self._expanders:
-            lost[expander.place] = self._has_failed(expander) or stuck
-        if (state := (stuck, self._scanner.faults.copy(), lost)) != self._problems_of:
-            self._problems_of = state
-            self._problems = {
-                (each, place): each == ("adc_hung" if stuck else fault)
-                for place, fault in state[1].items()
-                for each in ADC_FAULTS
-            } | {("expander_lost", place): is_lost for place, is_lost in lost.items()}
-        return self._problems
-
-    def _has_failed(self, expander: Expander) -> bool:
-        # One that was reset is mended at once, so its failures are counted for the tick to find.
-        failures, seen = expander.failures, self._expander_failures.get(expander.place, 0)
-        self._expander_failures[expander.place] = failures
-        return expander.failing or failures != seen
+            # One that was reset is mended at once, so its failures are counted for the tick to find.
+            failures, seen = expander.failures, self._expander_failures.get(expander.place, 0)
+            self._expander_failures[expander.place] = failures
+            if stuck or expander.failing or failures != seen:
+                problems.append(("expander_lost", expander.place))
+        return problems
 
     def inject(self, injection: Injection) -> None:
         """Raises InputError for a fault that this bench cannot make."""

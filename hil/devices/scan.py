@@ -18,8 +18,6 @@ from hil.rig.scan_plan import CONVERSION_S, ScanPlan
 from hil.rig.schema import Rig
 from hil.rig.sensors import Sensor
 
-ADC_FAULTS = ("adc_lost", "adc_hung", "adc_reset")
-
 # After each look that finds a chip busy, the wait for the next. With none left it has hung.
 _PATIENCE_S = (CONVERSION_S / 8, CONVERSION_S / 2, CONVERSION_S * 2)
 # A fault outlasts its cause by this, so that a tick sees it and a loose wire is one fault, not hundreds.

@@ -10,14 +10,12 @@ from collections import deque
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
-from itertools import filterfalse
 from typing import Protocol
 
 from hil.bus.daemon import DaemonBus
 from hil.bus.host import Health
 from hil.control.engine import Engine, Outcome
 from hil.control.external import CAUSE
-from hil.control.faults import Faults
 from hil.control.snapshot import Snapshot
 from hil.devices.devices import Devices
 from hil.devices.simulated import SimulatedDevices
@@ -31,8 +29,6 @@ from hil.service.ticker import Ticker
 
 log = logging.getLogger(__name__)
 
-_is_measurement = float.__instancecheck__
-
 
 class Observer(Protocol):
     def __call__(self, now_s: float, outcome: Outcome, new_faults: list[str]) -> None:
@@ -45,10 +41,14 @@ class Daemon:
     def __init__(self, rig: Rig, devices: Devices, store: Store, listen: str | None) -> None:
         self.rig = rig
         self.devices = devices
-        self.engine = store.open()
+        self._run(store.open())
         self.bus = DaemonBus(rig, self, simulated=devices.simulated, listen=listen)
         self.ticker = Ticker(rig.rate_hz)
         self.observers: list[Observer] = []
+        # Told only of an outcome in which a fault or a state has changed.
+        self.listeners: list[Callable[[Outcome], None]] = []
+        # The last outcome, with its time.
+        self.latest: tuple[float, Outcome] | None = None
         # Where requests come from, apart from the pins.
         self.requesters: list[Callable[[float], Inputs]] = [self.bus.poll]
         self._bridge = bridge = Bridge(rig) if rig.external or rig.dbc else None
@@ -63,13 +63,21 @@ class Daemon:
         self._pins: dict[str, bool] = {}
         self._inputs = NOTHING
         self._known_faults = self.faults.active
-        self._situation: tuple[object, ...] = ()
+        self.stall_s = rig.daemon.stall_s
+        self._problems: list[tuple[str, str]] = []
         self._late_s = deque([0.0], maxlen=round(rig.rate_hz))
         self._work_s = deque([0.0], maxlen=round(rig.rate_hz))
 
+    def _run(self, engine: Engine) -> None:
+        self.engine, self.faults = engine, engine.faults
+        self._situation: list[object] = []
+
     def tick(self, now_s: float, late_s: float) -> None:
         self._set_own_faults(now_s, late_s)
-        snapshot = self._sense([requests(now_s) for requests in self.requesters])
+        requests = []
+        for requester in self.requesters:
+            requests.append(requester(now_s))
+        snapshot = self._sense(requests)
         outcome = self.engine.tick(snapshot, self.devices.made)
         self.devices.drive(outcome.driven)
         self.devices.beat(self.ticker.next_s)
@@ -89,13 +97,12 @@ class Daemon:
         self.bus.flush()
 
     def _set_own_faults(self, now_s: float, late_s: float) -> None:
-        faults = self.faults
-        faults.set("tick_stall", late_s > self.rig.daemon.stall_s)
+        faults, problems = self.faults, self.devices.problems()
+        faults.set("tick_stall", late_s > self.stall_s)
         faults.set("state_unwritable", self._store.unwritable(now_s))
-        problems = self.devices.problems()
-        if faults.active or any(problems.values()):
-            for (fault, place), present in problems.items():
-                faults.set(fault, present, place)
+        for fault, place in self._problems + problems:
+            faults.set(fault, (fault, place) in problems, place)
+        self._problems = problems
 
     def _sense(self, requests: list[Inputs]) -> Snapshot:
         pins = self.devices.pins()
@@ -113,14 +120,23 @@ class Daemon:
         )
 
     def _publish(self, snapshot: Snapshot, outcome: Outcome) -> None:
+        now_s = snapshot.now_s
+        # All but the measurements.
+        situation: list[object] = [self.faults.revision, outcome.faults]
+        for value in outcome.status.values():
+            if type(value) is not float:
+                situation.append(value)
+        changed, self._situation = situation != self._situation, situation
         # The store comes first, so that a new fault is never published as already stored.
-        situation = (self.faults.revision, *filterfalse(_is_measurement, outcome.status.values()))
-        self._store.tick(snapshot.now_s, self.engine, changed=situation != self._situation)
-        self._situation = situation
-        self.bus.publish(snapshot.now_s, snapshot.inputs, outcome)
-        new_faults = [] if outcome.faults == self._known_faults else self._note_faults(outcome.faults)
+        self._store.tick(now_s, self.engine, changed)
+        self.bus.publish(now_s, snapshot.inputs, outcome)
+        self.latest, new_faults = (now_s, outcome), []
+        if changed:
+            new_faults = self._note_faults(outcome.faults)
+            for listener in self.listeners:
+                listener(outcome)
         for observer in self.observers:
-            observer(snapshot.now_s, outcome, new_faults)
+            observer(now_s, outcome, new_faults)
 
     def _note_faults(self, faults: tuple[str, ...]) -> list[str]:
         """Those that are new."""
@@ -131,10 +147,6 @@ class Daemon:
                 log.error("the device under test made a mistake: %s: %s", trouble.key, cause)
         return new_faults
 
-    @property
-    def faults(self) -> Faults:
-        return self.engine.faults
-
     def inject(self, injection: Injection) -> None:
         self.devices.inject(injection)
 
@@ -144,7 +156,7 @@ class Daemon:
     def restart(self) -> None:
         """As if the process had been stopped and started, while the circuit goes on."""
         self.devices.drive(frozenset())
-        self.engine, self._situation = Engine(self.rig, self.engine.remember()), ()
+        self._run(Engine(self.rig, self.engine.remember()))
         if self._bridge:
             self._bridge.restart()
 
@@ -153,7 +165,7 @@ class Daemon:
         if isinstance(self.devices, SimulatedDevices):
             self.devices.drive(frozenset())
             self.devices.reset()
-            self.engine, self._situation = Engine(self.rig), ()
+            self._run(Engine(self.rig))
             if self._bridge:
                 self._bridge.reset()
 

@@ -13,14 +13,14 @@ _LEVELS = {Severity.WARNING: logging.WARNING, Severity.ERROR: logging.ERROR, Sev
 
 
 class EventLog:
-    """An observer of the daemon. It also keeps the line that `systemctl status` shows."""
+    """A listener to the daemon. It also keeps the line that `systemctl status` shows."""
 
     def __init__(self, notifier: Notifier) -> None:
         self._notifier = notifier
         self._states: dict[str, object] = {}
         self._faults: tuple[str, ...] | None = None
 
-    def __call__(self, now_s: float, outcome: Outcome, new_faults: list[str]) -> None:
+    def __call__(self, outcome: Outcome) -> None:
         if outcome.faults == self._faults and self._states.items() <= outcome.status.items():
             return
         states: dict[str, object] = {key: outcome.status[key] for key in headline_columns(outcome.status)}

@@ -3,26 +3,22 @@
 from dataclasses import asdict
 from typing import Any
 
-from hil.control.engine import Outcome
 from hil.service import clocks
 from hil.service.daemon import Daemon
 
 
 class MqttReport:
-    """An observer of the daemon, which only notes the outcome: payloads are built when they are sent."""
+    """Payloads are built when they are sent, and cost the tick nothing."""
 
     def __init__(self, daemon: Daemon, started_s: float) -> None:
         self._daemon = daemon
         self._started_s = started_s
-        self._latest: tuple[float, Outcome] | None = None
-
-    def __call__(self, now_s: float, outcome: Outcome, new_faults: list[str]) -> None:
-        self._latest = now_s, outcome
 
     def payloads(self) -> dict[str, Any]:
-        if self._latest is None:
+        daemon = self._daemon
+        if daemon.latest is None:
             return {}
-        daemon, (now_s, outcome) = self._daemon, self._latest
+        now_s, outcome = daemon.latest
         times = {"time_s": round(now_s - self._started_s, 6), "wall_s": clocks.wall_s()}
         state = {
             **times,

@@ -22,8 +22,8 @@ class Notifier:
         with suppress(OSError), socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as channel:
             channel.sendto(assignment.encode(), socket.MSG_DONTWAIT, self._address)
 
-    def ticked(self, now_s: float) -> None:
-        """Only a finished tick feeds the watchdog, so a loop that hangs anywhere is killed."""
+    def ticked(self, now_s: float, outcome: object, new_faults: object) -> None:
+        """An observer: only a finished tick feeds the watchdog, so a loop that hangs anywhere is killed."""
         if self._ping_every_s and now_s >= self._ping_at_s:
             self._ping_at_s = now_s + self._ping_every_s
             self.send("WATCHDOG=1")

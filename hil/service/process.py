@@ -136,11 +136,12 @@ async def running(launch: Launch, ending: Ending) -> AsyncIterator[Daemon]:
         await stack.enter_async_context(daemon.bus)
 
         started_s = time.monotonic()
-        daemon.observers += [EventLog(notifier), lambda now_s, outcome, new_faults: notifier.ticked(now_s)]
+        daemon.listeners.append(EventLog(notifier))
+        daemon.observers.append(notifier.ticked)
         if rig.recorder.quota_mb:
             recorder = Recorder(rig, state_dir / "recordings", started_s)
             stack.callback(recorder.close)
-            daemon.observers.append(recorder)
+            daemon.observers.append(recorder.ticked)
             daemon.bus.tap = recorder.frames
         if mqtt:
             await stack.enter_async_context(_mqtt(mqtt, daemon, started_s, ending))
@@ -181,9 +182,7 @@ async def _mqtt(
 ) -> AsyncIterator[None]:
     from hil.service.mqtt import MqttLink  # megabytes that most benches do without
 
-    report = MqttReport(daemon, started_s)
-    link = MqttLink(settings, report.payloads)
-    daemon.observers.append(report)
+    link = MqttLink(settings, MqttReport(daemon, started_s).payloads)
     daemon.requesters.append(link.inputs)
     task = asyncio.create_task(link.run())
     task.add_done_callback(lambda _: ending.request(None if task.cancelled() else task.exception()))

@@ -70,11 +70,11 @@ class Recorder:
     def frames(self, at_s: float, frames: list[Frame]) -> None:
         # From the time of day to the trace's time.
         time_s = at_s - time.time() + time.monotonic() - self._started_s
-        for can_id, data in frames:
-            self._frames += _FRAME.pack(time_s, can_id, data)
+        for frame in frames:
+            self._frames += _FRAME.pack(time_s, frame.id, frame.data)
         del self._frames[: -self._frames_limit_bytes]
 
-    def __call__(self, now_s: float, outcome: Outcome, new_faults: list[str]) -> None:
+    def ticked(self, now_s: float, outcome: Outcome, new_faults: list[str]) -> None:
         time_s = now_s - self._started_s
         commands, _, readings, status, faults = self._latest = outcome
         self._ticks.append((time_s, commands, faults, *map(_VALUE, readings.values()), *status.values()))

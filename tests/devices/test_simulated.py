@@ -29,7 +29,7 @@ def reads(devices, **volts):
 
 
 def present(devices):
-    return {key for key, is_present in devices.problems().items() if is_present}
+    return set(devices.problems())
 
 
 def test_pins_and_expanders_move_the_twin_and_the_adcs_see_it(devices):
@@ -71,9 +71,9 @@ def test_device_faults_are_rows_of_the_table_and_a_reset_expander_is_not_missed(
     devices.board.expanders[0x20].reset()
 
     def reported():
-        for (fault, place), is_present in devices.problems().items():
+        for fault, place in devices.problems():
             assert fault in FAULTS
-            engine.faults.set(fault, is_present, place)
+            engine.faults.report(fault, place)
         return set(engine.faults.active)
 
     wait_until(lambda: reported() == {"adc_lost:0x48", "expander_lost:0x20"})

@@ -48,9 +48,8 @@ async def test_an_exception_in_the_tick_ends_the_run_with_every_output_off(tmp_p
 async def test_a_long_stall_is_a_fault_that_opens_everything(tmp_path):
     async with live(tmp_path) as bench:
         await start_precharge(bench)
-        rig = bench.daemon.rig
         # Only now, so that no stall of a busy machine comes first.
-        bench.daemon.rig = rig.model_copy(update={"daemon": rig.daemon.model_copy(update={"stall_s": 0.1})})
+        bench.daemon.stall_s = 0.1
         time.sleep(0.15)  # noqa: ASYNC251
         await bench.fault("tick_stall")
         assert not bench.pins_on() & SWITCHES

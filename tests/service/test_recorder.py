@@ -25,7 +25,7 @@ def record(folder, faults_at, ticks, **keys):
     for tick in range(ticks):
         new = faults_at.get(tick, [])
         readings = dict.fromkeys(rig.sensor, Reading(float(tick), tick / 10))
-        recorder(tick / 10, Outcome(frozenset(), frozenset(), readings, {}, tuple(new)), new)
+        recorder.ticked(tick / 10, Outcome(frozenset(), frozenset(), readings, {}, tuple(new)), new)
     recorder.close()
 
 
@@ -52,7 +52,7 @@ def test_a_recording_has_the_columns_of_a_scenarios_trace(tmp_path):
             if tick == 120:
                 bench.inject("v_bus", "lost")
             writer.write(row := bench.step())
-            recorder(row["time_s"], bench.outcome, ["sensor_invalid"] if tick == 149 else [])
+            recorder.ticked(row["time_s"], bench.outcome, ["sensor_invalid"] if tick == 149 else [])
     recorder.close()
     assert "sensor_invalid:v_bus" in row["faults"]
     assert (tmp_path / "000001-sensor_invalid.csv").read_text() == expected.getvalue()
