@@ -128,10 +128,11 @@ class Layout:
     def frame(self, word: int, counter: int = 0) -> Frame:
         if self._counter:
             word |= (counter & self._counter.mask) << self._counter.start
-        if not self._crc:
-            return Frame(self.id, word.to_bytes(self.length, "little"))
-        data = word.to_bytes(self.length - 1, "little")
-        return Frame(self.id, data + self._crc.of(data).to_bytes())
+        if self._crc:
+            last = self.length - 1
+            word |= self._crc.of(word.to_bytes(last, "little")) << 8 * last
+        # A named tuple's own constructor is written in Python.
+        return tuple.__new__(Frame, (self.id, word.to_bytes(self.length, "little")))
 
     def unpack(self, data: bytes) -> Values:
         """Raises `ValueError` for a wrong length or a value out of range. The CRC is not checked."""

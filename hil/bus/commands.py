@@ -54,7 +54,7 @@ class Commands:
         return _reply(values, self._inject(_Held(injection, values["sender"], now_s)))
 
     def expire(self, now_s: float) -> None:
-        for part, held in tuple(self._held.items()):
+        for part, held in tuple(self._held.items()) if self._held else ():
             if held.renewed_s <= now_s - self._rig.can.injection_timeout_s:
                 self._end(part)
 

@@ -116,33 +116,41 @@ class DaemonBus:
         for arrival in self._gateway.take():
             self._receive(arrival)
         self._commands.expire(now_s)
-        self._report_faults()
+        self._host.faults.set("can_e2e", self._requests.failing(now_s))
+        if self._link:
+            self._report_link(self._link)
         return self._requests.inputs(now_s)
 
     def publish(self, now_s: float, inputs: Inputs, outcome: "Outcome") -> None:
         """Queue what is due or has changed."""
         self._outcome = outcome
         # Replies go last, so that a client which has its reply also has the status that followed from it.
-        self._outbox[:0] = self._publisher.frames(now_s, inputs, outcome)
+        self._outbox = self._publisher.frames(now_s, inputs, outcome) + self._outbox
 
     def flush(self) -> None:
         """Send what is queued, and pass on what has arrived. Last in each tick."""
         at_s = time.time()
-        own = self._outbox + self._diagnostics.step(self._now_s)
-        carried, self._passing, self._outbox = self._passing, [], []
+        carried, own = self._passing, self._outbox
+        self._passing, self._outbox = [], []
+        if self._diagnostics.busy:
+            own += self._diagnostics.step(self._now_s)
         if self._link:
             self._link.send((each.stamped.frame for each in carried if each.origin), own=False)
             self._link.send(own)
         self._gateway.send(carried, at_s, own)
+        if self._documents.sending:
+            self._send_document(at_s)
+        if self.tap:
+            for (arrived_s, frame), _ in carried:
+                self.tap(arrived_s, [frame])
+            self.tap(at_s, own)
+
+    def _send_document(self, at_s: float) -> None:
         asker, pieces = self._documents.answers(self._document_frames)
         if isinstance(asker, Peer):
             asker.write(format_frames(at_s, pieces))
         elif self._link:
             self._link.send(pieces)
-        if self.tap:
-            for (arrived_s, frame), _ in carried:
-                self.tap(arrived_s, [frame])
-            self.tap(at_s, own)
 
     def _receive(self, arrival: Arrival) -> None:
         frame = arrival.stamped.frame
@@ -166,12 +174,8 @@ class DaemonBus:
         if not self._requests.receive(data, now_s):
             self.counters.e2e_errors += 1
 
-    def _report_faults(self) -> None:
-        faults = self._host.faults
-        faults.set("can_e2e", self._requests.failing(self._now_s))
-        if self._link is None:
-            return
-        up = self._link.up
+    def _report_link(self, link: Link) -> None:
+        faults, up = self._host.faults, link.up
         if self.counters.tx_dropped != self._dropped[0]:
             self._dropped = (self.counters.tx_dropped, self._now_s if up else -math.inf)
         faults.set("can_link", not up)

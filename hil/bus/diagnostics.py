@@ -30,7 +30,7 @@ class Diagnostics:
         self._received: deque[Frame] = deque(maxlen=_MOST_WAITING)
         self._next: deque[isotp.CanMessage] = deque()
         self._sent: list[Frame] = []
-        self._busy = False
+        self.busy = False
         self._layer = isotp.TransportLayerLogic(
             rxfn=lambda _: self._next.popleft() if self._next else None,
             txfn=lambda message: self._sent.append(Frame(message.arbitration_id, bytes(message.data))),
@@ -47,17 +47,16 @@ class Diagnostics:
 
     def receive(self, frame: Frame) -> None:
         self._received.append(frame)
+        self.busy = True
 
     def step(self, now_s: float) -> list[Frame]:
-        """The frames to send now."""
-        if not (self._received or self._busy):
-            return []
+        """The frames to send now. There are none unless it is `busy`."""
         self._sent = []
         while self._received:
             if self._take(self._received.popleft(), now_s):
                 break
         self._layer.process()
-        self._busy = self._layer.transmitting() or self._layer.is_rx_active()
+        self.busy = bool(self._received) or self._layer.transmitting() or self._layer.is_rx_active()
         return self._sent
 
     def _take(self, frame: Frame, now_s: float) -> bool:

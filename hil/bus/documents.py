@@ -34,24 +34,22 @@ class Documents:
         public = rig.model_dump(mode="json", by_alias=True, exclude_unset=True, include=_PUBLIC)
         self._rig = _compress({"protocol": protocol_version(), "rig": public})
         self._memory: tuple[object, bytes] = (None, b"")
-        self._sending: dict[tuple[Hashable, str], Iterator[Frame]] = {}
+        self.sending: dict[tuple[Hashable, str], Iterator[Frame]] = {}
 
     def ask(self, data: bytes, asker: Hashable) -> None:
         """Take a Query. Raises `ValueError` if it is malformed."""
         document = layouts()["Query"].unpack(data)["document"]
         # One that is under way goes on, or two impatient clients on a wire would starve each other.
-        if len(self._sending) < _MOST_TRANSFERS:
-            self._sending.setdefault((asker, document), self._pieces(document))
+        if len(self.sending) < _MOST_TRANSFERS:
+            self.sending.setdefault((asker, document), self._pieces(document))
 
     def answers(self, most: Callable[[Hashable], int]) -> tuple[Hashable, list[Frame]]:
-        """An asker and its next frames, as many as `most` allows it. The transfers take turns."""
-        if not self._sending:
-            return None, []
-        asker, _ = key = next(iter(self._sending))
-        pieces = self._sending.pop(key)
+        """While `sending`: an asker and its next frames, as many as `most` allows. Transfers take turns."""
+        asker, _ = key = next(iter(self.sending))
+        pieces = self.sending.pop(key)
         frames = list(islice(pieces, most(asker)))
         if frames and len(frames) == most(asker):
-            self._sending[key] = pieces
+            self.sending[key] = pieces
         return asker, frames
 
     def _pieces(self, document: str) -> Iterator[Frame]:

@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 
 Words = Iterable[int]
 
+_AT_ONCE = -math.inf
 # A battery monitor's charge moves all the time, and can wait for the cycle.
 _STEADY_INPUTS = attrgetter(*FLAGS, "mode")
 
@@ -41,8 +42,9 @@ class _Cyclic:
     sent_state: Hashable = None
     # In every tick, whatever its cycle time.
     always: bool = False
-    at_once: bool = True
+    # Its turn in the cycle, and when it next goes out: then, or at once.
     due_s: float = 0.0
+    send_s: float = _AT_ONCE
     counter: int = 0
 
 
@@ -64,6 +66,8 @@ class Publisher:
         self._reading_values: Values = {}
         self._state_keys: list[str] = []
         self._situation: tuple[object, ...] = ()
+        self._switched: frozenset[str] = frozenset()
+        self._switch_message = self._switches()
 
     def frames(self, now_s: float, inputs: Inputs, outcome: "Outcome") -> list[Frame]:
         """The frames that are due or have changed."""
@@ -77,12 +81,13 @@ class Publisher:
         soon_s = now_s + self._half_tick_s
         frames = []
         for each in self._cyclic:
-            if each.due_s <= soon_s:
-                cycle_s = each.layout.cycle_s
-                each.due_s += cycle_s * (1 + (soon_s - each.due_s) // cycle_s)
-            elif not each.at_once:
+            if each.send_s > soon_s:
                 continue
-            each.at_once = each.always
+            if not each.always:
+                if each.due_s <= soon_s:
+                    cycle_s = each.layout.cycle_s
+                    each.due_s += cycle_s * (1 + (soon_s - each.due_s) // cycle_s)
+                each.send_s = each.due_s
             for word in each.words():
                 frames.append(each.layout.frame(word, each.counter))
                 each.counter += 1
@@ -90,23 +95,20 @@ class Publisher:
 
     def _mark_changes(self) -> None:
         commands, _, _, status, faults = self._outcome
+        # A regulator's field chops, so the switches are followed apart from the rest.
+        if commands != self._switched:
+            self._switched, self._switch_message.send_s = commands, _AT_ONCE
         # All that any message's `state` reads, so that most ticks need ask none of them.
-        situation = (
-            commands,
-            faults,
-            self._inputs,
-            self._commands.revision,
-            *map(status.get, self._state_keys),
-        )
+        situation = (faults, self._inputs, self._commands.revision, *map(status.get, self._state_keys))
         if situation != self._situation:
             self._situation = situation
             for each in self._cyclic:
                 if each.state and (state := each.state()) != each.sent_state:
-                    each.sent_state, each.at_once = state, True
+                    each.sent_state, each.send_s = state, _AT_ONCE
 
     def _start(self) -> None:
         named, status = layouts(), self._outcome.status
-        sensed = [self._switches(), self._applied(), *map(self._readings, reading_layouts(self._rig))]
+        sensed = [self._switch_message, self._applied(), *map(self._readings, reading_layouts(self._rig))]
         for each in sensed:
             # A device under test steps on these.
             each.always = self._rig.external is not None or each.layout.cycle_s <= self._rig.period_s
@@ -123,14 +125,13 @@ class Publisher:
         self._started_s = self._now_s
         # Spread over the cycle, since a CAN adapter's queue holds only about ten frames.
         for position, each in enumerate(self._cyclic):
-            offset_s = (position * self._rig.period_s) % each.layout.cycle_s
-            each.due_s = math.inf if each.always else self._now_s + offset_s
+            each.due_s = self._now_s + (position * self._rig.period_s) % each.layout.cycle_s
 
     def _switches(self) -> _Cyclic:
         layout = switch_layout(self._rig)
-        # A regulator's field changes this message in most ticks, between the same two words.
+        # The field goes to and fro between the same two words.
         words = lru_cache(maxsize=8)(lambda on: (layout.word(dict.fromkeys(on, 1)),))
-        return _Cyclic(layout, lambda: words(self._outcome.commands), lambda: self._outcome.commands)
+        return _Cyclic(layout, lambda: words(self._outcome.commands))
 
     def _applied(self) -> _Cyclic:
         layout = layouts()["AppliedInputs"]

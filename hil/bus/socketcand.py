@@ -77,17 +77,13 @@ def format_frame(stamped: Stamped) -> bytes:
 
 
 def format_frames(at_s: float, frames: Iterable[Frame]) -> list[bytes]:
-    time_text = _time_text(at_s)
-    return [
-        f"< frame {_id_text(can_id)} {time_text} {data.hex().upper()} >".rjust(_RECORD_BYTES).encode()
-        for can_id, data in frames
-    ]
-
-
-# Frames that arrive together share their time, which is the dearest part to format.
-@lru_cache(maxsize=1)
-def _time_text(at_s: float) -> str:
-    return f"{at_s:.6f}"
+    # In whole microseconds, since a float is dear to format.
+    digits, lines = str(round(at_s * 1e6)).zfill(7), []
+    time_text = f"{digits[:-6]}.{digits[-6:]}"
+    for frame in frames:
+        text = f"< frame {_id_text(frame.id)} {time_text} {frame.data.hex().upper()} >"
+        lines.append(text.rjust(_RECORD_BYTES).encode())
+    return lines
 
 
 @lru_cache(maxsize=256)

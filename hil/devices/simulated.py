@@ -144,7 +144,7 @@ class SimulatedDevices(Devices):
         self._after_reset: dict[str, Reading] = {}
 
     def readings(self) -> dict[str, Reading]:
-        readings = super().readings()
+        readings = Devices.readings(self)
         if self._after_reset:
             self._after_reset = {
                 name: each

@@ -50,6 +50,9 @@ class WiredPin(MockPin):  # type: ignore[misc]
         self.changed()
         return True
 
+    # gpiozero's own goes through a further function each way.
+    state = property(_get_state, MockPin._set_state)
+
 
 def wired_factory() -> Any:
     # A Pi 4 B; given here so that gpiozero's environment variables cannot change it.
