@@ -73,8 +73,9 @@ async def daemon_ticks(rig, settings, seconds):
 
     def timed(daemon, now_s, late_s):
         tick(daemon, now_s, late_s)
+        ended_s = time.monotonic()
         if in_main.is_set():
-            ticks.work_s.append(time.monotonic() - now_s)
+            ticks.work_s.append(ended_s - now_s)
             ticks.woke_s.append(now_s)
             ticks.late_s.append(late_s)
 
