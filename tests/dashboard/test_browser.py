@@ -96,3 +96,18 @@ def test_the_plot_the_stop_and_a_closed_page(page):
         assert client.inputs.emergency_stop
         press(page, "Release the stop")
         wait_until(lambda: not client.inputs.emergency_stop)
+
+
+def test_a_connection_that_never_speaks_is_given_up_for_another(page):
+    routes = []
+
+    def lose_the_first(route):
+        routes.append(route)
+        if len(routes) > 1:
+            route.connect_to_server()
+
+    with start_daemon(settings=SETTINGS) as daemon, start_ui(daemon.address) as (_, url):
+        page.route_web_socket("**/live", lose_the_first)
+        page.goto(url)
+        expect(page.locator("#link")).to_have_text("Live")
+        assert len(routes) > 1

@@ -8,6 +8,8 @@ import { updatePanels } from "./panels.js";
 
 const STALE_S = 1;
 const SILENT_MS = 2000;
+// The first message carries the rig and its history.
+const FIRST_MS = 5000;
 const RETRY_MS = 500;
 let socket, rig, silence;
 
@@ -56,6 +58,7 @@ function reconnect() {
 
 function connect() {
   socket = new WebSocket(`ws://${location.host}/live`);
+  silence = setTimeout(reconnect, FIRST_MS);
   socket.onclose = reconnect;
   socket.onmessage = (event) => {
     clearTimeout(silence);
