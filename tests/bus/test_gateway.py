@@ -42,6 +42,20 @@ def test_frames_survive_being_cut_anywhere(frames, size):
         assert socketcand.parse_frame(socketcand.format_frame(stamped)[:-1]) == stamped
 
 
+@pytest.mark.parametrize(
+    ("at_s", "text"),
+    [
+        (0, "0.000000"),
+        (0.0005, "0.000500"),
+        (1.9999996, "2.000000"),
+        (1700000000.000125, "1700000000.000125"),
+    ],
+)
+def test_a_frames_time_has_six_decimals(at_s, text):
+    line = socketcand.format_frame(Stamped(at_s, Frame(0x12, b"\xab")))
+    assert line.lstrip() == f"< frame 012 {text} AB >".encode()
+
+
 @SEEDED
 @given(st.lists(RUBBISH, max_size=4))
 def test_rubbish_gives_nothing_or_a_valid_frame_and_the_stream_recovers(chunks):
