@@ -41,8 +41,8 @@ class SimulatedBoard:
         self._lock = threading.RLock()
         self._stepped_s = time.monotonic()
         self._origin_s = self._stepped_s - twin.now_s
-        # Pins' changes wait here, with their times, so that driving one never waits for the solver.
-        self._changes: deque[tuple[float, str, bool]] = deque()
+        # Changes of outputs and inputs wait here, with their times, so that none waits for the solver.
+        self._changes: deque[tuple[float, Callable[[], None]]] = deque()
         self._on: frozenset[str] = frozenset()
 
         self.clock = ModelClock()
@@ -58,15 +58,17 @@ class SimulatedBoard:
         """Work a button or a contact."""
         self.pin_factory.pin(pin.pin).hold(on == (pin.active == "high"))
 
+    def set_inputs(self, inputs: Inputs) -> None:
+        self._changes.append((time.monotonic(), partial(self._twin.set_inputs, inputs)))
+
     @contextmanager
     def twin(self) -> Iterator[Twin]:
         """The twin, brought up to now, for this thread alone."""
         with self._lock:
             while self._changes:
-                at_s, name, on = self._changes.popleft()
-                self._on = self._on | {name} if on else self._on - {name}
+                at_s, change = self._changes.popleft()
                 self._twin.advance(at_s - self._origin_s)
-                self._twin.drive(self._on)
+                change()
             self._stepped_s = time.monotonic()
             self._twin.advance(self._stepped_s - self._origin_s)
             yield self._twin
@@ -95,7 +97,11 @@ class SimulatedBoard:
 
     def _note(self, name: str, line: Line, level: bool | None) -> None:
         # A pin that floats is off, as the bench's pull resistors make it.
-        self._changes.append((time.monotonic(), name, level == (line.active == "high")))
+        self._changes.append((time.monotonic(), partial(self._drive, name, level == (line.active == "high"))))
+
+    def _drive(self, name: str, on: bool) -> None:
+        self._on = self._on | {name} if on else self._on - {name}
+        self._twin.drive(self._on)
 
     def _wire_expander(self, address: int) -> Mcp23017:
         lines = lines_on(address, output_lines(self._rig))
@@ -161,8 +167,7 @@ class SimulatedDevices(Devices):
 
     def set_inputs(self, inputs: Inputs) -> None:
         if inputs is not self._told and inputs != self._told:
-            with self.board.twin() as twin:
-                twin.set_inputs(inputs)
+            self.board.set_inputs(inputs)
         self._told = inputs
 
     def truth(self) -> dict[str, float]:

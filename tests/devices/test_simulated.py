@@ -8,6 +8,7 @@ from hil.control.fault_table import FAULTS
 from hil.devices.simulated import open_simulated
 from hil.errors import InputError
 from hil.rig.injection import Injection
+from hil.rig.inputs import Inputs
 from hil.rig.load import load_rig
 from hil.twin.twin import Twin
 from tests.daemon import wait_until
@@ -101,6 +102,20 @@ def test_the_twins_comparator_fires_the_edge():
         devices.inject(Injection(part="system_2", fault="short"))
         assert fired.wait(30)
         assert devices.pins()["comparator"]
+
+
+def test_inputs_reach_the_twin_without_waiting_for_its_solver():
+    rig = load_rig("failover")
+    with open_simulated(rig, Twin(rig)) as devices:
+        generating_v = wait_until(
+            lambda: (volts := devices.readings()["v_system_1"].value or 0) > 13 and volts
+        )
+        tick = threading.Thread(target=devices.set_inputs, args=[Inputs(generator_fault=True)])
+        with devices.board.twin():
+            tick.start()
+            tick.join(30)
+            assert not tick.is_alive()
+        wait_until(lambda: devices.readings()["v_system_1"].value < generating_v - 0.5)
 
 
 def test_a_scan_that_cannot_fit_is_refused_at_start():
