@@ -111,8 +111,8 @@ class DaemonBus:
         """Act on what has arrived, report the bus's faults, and give what is asked. First in each tick."""
         self._now_s = now_s
         if self._link:
-            for stamped in self._link.take():
-                self._receive(Arrival(stamped))
+            for at_s, frame in self._link.take():
+                self._receive(Arrival(at_s, [frame]))
         for arrival in self._gateway.take():
             self._receive(arrival)
         self._commands.expire(now_s)
@@ -135,14 +135,16 @@ class DaemonBus:
         if self._diagnostics.busy:
             own += self._diagnostics.step(self._now_s)
         if self._link:
-            self._link.send((each.stamped.frame for each in carried if each.origin), own=False)
+            for _, frames, origin in carried:
+                if origin:
+                    self._link.send(frames, own=False)
             self._link.send(own)
         self._gateway.send(carried, at_s, own)
         if self._documents.sending:
             self._send_document(at_s)
         if self.tap:
-            for (arrived_s, frame), _ in carried:
-                self.tap(arrived_s, [frame])
+            for arrived_s, frames, _ in carried:
+                self.tap(arrived_s, frames)
             self.tap(at_s, own)
 
     def _send_document(self, at_s: float) -> None:
@@ -153,22 +155,25 @@ class DaemonBus:
             self._link.send(pieces)
 
     def _receive(self, arrival: Arrival) -> None:
-        frame = arrival.stamped.frame
-        try:
-            if frame.id == self._query_id:
-                # It is not passed on, so that a read-only client puts nothing on the wire.
-                self._documents.ask(frame.data, arrival.origin)
-                return
-            self._passing.append(arrival)
-            if handler := self._handlers.get(frame.id):
-                if reply := handler(frame.data, self._now_s):
-                    self.send(reply)
-            elif frame.id in self._diagnostics.ids:
-                self._diagnostics.receive(frame)
-            elif not frame.id & ERROR:
-                self.counters.unknown_frames += 1
-        except ValueError:
-            self.counters.bad_frames += 1
+        at_s, frames, origin = arrival
+        for frame in frames:
+            try:
+                self._act_on(frame, origin)
+            except ValueError:
+                self.counters.bad_frames += 1
+        # A query is not passed on, so that a read-only client puts nothing on the wire.
+        self._passing.append(Arrival(at_s, [each for each in frames if each.id != self._query_id], origin))
+
+    def _act_on(self, frame: Frame, origin: Peer | None) -> None:
+        if frame.id == self._query_id:
+            self._documents.ask(frame.data, origin)
+        elif handler := self._handlers.get(frame.id):
+            if reply := handler(frame.data, self._now_s):
+                self.send(reply)
+        elif frame.id in self._diagnostics.ids:
+            self._diagnostics.receive(frame)
+        elif not frame.id & ERROR:
+            self.counters.unknown_frames += 1
 
     def _request(self, data: bytes, now_s: float) -> None:
         if not self._requests.receive(data, now_s):

@@ -10,7 +10,7 @@ from typing import NamedTuple, cast
 from hil.bus import socketcand
 from hil.bus.codec import layouts
 from hil.bus.endpoint import CHANNEL, parse_address
-from hil.bus.frame import ERROR, REMOTE, Frame, Stamped
+from hil.bus.frame import ERROR, REMOTE, Frame
 from hil.bus.host import Counters
 from hil.errors import HardwareError
 
@@ -29,8 +29,11 @@ _WANTED_COST = 16
 
 
 class Arrival(NamedTuple):
-    stamped: Stamped
-    # The client that sent it; None for the wire.
+    """Frames that came together."""
+
+    at_s: float
+    frames: list[Frame]
+    # The client that sent them; None for the wire.
     origin: "Peer | None" = None
 
 
@@ -51,6 +54,7 @@ class Gateway:
         self._room = room
         self._query_id = layouts()["Query"].id
         self._arrivals: list[Arrival] = []
+        self._arrived = 0
         self._server: asyncio.Server | None = None
 
     async def open(self, address: str, allow_remote_commands: bool) -> None:
@@ -72,7 +76,7 @@ class Gateway:
 
     def take(self) -> list[Arrival]:
         """What clients have sent since the last tick."""
-        arrivals, self._arrivals = self._arrivals, []
+        arrivals, self._arrivals, self._arrived = self._arrivals, [], 0
         return arrivals
 
     def send(self, arrivals: Sequence[Arrival], at_s: float, own: Sequence[Frame]) -> None:
@@ -80,24 +84,31 @@ class Gateway:
         if not self.peers:
             return
         theirs = []
-        for stamped, origin in arrivals:
-            if not stamped.frame.id & (ERROR | REMOTE):
-                theirs.append((socketcand.format_frame(stamped), origin))
+        for arrived_s, frames, origin in arrivals:
+            if self.peers != [origin]:
+                plain = [frame for frame in frames if not frame.id & (ERROR | REMOTE)]
+                theirs += [(line, origin) for line in socketcand.format_frames(arrived_s, plain)]
         ours = socketcand.format_frames(at_s, own)
         for peer in self.peers:
             peer.write([line for line, origin in theirs if origin is not peer] + ours if theirs else ours)
             peer.resume()
 
-    def accept(self, frame: Frame, peer: "Peer", at_s: float) -> int:
-        """Take a client's frame, and give what that cost."""
-        wanted = frame.id in self._wanted
-        if self.read_only and frame.id != self._query_id:
-            self.counters.gateway_refused += 1
-        elif wanted or len(self._arrivals) < self._room:
-            self._arrivals.append(Arrival(Stamped(at_s, frame), peer))
-        else:
-            self.counters.shed_frames += 1
-        return _WANTED_COST if wanted else 1
+    def accept(self, frames: Iterable[Frame], peer: "Peer") -> int:
+        """Take a client's frames, and give what that cost."""
+        taken, cost = [], 0
+        for frame in frames:
+            wanted = frame.id in self._wanted
+            cost += _WANTED_COST if wanted else 1
+            if self.read_only and frame.id != self._query_id:
+                self.counters.gateway_refused += 1
+            elif wanted or self._arrived < self._room:
+                self._arrived += 1
+                taken.append(frame)
+            else:
+                self.counters.shed_frames += 1
+        if taken:
+            self._arrivals.append(Arrival(time.time(), taken, peer))
+        return cost
 
 
 class Peer(asyncio.BufferedProtocol):
@@ -136,22 +147,24 @@ class Peer(asyncio.BufferedProtocol):
         return self._buffer
 
     def buffer_updated(self, nbytes: int) -> None:
-        at_s = time.time()
+        frames = []
         # Blanks cost something too.
         self._spent += 1 + nbytes // 256
         for message in self._splitter.feed(bytes(self._buffer[:nbytes])):
             if self._transport.is_closing():
-                return
+                break
             if self._handshake:
                 self._greet(socketcand.words(message))
                 continue
             # It would not have gone on without having read the handshake's last reply.
-            self._stream()
+            if self._kept is not None:
+                self._stream()
             if frame := socketcand.parse_send(message):
-                self._spent += self._gateway.accept(frame, self, at_s)
+                frames.append(frame)
             else:
                 self._spent += _WANTED_COST
                 self._answer(socketcand.words(message))
+        self._spent += self._gateway.accept(frames, self)
         if self._spent >= self._gateway.allowance:
             self._transport.pause_reading()
 

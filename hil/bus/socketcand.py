@@ -47,7 +47,10 @@ def parse_send(message: bytes) -> Frame | None:
     if not (match := _SEND.fullmatch(message)):
         return None
     can_id = _parse_id(match[1])
-    data = bytes([int(each, 16) for each in match[3].split()])
+    try:
+        data = bytes.fromhex(match[3].decode())
+    except ValueError:  # python-can leaves out a byte's leading zero
+        data = bytes([int(each, 16) for each in match[3].split()])
     return Frame(can_id, data) if can_id is not None and len(data) == int(match[2]) else None
 
 
@@ -70,10 +73,6 @@ def _parse_id(text: bytes) -> int | None:
 
 def format_send(frame: Frame) -> bytes:
     return f"< send {frame.id_text} {len(frame.data)} {frame.data.hex(' ')} >".encode()
-
-
-def format_frame(stamped: Stamped) -> bytes:
-    return format_frames(stamped.at_s, [stamped.frame])[0]
 
 
 def format_frames(at_s: float, frames: Iterable[Frame]) -> list[bytes]:

@@ -38,8 +38,8 @@ def test_frames_survive_being_cut_anywhere(frames, size):
     messages = [each for at in range(0, len(stream), size) for each in splitter.feed(stream[at : at + size])]
     assert list(map(socketcand.parse_send, messages)) == frames
     for frame in frames:
-        stamped = Stamped(1700000000.25, frame)
-        assert socketcand.parse_frame(socketcand.format_frame(stamped)[:-1]) == stamped
+        (text,) = socketcand.format_frames(1700000000.25, [frame])
+        assert socketcand.parse_frame(text[:-1]) == Stamped(1700000000.25, frame)
 
 
 @pytest.mark.parametrize(
@@ -52,7 +52,7 @@ def test_frames_survive_being_cut_anywhere(frames, size):
     ],
 )
 def test_a_frames_time_has_six_decimals(at_s, text):
-    line = socketcand.format_frame(Stamped(at_s, Frame(0x12, b"\xab")))
+    (line,) = socketcand.format_frames(at_s, [Frame(0x12, b"\xab")])
     assert line.lstrip() == f"< frame 012 {text} AB >".encode()
 
 
@@ -99,6 +99,28 @@ def test_clients_hear_each_other_but_not_themselves(station):
     hear(station, second, b"< frame 321 ")
     first.send(b"< echo >")
     assert b"< frame 321 " not in hear(station, first, b"< echo >")
+
+
+def test_of_frames_that_come_together_all_but_a_query_are_passed_on_in_order(station):
+    first, second = station.connect(), station.connect()
+    request_id, query = station.message("Request").arbitration_id, station.message("Query")
+    short_request = f"< send {request_id:X} 0 >".encode()
+    first.send(FOREIGN + line(query) + short_request + b"< send 322 2 a 0b >")
+    messages = socketcand.Splitter().feed(bytes(hear(station, second, b" 0A0B >")))
+    heard = [socketcand.parse_frame(each).frame for each in messages]
+    assert [each for each in heard if each.id in (0x321, query.arbitration_id, request_id, 0x322)] == [
+        Frame(0x321, bytes(range(1, 9))),
+        Frame(request_id, b""),
+        Frame(0x322, b"\x0a\x0b"),
+    ]
+    assert station.bus.counters.bad_frames == 1
+
+
+def test_a_stop_counts_although_the_rubbish_behind_it_ends_the_connection(station):
+    client = station.connect()
+    client.send(line(station.message("Request", EmergencyStop=1)) + b">" * 100)
+    hear(station, client, b"closed")
+    station.until(lambda: station.bench.inputs.emergency_stop)
 
 
 @pytest.mark.parametrize(
