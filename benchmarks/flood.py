@@ -95,7 +95,10 @@ def main():
         shed, skipped = (flooder.health[key] - before[key] for key in ("shed_frames", "overruns"))
         text = f"{rate:.0f} foreign frames/s for {seconds / 10:g} s: the shed count rose by {shed}"
         text += f"; {missed} of {sent} requests missed; {skipped} ticks skipped; {max(memory_mb):.1f} MB"
-        report.figure(text, "shed and counted, and no stall", shed != 0 and "tick_stall" not in daemon.log)
+        # TCP holds the frames back from a daemon that cannot keep up, and then it has not had that rate.
+        kept_up = rate > 0.99 * 10 * FULL_BUS_PER_S
+        met = kept_up and shed != 0 and "tick_stall" not in daemon.log
+        report.figure(text, "ten times a full bus, shed and counted, and no stall", met)
     return int(report.missed)
 
 

@@ -11,6 +11,8 @@ import sys
 import tempfile
 from pathlib import Path
 
+from _daemon import Report
+
 from hil.bench.runner import run_virtual
 from hil.bench.scenario import load_scenario
 
@@ -50,17 +52,18 @@ def main() -> int:
     parser.add_argument("rigs", nargs="*", default=list(TARGETS))
     parser.add_argument("--repeats", type=int, default=5)
     arguments = parser.parse_args()
-    missed = False
+    report = Report()
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         for rig in arguments.rigs:
             path = write_scenario(folder, rig, cycles=2)
             speed = statistics.median(times_real_time(path) for _ in range(arguments.repeats))
-            print(f"{rig}: {speed:.0f} times real time (target: {TARGETS.get(rig, 'none')})")
-            missed |= speed < TARGETS.get(rig, 0)
+            text = f"{rig}: {speed:.0f} times real time"
+            report.figure(text, TARGETS.get(rig, "none"), speed >= TARGETS.get(rig, 0))
         short, long = (peak_mb(write_scenario(folder, "precharge", cycles)) for cycles in (1, 20))
-    print(f"peak memory with --trace: {short:.1f} MB for {CYCLE_S} s, {long:.1f} MB for {20 * CYCLE_S} s")
-    return int(missed or long > 1.05 * short)
+    text = f"peak memory with --trace: {short:.1f} MB for {CYCLE_S} s, {long:.1f} MB for {20 * CYCLE_S} s"
+    report.figure(text, "flat to 5 %", long <= 1.05 * short)
+    return int(report.missed)
 
 
 if __name__ == "__main__":
