@@ -13,9 +13,8 @@ CanFault = Literal["none", "silence", "frozen_counter", "bad_crc"]
 Wanted = Annotated[dict[str, Any], Field(min_length=1)]
 
 _input_keys: dict[str, Any] = {each.name: (each.type, each.default) for each in fields(Inputs)}
-InputChanges: type[Table] = create_model(
-    "InputChanges", __base__=Table, **_input_keys | {"backup_soc": (Share | None, None)}
-)
+_input_keys["backup_soc"] = (Share | None, None)
+InputChanges: type[Table] = create_model("InputChanges", __base__=Table, **_input_keys)
 
 
 class InjectStep(Injection):
