@@ -5,22 +5,16 @@ python benchmarks/analyze.py [FRAMES]
 
 import json
 import math
-import re
 import subprocess
 import sys
 import tempfile
 import time
 from pathlib import Path
 
+from _command import output_and_peak_mb
 from _daemon import Report
 
 BIN = Path(sys.executable).parent
-# The process tells its own peak, since the kernel's count for a child includes the parent's memory.
-HIL = """
-import atexit, sys, hil.cli
-atexit.register(lambda: print(open("/proc/self/status").read(), file=sys.stderr))
-hil.cli.main()
-"""
 CYCLE_S = 60
 # Every 10 ms: the two voltages, and eight other messages.
 IDS = range(0x100, 0x10A)
@@ -47,21 +41,21 @@ def write_log(path, frames):
             )
 
 
-def timed(command, **streams):
+def timed(function, *arguments, **options):
     began_s = time.perf_counter()
-    done = subprocess.run(command, check=True, **streams)
-    return time.perf_counter() - began_s, done
+    result = function(*arguments, **options)
+    return time.perf_counter() - began_s, result
 
 
 def analyze(log, dbc, frames):
     """Seconds on the clock, and peak memory in MB."""
     write_log(log, frames)
     options = "--dbc", dbc, "--battery", "M100.S0", "--bus", "M101.S0", "--json"
-    seconds, done = timed([sys.executable, "-c", HIL, "analyze", log, *options], capture_output=True)
-    opened = [each["verdict"] for each in json.loads(done.stdout)["openings"]].count("open")
+    seconds, (output, peak_mb) = timed(output_and_peak_mb, "analyze", log, *options)
+    opened = [each["verdict"] for each in json.loads(output)["openings"]].count("open")
     if opened < frames // FRAMES_PER_S // CYCLE_S:
         sys.exit("openings were missed")
-    return seconds, int(re.search(rb"VmHWM:\s+(\d+)", done.stderr)[1]) / 1024
+    return seconds, peak_mb
 
 
 def main(frames):
@@ -71,7 +65,8 @@ def main(frames):
         dbc.write_text(DBC)
         ours_s, short_mb = analyze(log, dbc, frames)
         with log.open() as lines:
-            theirs_s, _ = timed([BIN / "cantools", "decode", dbc], stdin=lines, stdout=subprocess.DEVNULL)
+            command = [BIN / "cantools", "decode", dbc]
+            theirs_s, _ = timed(subprocess.check_call, command, stdin=lines, stdout=subprocess.DEVNULL)
         text = f"{frames} frames: hil analyze {ours_s:.1f} s, cantools decode {theirs_s:.1f} s"
         report.figure(f"{text}, {theirs_s / ours_s:.1f} times as fast", "3 times", theirs_s >= 3 * ours_s)
         _, long_mb = analyze(log, dbc, 10 * frames)

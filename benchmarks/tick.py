@@ -12,6 +12,7 @@ import statistics
 import subprocess
 import sys
 import time
+from pathlib import Path
 from typing import NamedTuple
 from unittest.mock import patch
 
@@ -167,8 +168,15 @@ def on_vehicle(report, mqtt, seconds, priority):
     )
 
 
+def stolen_s():
+    """For how long, since boot, a virtual machine's host has run something else on its cores."""
+    return int(Path("/proc/stat").read_text().split()[8]) / os.sysconf("SC_CLK_TCK")
+
+
 def at_500_hz(report, seconds):
+    before_s = stolen_s()
     ticks, skipped, core, faults = asyncio.run(daemon_ticks("precharge", {"rate_hz": 500}, seconds))
+    print(f"precharge at 500 Hz: the host took {stolen_s() - before_s:.2f} s of the cores' time")
     share = skipped / (skipped + len(ticks.late_s))
     print(f"precharge at 500 Hz: lateness {spread_ms(ticks.late_s)}; {core:.0%} of a core with its twin")
     text = f"precharge at 500 Hz: {share:.2%} of ticks skipped; faults: {faults}"

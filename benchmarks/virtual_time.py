@@ -4,13 +4,12 @@ Each rig is started and stopped over and over, with an expectation judged at eve
 """
 
 import argparse
-import resource
 import statistics
-import subprocess
 import sys
 import tempfile
 from pathlib import Path
 
+from _command import output_and_peak_mb
 from _daemon import Report
 
 from hil.bench.runner import run_virtual
@@ -41,10 +40,7 @@ def times_real_time(path: Path) -> float:
 
 
 def peak_mb(path: Path) -> float:
-    """Of `hil test --trace`, in a process of its own. The figure is the largest of any such run so far."""
-    command = [sys.executable, "-m", "hil", "test", path, "--trace", path.parent]
-    subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
-    return resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024
+    return output_and_peak_mb("test", path, "--trace", path.parent)[1]
 
 
 def main() -> int:
