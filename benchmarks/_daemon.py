@@ -7,7 +7,7 @@ import tempfile
 from contextlib import asynccontextmanager, contextmanager
 from pathlib import Path
 
-from hil.bus import socketcand
+from hil.bus.protocol import socketcand
 from hil.rig.load import find_rig, load_rig
 from hil.service.process import Ending, Launch, favour_the_tick, running
 from tests.service.broker import Broker

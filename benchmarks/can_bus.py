@@ -5,9 +5,9 @@ import sys
 from _daemon import Report
 
 from hil.bus.client import Client
-from hil.bus.endpoint import Endpoint
-from hil.bus.frame import MOST_BITS, Stamped
-from hil.bus.ports import open_port
+from hil.bus.protocol.frame import MOST_BITS, Stamped
+from hil.bus.transport.endpoint import Endpoint
+from hil.bus.transport.ports import open_port
 from tests.daemon import start_daemon
 
 BITRATE = 500_000

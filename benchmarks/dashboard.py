@@ -9,7 +9,7 @@ import aiohttp
 from _daemon import Report, resident_mb
 
 from hil.bus.client import Client
-from hil.bus.endpoint import Endpoint
+from hil.bus.transport.endpoint import Endpoint
 from tests.daemon import start_daemon
 from tests.dashboard.support import start_ui
 

@@ -11,10 +11,10 @@ import time
 
 from _daemon import Report, mosquitto, raw_client, resident_mb
 
-from hil.bus import socketcand
-from hil.bus.codec import layouts
-from hil.bus.frame import Frame
-from hil.bus.requests import Requester
+from hil.bus.protocol import socketcand
+from hil.bus.protocol.codec import layouts
+from hil.bus.protocol.frame import Frame
+from hil.bus.protocol.requests import Requester
 from hil.rig.inputs import Inputs
 from tests.daemon import start_daemon
 

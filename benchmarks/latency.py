@@ -12,8 +12,8 @@ import time
 
 from _daemon import Report, percentile, raw_client, simulation, spread_ms
 
-from hil.bus.requests import Requester
-from hil.bus.socketcand import format_send
+from hil.bus.protocol.requests import Requester
+from hil.bus.protocol.socketcand import format_send
 from hil.rig.inputs import Inputs
 
 PERIOD_S = 0.01

@@ -19,7 +19,7 @@ from unittest.mock import patch
 from _daemon import Report, mosquitto, percentile, simulation, spread_ms
 from loop_rate_limiters import AsyncRateLimiter
 
-from hil.bench.virtual import VirtualRig
+from hil.bench.rigs.virtual import VirtualRig
 from hil.service.daemon import Daemon
 from tests.support import HIL, program
 

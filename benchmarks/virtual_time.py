@@ -12,8 +12,8 @@ from pathlib import Path
 from _command import output_and_peak_mb
 from _daemon import Report
 
-from hil.bench.runner import run_virtual
-from hil.bench.scenario import load_scenario
+from hil.bench.scenarios.load import load_scenario
+from hil.bench.scenarios.runner import run_virtual
 
 TARGETS = {"precharge": 200, "vehicle": 50}
 CYCLE_S = 120

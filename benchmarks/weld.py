@@ -9,7 +9,7 @@ import random
 import sys
 from concurrent.futures import ProcessPoolExecutor
 
-from hil.bench.virtual import VirtualRig
+from hil.bench.rigs.virtual import VirtualRig
 from hil.rig.load import load_rig
 
 TARGET_S = 0.4

@@ -1,1 +1,5 @@
 """A bench for vehicle power control."""
+
+from hil import _released
+
+_released.install()

@@ -7,10 +7,10 @@ import tomllib
 import numpy as np
 import pytest
 
-from hil.bench.runner import run_virtual
-from hil.bench.scenario import load_scenario
-from hil.bench.virtual import VirtualRig
-from hil.rig.check_hardware import check_buildable
+from hil.bench.rigs.virtual import VirtualRig
+from hil.bench.scenarios.load import load_scenario
+from hil.bench.scenarios.runner import run_virtual
+from hil.rig.hardware.checks import check_buildable
 from hil.rig.load import load_rig
 from tests.support import ROOT, docs_example, docs_examples, program
 

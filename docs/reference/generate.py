@@ -8,11 +8,11 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any, Literal, get_args, get_origin
 
-from hil.bus.codec import load_database
+from hil.bus.protocol.codec import load_database
 from hil.control import failover, regulator, sequencer
 from hil.control.fault_table import FAULTS, Reaction
 from hil.rig.schema import Rig
-from hil.rig.table import Table
+from hil.validation import Table
 
 FOLDER = Path(__file__).parent
 REACTIONS = {

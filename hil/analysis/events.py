@@ -12,8 +12,8 @@ from hil.analysis.read import Selection, read_voltages
 from hil.analysis.source import Progress, open_source
 from hil.analysis.swings import DEEP_SHARE, LAG_S, UnseenError, swings
 from hil.analysis.track import BATTERY, BUS, Track, build_track
+from hil.control.sequencer.planning.weld_settings import CLOSED_SHARE, SlopeSettings
 from hil.errors import InputError
-from hil.rig.slope import CLOSED_SHARE, SlopeSettings
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ from hil.analysis.swings import (
     sag_v,
 )
 from hil.analysis.track import BATTERY, BUS, TIME, Track, gap_v
-from hil.rig.slope import CLOSED_SHARE
+from hil.control.sequencer.planning.weld_settings import CLOSED_SHARE
 
 SAFE_V = 60.0
 # A shallower fall is only told from a pulse of load by lasting.

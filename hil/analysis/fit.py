@@ -9,10 +9,10 @@ import numpy as np
 
 from hil.analysis.source import Source
 from hil.analysis.table import read_rows
-from hil.control.regulator_law import base_v, correction_v
+from hil.control.regulator.law import base_v, correction_v
 from hil.errors import InputError
-from hil.rig.low_voltage import RegulatorTable
-from hil.rig.network import Array
+from hil.rig.electrical.nodal import Array
+from hil.rig.tables.low_voltage import RegulatorTable
 
 # Temperatures move over minutes, so closer samples add nothing but time.
 _SAMPLE_S = 30

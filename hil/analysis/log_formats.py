@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from hil.analysis.table import split_cells
-from hil.bus.frame import MAX_STANDARD_ID
+from hil.bus.protocol.frame import MAX_STANDARD_ID
 
 
 class Frame(NamedTuple):

@@ -15,10 +15,10 @@ import numpy as np
 from hil.analysis.fall import Decay, Fall, measure_decay
 from hil.analysis.swings import LAG_S, sag_v
 from hil.analysis.track import BATTERY, BUS, TIME, Track, gap_v
-from hil.control.weld import SlopeCheck, Verdict
+from hil.control.sequencer.planning.weld_settings import RC_TOLERANCE, SlopeSettings, derive_slope_settings
+from hil.control.sequencer.weld import SlopeCheck, Verdict
 from hil.errors import InputError
-from hil.rig.high_voltage import WeldTable
-from hil.rig.slope import RC_TOLERANCE, SlopeSettings, derive_slope_settings
+from hil.rig.tables.sequencer import WeldTable
 
 # A fall that shows this soon after the command is the contactor's release, and the signal's delay.
 _PROMPT_S = 0.25

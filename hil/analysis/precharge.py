@@ -10,7 +10,7 @@ from hil.analysis.curve import bound_curve, fit_curve, rising_points
 from hil.analysis.spool import Array
 from hil.analysis.swings import DEEP_SHARE, DRIVEN_S, LAG_S, Swing, check_seen, least_swing_v, onset, sag_v
 from hil.analysis.track import BATTERY, BUS, TIME, Track, gap_v
-from hil.rig.slope import CLOSED_SHARE
+from hil.control.sequencer.planning.weld_settings import CLOSED_SHARE
 
 Result = Literal["complete", "stalled", "aborted"]
 

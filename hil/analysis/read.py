@@ -143,7 +143,7 @@ def _read_log(source: Source, log: CanLog, selection: Selection, stack: ExitStac
 def _signals(source: Source, selection: Selection) -> list[CanSignal]:
     dbc = None
     if selection.dbc:
-        from hil.bus.dbc_file import DbcFile
+        from hil.bus.user_dbc.file import DbcFile
 
         dbc = DbcFile(selection.dbc)
     signals = [find_signal("--battery", selection.battery, dbc), find_signal("--bus", selection.bus, dbc)]

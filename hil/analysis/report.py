@@ -8,7 +8,7 @@ from hil.analysis.events import Analysis
 from hil.analysis.opening import Opening
 from hil.analysis.precharge import Precharge
 from hil.rig.load import load_rig
-from hil.rig.parts import Battery, Capacitor
+from hil.rig.tables.parts import Battery, Capacitor
 
 FORMAT_VERSION = 1
 _RIG = "precharge"

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from hil.analysis.table import UNIT_SCALES
-from hil.bus.frame import MAX_STANDARD_ID
+from hil.bus.protocol.frame import MAX_STANDARD_ID
 from hil.errors import InputError
 
 if TYPE_CHECKING:
     from cantools.database.can import Message, Signal
 
-    from hil.bus.dbc_file import DbcFile
+    from hil.bus.user_dbc.file import DbcFile
 
 EXAMPLE_LAYOUT = "0x112:16|16@1+(0.1,0)"
 

@@ -4,13 +4,18 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from hil.bench.base import Bench, UnsupportedError
-    from hil.bench.connected import ConnectedRig
-    from hil.bench.virtual import VirtualRig
+    from hil.bench.rigs.base import Bench, UnsupportedError
+    from hil.bench.rigs.connected import ConnectedRig
+    from hil.bench.rigs.virtual import VirtualRig
 
 __all__ = ["Bench", "ConnectedRig", "UnsupportedError", "VirtualRig"]
 
-_MODULES = {"Bench": "base", "ConnectedRig": "connected", "UnsupportedError": "base", "VirtualRig": "virtual"}
+_MODULES = {
+    "Bench": "rigs.base",
+    "ConnectedRig": "rigs.connected",
+    "UnsupportedError": "rigs.base",
+    "VirtualRig": "rigs.virtual",
+}
 
 
 def __getattr__(name: str) -> object:

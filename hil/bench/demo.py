@@ -10,13 +10,13 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from hil.bench.scenario import Scenario, load_scenario
+from hil.bench.scenarios.load import Scenario, load_scenario
 from hil.control.fault_table import FAULTS
 from hil.errors import HardwareError, InputError, suggest
 from hil.outfile import writing
 from hil.resources import DATA_DIR
 from hil.rig.schema import Rig
-from hil.service.rows import Row, active_faults, headline_columns, steady_switches, time_of
+from hil.trace.rows import Row, active_faults, headline_columns, steady_switches, time_of
 
 DEMO_DIR = DATA_DIR / "config" / "demos"
 
@@ -83,7 +83,7 @@ def _hil(arguments: list[str], ready: str) -> Iterator[str]:
 
 def save_plot(scenario: Scenario, rows: list[Row], notes: list[tuple[float, str]], path: Path) -> None:
     # Late, so that the story starts without waiting for matplotlib.
-    from hil.bench.plot import Mark, plot_trace
+    from hil.bench.reports.plot import Mark, plot_trace
 
     marks = [Mark(time_s, str(number)) for number, (time_s, _) in enumerate(notes, start=1)]
     figure = plot_trace(rows, scenario.rig, marks, f"{scenario.file.title} (simulated)")

@@ -9,20 +9,20 @@ from typing import Any
 
 import pytest
 
-from hil.bench.base import Bench, UnsupportedError
-from hil.bench.connected import ConnectedRig
-from hil.bench.excerpt import excerpt
-from hil.bench.remote import Remote, why_another_rig
-from hil.bench.results import Verdict
-from hil.bench.runner import Observer, run_virtual
-from hil.bench.scenario import Scenario, load_scenario
-from hil.bench.trace_file import TraceFile
-from hil.bench.virtual import VirtualRig
-from hil.bus.endpoint import Endpoint
+from hil.bench.expect.excerpt import excerpt
+from hil.bench.reports.trace_file import TraceFile
+from hil.bench.rigs.base import Bench, UnsupportedError
+from hil.bench.rigs.connected import ConnectedRig
+from hil.bench.rigs.virtual import VirtualRig
+from hil.bench.scenarios.load import Scenario, load_scenario
+from hil.bench.scenarios.remote import Remote, why_another_rig
+from hil.bench.scenarios.results import Verdict
+from hil.bench.scenarios.runner import Observer, run_virtual
+from hil.bus.transport.endpoint import Endpoint
 from hil.errors import HilError
 from hil.outfile import check_outputs
 from hil.rig.load import load_rig
-from hil.rig.table import flatten
+from hil.validation import flatten
 
 _DEFAULT_RIG = "precharge"
 _LONGEST_FILE_NAME = 200

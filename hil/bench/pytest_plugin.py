@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import pytest
 
 if TYPE_CHECKING:
-    from hil.bench.base import Bench
+    from hil.bench.rigs.base import Bench
 
 _BENCH = pytest.StashKey["Bench"]()
 
@@ -34,7 +34,7 @@ def pytest_configure(config: pytest.Config) -> None:
 def pytest_collect_file(file_path: Path, parent: pytest.Collector) -> pytest.Collector | None:
     if file_path.suffix != ".toml":
         return None
-    from hil.bench.discovery import scenario_marks
+    from hil.bench.scenarios.discovery import scenario_marks
 
     # Other tools' files may have `[[step]]` or `duration_s`, but hardly a rig as well.
     marks = scenario_marks(file_path)

@@ -4,12 +4,12 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing
 from pathlib import Path
 
-from hil.bench.junit import junit_xml
-from hil.bench.results import Result
-from hil.bench.runner import Observer
-from hil.bench.scenario import Scenario
-from hil.bench.sketch import Sketch
-from hil.bench.trace_file import TraceFile
+from hil.bench.reports.downsample import Sketch
+from hil.bench.reports.junit import junit_xml
+from hil.bench.reports.trace_file import TraceFile
+from hil.bench.scenarios.load import Scenario
+from hil.bench.scenarios.results import Result
+from hil.bench.scenarios.runner import Observer
 from hil.outfile import check_outputs, writing
 
 Run = Callable[[Scenario, list[Observer]], Result]
@@ -33,7 +33,7 @@ class Suite:
             self._writers.append((junit, lambda: junit_xml(self.results)))
         if report:
             # Importing matplotlib takes longer than most scenarios do.
-            from hil.bench.report import Report
+            from hil.bench.reports.html import Report
 
             self._report = Report()
             self._writers.append((report, self._report.html))

@@ -15,9 +15,9 @@ from hil.devices.scan import Scanner
 from hil.errors import HardwareError, InputError
 from hil.rig.load import rig_from_data
 from hil.rig.schema import Rig
-from hil.rig.sensors import Sensor
-from hil.rig.table import LIMIT_BYTES
+from hil.rig.tables.sensors import Sensor
 from hil.textfile import detect_encoding, read_bytes
+from hil.validation import LIMIT_BYTES
 
 # About ten mains cycles, so that hum averages out.
 _READINGS = 100

@@ -7,7 +7,7 @@ The pin is at the mean of the three voltages, weighted by conductance.
 import math
 from dataclasses import dataclass
 
-from hil.rig.sensors import Sensor
+from hil.rig.tables.sensors import Sensor
 
 _TOP_OHMS = 100e3
 # A lifted divider feeds current into a floating bus, so it is made as weak as the ADC's input allows.

@@ -16,10 +16,10 @@ from hil.devices.hardware import open_gpio, open_hardware, open_i2c
 from hil.devices.outputs import expander_addresses, lines_on, output_lines
 from hil.devices.simulated import SimulatedBoard, SimulatedDevices
 from hil.errors import HilError, InputError
-from hil.rig.check_hardware import check_buildable
-from hil.rig.check_pins import on_at_boot
+from hil.rig.hardware.checks import check_buildable
 from hil.rig.inputs import STOPS
 from hil.rig.schema import Rig
+from hil.rig.validate.pins import on_at_boot
 from hil.service.state_file import StateFile
 
 

@@ -7,11 +7,11 @@ import time
 import can
 
 from hil.bringup.findings import Finding, failed
-from hil.bus.adapter import open_adapter, to_message
-from hil.bus.frame import MAX_STANDARD_ID, Frame
+from hil.bus.protocol.frame import MAX_STANDARD_ID, Frame
+from hil.bus.transport.adapter import open_adapter, to_message
 from hil.errors import HilError
-from hil.rig.can import EMBEDDED, CanTable
 from hil.rig.schema import Rig
+from hil.rig.tables.can import EMBEDDED, CanTable
 from hil.service.ticker import Ticker
 
 # The lowest priority and no data, so that it can disturb nothing.

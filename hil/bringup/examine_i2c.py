@@ -17,9 +17,9 @@ from hil.devices.mcp23017 import Expander
 from hil.devices.outputs import expander_addresses, lines_on, output_lines
 from hil.devices.scan import Scanner
 from hil.errors import HardwareError
-from hil.rig.scan_plan import CONVERSION_S, ScanPlan
+from hil.rig.hardware.scan_budget import CONVERSION_S, ScanPlan
 from hil.rig.schema import Rig
-from hil.rig.sensors import Sensor
+from hil.rig.tables.sensors import Sensor
 
 _SWEEPS = 80
 # Over five standard errors of a noise estimate from that many readings.

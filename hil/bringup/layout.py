@@ -10,7 +10,7 @@ import random
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
-from hil.rig.circuit import Potentials
+from hil.rig.electrical.graph import Potentials
 
 Ends = tuple[str, str]
 

@@ -5,10 +5,10 @@ from collections import defaultdict
 
 from hil.bringup.dividers import Divider, design_divider
 from hil.bringup.drawing import Sheet, Symbol, draw
-from hil.rig.circuit import Circuit
-from hil.rig.parts import Battery, Capacitor, Comparator, Converter, Part, Resistor
-from hil.rig.pins import Output
+from hil.rig.electrical.graph import Circuit
 from hil.rig.schema import Rig
+from hil.rig.tables.parts import Battery, Capacitor, Comparator, Converter, Part, Resistor
+from hil.rig.tables.pins import Output
 
 _PREFIXES = {-4: "p", -3: "n", -2: "µ", -1: "m", 0: "", 1: "k", 2: "M"}
 

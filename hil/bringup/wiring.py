@@ -10,13 +10,13 @@ from hil.bringup.schematic import bench_scale, output_pin, part_value, quantity
 from hil.devices.ads1115 import ADDR_PIN
 from hil.devices.gpio import coil_pins
 from hil.devices.outputs import expander_addresses, output_lines
-from hil.rig.adc_range import NodeRanges
-from hil.rig.check_pins import adc_pins, on_at_boot, reserved_pins
-from hil.rig.circuit import Circuit
-from hil.rig.parts import Battery, Capacitor, Part, Resistor, Switch
-from hil.rig.pins import InputPin
+from hil.rig.electrical.graph import Circuit
+from hil.rig.hardware.adc_range import NodeRanges
 from hil.rig.schema import Rig
-from hil.rig.sensors import Sensor
+from hil.rig.tables.parts import Battery, Capacitor, Part, Resistor, Switch
+from hil.rig.tables.pins import InputPin
+from hil.rig.tables.sensors import Sensor
+from hil.rig.validate.pins import adc_pins, on_at_boot, reserved_pins
 
 Row = dict[str, Any]
 

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from hil.bus.endpoint import DEFAULT_ADDRESS, Endpoint
+from hil.bus.transport.endpoint import DEFAULT_ADDRESS, Endpoint
 from hil.errors import InputError
 
 if TYPE_CHECKING:
@@ -102,7 +102,7 @@ def follow(
     client: "Client", for_s: float | None, every_s: float | None = None, as_json: bool = False
 ) -> None:
     """Print a line whenever a state, an output or a fault changes, until the time is up or Ctrl-C."""
-    from hil.bus.naming import state_columns
+    from hil.bus.protocol.numbering import state_columns
 
     rows: queue.Queue[dict[str, Any]] = queue.Queue()
     rows.put(client.row)

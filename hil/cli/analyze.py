@@ -85,7 +85,7 @@ def _check_range(option: str, value: float | None, low: float, high: float) -> N
 
 
 def _with_rig(rig: "Rig", selection: "Selection", criteria: "Criteria") -> tuple["Selection", "Criteria"]:
-    from hil.rig.plan import plan_for
+    from hil.control.sequencer.planning.plan import plan_for
 
     if rig.sequencer is None or rig.weld is None:
         raise InputError("--rig", f"{rig.name} has no weld check", "Give it [sequencer] and [weld] tables.")

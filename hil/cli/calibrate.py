@@ -28,7 +28,7 @@ def command(
     """Calibrate a sensor at two points against a meter, and write the result into the rig file."""
     from hil.bringup.calibration import calibrate, write_keys
     from hil.rig.load import CONFIG_DIR, find_rig
-    from hil.rig.references import require
+    from hil.rig.validate.references import require
 
     loaded, path, writing = open_rig(rig, None), find_rig(rig), not (sim or dry_run)
     require("SENSOR", sensor, loaded.sensor, "sensor")

@@ -11,9 +11,9 @@ from hil.errors import InputError
 
 def command(rig: RigArgument, assignments: SetOption = None, as_json: JsonOption = False) -> None:
     """Validate a rig file, and show what is derived from it."""
-    from hil.rig.check_hardware import check_buildable
+    from hil.bringup.summary import summarise
+    from hil.rig.hardware.checks import check_buildable
     from hil.rig.load import find_rig
-    from hil.rig.summary import summarise
 
     loaded = open_rig(rig, assignments)
     try:

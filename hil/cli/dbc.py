@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from hil.bus.endpoint import Endpoint
+from hil.bus.transport.endpoint import Endpoint
 from hil.cli._connect import open_client, with_endpoint
 from hil.cli._options import SetOption, open_rig
 from hil.errors import InputError
@@ -20,7 +20,7 @@ def command(
     assignments: SetOption = None,
 ) -> None:
     """Print the DBC, with a rig's own switch and sensor names."""
-    from hil.bus.rig_dbc import rig_database
+    from hil.bus.protocol.rig_dbc import rig_database
 
     if rig is not None:
         if endpoint != Endpoint():

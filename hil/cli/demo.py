@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 if TYPE_CHECKING:
-    from hil.bench.results import Result
-    from hil.bench.scenario import Scenario
+    from hil.bench.scenarios.load import Scenario
+    from hil.bench.scenarios.results import Result
 
 # A demo shows; it does not measure. This lets it pass on a busy machine.
 _LATENCY_S = 0.5
@@ -55,9 +55,9 @@ def _unused_path(stem: str) -> Path:
 
 def _play(scenario: "Scenario", address: str, plot: Path) -> "Result":
     from hil.bench.demo import Commentary, save_plot
-    from hil.bench.remote import Remote
-    from hil.bench.sketch import Sketch
-    from hil.bus.endpoint import Endpoint
+    from hil.bench.reports.downsample import Sketch
+    from hil.bench.scenarios.remote import Remote
+    from hil.bus.transport.endpoint import Endpoint
 
     sketch, commentary = Sketch(scenario.rig), Commentary(scenario.rig, typer.echo)
 

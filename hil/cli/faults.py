@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from hil.bus.endpoint import Endpoint
+from hil.bus.transport.endpoint import Endpoint
 from hil.cli._connect import open_client, pairs_text, with_endpoint
 from hil.cli._options import JsonOption
 
@@ -37,8 +37,8 @@ def command(
 
 
 def _entries(client: "Client") -> list[dict[str, Any]]:
-    from hil.bus.naming import Places
-    from hil.bus.uds import trouble_code
+    from hil.bus.protocol.numbering import Places
+    from hil.bus.protocol.uds import trouble_code
 
     places = Places(client.rig)
     return [

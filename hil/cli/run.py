@@ -38,7 +38,7 @@ def command(
     # The twin's matrices are tiny, and a pool of spinning threads would only take time from the tick.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-    from hil.bus.endpoint import DEFAULT_ADDRESS
+    from hil.bus.transport.endpoint import DEFAULT_ADDRESS
     from hil.rig.load import find_rig
     from hil.service.process import Launch, run
     from hil.service.state_dir import default_state_dir

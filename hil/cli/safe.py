@@ -75,7 +75,7 @@ def _turn_off_models(outputs: "OutputList") -> dict[str, HardwareError]:
     from hil.devices.clock import ModelClock
     from hil.devices.outputs import expander_addresses
     from hil.devices.safe import turn_off
-    from hil.rig.pins import I2cTable
+    from hil.rig.tables.pins import I2cTable
     from hil.twin.i2c import I2cBus
     from hil.twin.mcp23017 import Mcp23017
     from hil.twin.pins import wired_factory

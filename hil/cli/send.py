@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from hil.bus.endpoint import Endpoint
+from hil.bus.transport.endpoint import Endpoint
 from hil.cli._connect import ForOption, follow, open_client, with_endpoint
 from hil.cli._options import JsonOption
 

@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
-from hil.bus.endpoint import Endpoint
+from hil.bus.transport.endpoint import Endpoint
 from hil.cli._connect import open_client, pairs_text, with_endpoint
 from hil.cli._options import JsonOption
 
@@ -23,8 +23,8 @@ def command(endpoint: Endpoint, as_json: JsonOption = False) -> None:
 def _report(client: "Client") -> dict[str, Any]:
     from dataclasses import asdict
 
-    from hil.bus.naming import status_layouts
-    from hil.service.rows import active_faults
+    from hil.bus.protocol.numbering import status_layouts
+    from hil.trace.rows import active_faults
 
     row, rig = client.row, client.rig
     return {

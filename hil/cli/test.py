@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from hil.bus.endpoint import Endpoint
+from hil.bus.transport.endpoint import Endpoint
 from hil.cli._connect import BitrateOption, ChannelOption, ConnectOption, InterfaceOption, seconds_option
 from hil.cli._options import FirmwareOption, JsonOption, SetOption
 from hil.errors import InputError
 
 if TYPE_CHECKING:
-    from hil.bench.results import Result
+    from hil.bench.scenarios.results import Result
     from hil.bench.suite import Run
 
 _COLOURS = {"passed": "green", "skipped": "yellow"}
@@ -49,9 +49,9 @@ def command(
     as_json: JsonOption = False,
 ) -> None:
     """Run scenarios in virtual time, or with --connect or -i against a running rig."""
-    from hil.bench.discovery import find_scenarios, shipped_scenarios
-    from hil.bench.results import JSON_VERSION, all_well, tally
-    from hil.bench.scenario import load_scenario
+    from hil.bench.scenarios.discovery import find_scenarios, shipped_scenarios
+    from hil.bench.scenarios.load import load_scenario
+    from hil.bench.scenarios.results import JSON_VERSION, all_well, tally
     from hil.bench.suite import Suite
     from hil.rig.load import parse_assignments
 
@@ -80,12 +80,12 @@ def command(
 
 def _runner(endpoint: Endpoint, latency_s: float | None, firmware: Path | None) -> "Run":
     if endpoint == Endpoint():
-        from hil.bench.runner import run_virtual
+        from hil.bench.scenarios.runner import run_virtual
 
         return partial(run_virtual, firmware=firmware)
     if firmware:
         raise InputError("--firmware", "is for virtual time", "Start it yourself, on the running rig's bus.")
-    from hil.bench.remote import Remote
+    from hil.bench.scenarios.remote import Remote
 
     # As with Ctrl-C, the rig is turned off before the command ends.
     signal.signal(signal.SIGTERM, signal.default_int_handler)

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from hil.bus.endpoint import Endpoint, parse_address
+from hil.bus.transport.endpoint import Endpoint, parse_address
 from hil.cli._connect import with_endpoint
 
 

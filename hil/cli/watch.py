@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from hil.bus.endpoint import Endpoint
+from hil.bus.transport.endpoint import Endpoint
 from hil.cli._connect import ForOption, follow, open_client, seconds_option, with_endpoint
 from hil.cli._options import JsonOption
 

@@ -28,7 +28,7 @@ def command(
     """Show a rig's pin table, divider values and parts list, and draw its schematic."""
     from hil.bringup.schematic import bench_schematic
     from hil.bringup.wiring import describe_wiring
-    from hil.rig.check_hardware import check_buildable
+    from hil.rig.hardware.checks import check_buildable
     from hil.rig.load import find_rig
 
     loaded = open_rig(rig, assignments)

@@ -6,20 +6,20 @@ from functools import partial, reduce
 from operator import or_
 from typing import Any, NamedTuple
 
-from hil.control.external import External
+from hil.control.dut.proxy import External
 from hil.control.failover import Failover
 from hil.control.fault_table import STOP
 from hil.control.faults import Faults, Trouble
 from hil.control.interlock import Interlock
 from hil.control.regulator import Regulator
 from hil.control.sequencer import Sequencer
+from hil.control.sequencer.planning.plan import plan_for
 from hil.control.snapshot import Controller, Reading, Record, Snapshot, Status
 from hil.control.supervision import ContactWatch, SensorWatch
-from hil.rig.circuit import Switches
-from hil.rig.handover import handed_over
-from hil.rig.plan import plan_for
+from hil.rig.dut import handed_over
+from hil.rig.electrical.graph import Switches
 from hil.rig.schema import Rig
-from hil.rig.table import Table
+from hil.validation import Table
 
 # By the rig's table, in the order in which they step.
 CONTROLLERS: dict[str, Callable[[Rig, Faults, Record | None], Controller]] = {

@@ -8,9 +8,9 @@
 from collections.abc import Mapping
 
 from hil.control.faults import Faults
+from hil.control.sequencer.planning.plan import plan_for
 from hil.control.snapshot import Reading
-from hil.rig.circuit import Circuit, Switches
-from hil.rig.plan import plan_for
+from hil.rig.electrical.graph import Circuit, Switches
 from hil.rig.schema import Rig
 
 

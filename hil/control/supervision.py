@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 
 from hil.control.faults import Faults
+from hil.control.sequencer.planning.plan import RELAY_SLACK_S
 from hil.control.snapshot import Reading
-from hil.rig.circuit import Switches
-from hil.rig.plan import RELAY_SLACK_S
+from hil.rig.electrical.graph import Switches
 from hil.rig.schema import Rig
 
 # A single missed conversion is not worth a trouble code.

@@ -7,7 +7,7 @@ from hil.bringup.drawing import STYLE, draw
 from hil.bringup.schematic import circuit_sheet
 from hil.bus.client import Client
 from hil.control.faults import Trouble
-from hil.rig.circuit import Circuit
+from hil.rig.electrical.graph import Circuit
 from hil.rig.injection import NEED_VALUE, injectable
 from hil.rig.schema import Rig
 

@@ -7,13 +7,13 @@ from contextlib import suppress
 from typing import Any
 
 from hil.bus.client import Client
-from hil.bus.codec import Values
-from hil.bus.endpoint import Endpoint
-from hil.bus.naming import state_columns
+from hil.bus.protocol.codec import Values
+from hil.bus.protocol.numbering import state_columns
+from hil.bus.transport.endpoint import Endpoint
 from hil.control.faults import Trouble
 from hil.dashboard.describe import describe
 from hil.errors import HardwareError, HilError
-from hil.service.rows import steady_switches
+from hil.trace.rows import steady_switches
 
 # Rows in which a switch, a state or a fault changes are kept besides.
 _ROW_EVERY_S = 0.04

@@ -8,7 +8,7 @@ from pathlib import Path
 from aiohttp import web
 
 from hil.bringup.drawing import STYLE
-from hil.bus.endpoint import Endpoint
+from hil.bus.transport.endpoint import Endpoint
 from hil.dashboard.access import check_token, guard
 from hil.dashboard.link import Link
 from hil.dashboard.pages import Pages

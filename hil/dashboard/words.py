@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from hil.bus.codec import Values
+from hil.bus.protocol.codec import Values
 from hil.rig.schema import Rig
 
 _WAITING = {

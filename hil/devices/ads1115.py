@@ -9,9 +9,9 @@ from typing import Any
 from adafruit_ads1x15.ads1115 import ADS1115
 
 from hil.errors import HardwareError
-from hil.rig.scan_plan import DATA_RATE
+from hil.rig.hardware.scan_budget import DATA_RATE
 from hil.rig.schema import Rig
-from hil.rig.sensors import Sensor
+from hil.rig.tables.sensors import Sensor
 
 # What the ADDR pin is tied to for each address.
 ADDR_PIN = {0x48: "GND", 0x49: "VDD", 0x4A: "SDA", 0x4B: "SCL"}

@@ -8,8 +8,8 @@ from gpiozero import InputDevice, OutputDevice
 
 from hil.devices.outputs import Line
 from hil.errors import HardwareError
-from hil.rig.pins import InputPin
 from hil.rig.schema import Rig
+from hil.rig.tables.pins import InputPin
 
 
 @contextlib.contextmanager

@@ -11,7 +11,7 @@ from typing import Any
 from hil.devices.clock import Clock
 from hil.devices.devices import Devices
 from hil.errors import HardwareError
-from hil.rig.check_hardware import check_buildable
+from hil.rig.hardware.checks import check_buildable
 from hil.rig.schema import Rig
 
 DEV = Path("/dev")

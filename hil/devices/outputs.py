@@ -5,9 +5,9 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from hil.rig.pins import Pin
 from hil.rig.schema import Rig
-from hil.rig.table import Table
+from hil.rig.tables.pins import Pin
+from hil.validation import Table
 
 # No output of a rig can have this name.
 HEARTBEAT = "(heartbeat)"

@@ -11,10 +11,10 @@ from hil.devices.gpio import open_output
 from hil.devices.mcp23017 import Expander
 from hil.devices.outputs import Line, expander_addresses, lines_on, output_lines
 from hil.errors import HardwareError, InputError
-from hil.rig.check_pins import gpio_keys
 from hil.rig.schema import Rig
-from hil.rig.table import LIMIT_BYTES, Table, validate
+from hil.rig.validate.pins import gpio_keys
 from hil.textfile import read_text
+from hil.validation import LIMIT_BYTES, Table, validate
 
 FILE_NAME = "outputs.json"
 

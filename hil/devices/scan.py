@@ -14,9 +14,9 @@ from typing import Any
 from hil.control.snapshot import Reading
 from hil.devices.ads1115 import Adc, ChipReset, open_adc
 from hil.devices.clock import Clock
-from hil.rig.scan_plan import CONVERSION_S, ScanPlan
+from hil.rig.hardware.scan_budget import CONVERSION_S, ScanPlan
 from hil.rig.schema import Rig
-from hil.rig.sensors import Sensor
+from hil.rig.tables.sensors import Sensor
 
 # After each look that finds a chip busy, the wait for the next. With none left it has hung.
 _PATIENCE_S = (CONVERSION_S / 8, CONVERSION_S / 2, CONVERSION_S * 2)

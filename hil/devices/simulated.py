@@ -13,11 +13,11 @@ from hil.devices.devices import Devices
 from hil.devices.gpio import coil_pins
 from hil.devices.injection import Injected
 from hil.devices.outputs import Line, expander_addresses, lines_on, output_lines
-from hil.rig.check_hardware import check_scan
+from hil.rig.hardware.checks import check_scan
 from hil.rig.injection import Injection
 from hil.rig.inputs import Inputs
-from hil.rig.pins import InputPin
 from hil.rig.schema import Rig
+from hil.rig.tables.pins import InputPin
 from hil.twin.ads1115 import Ads1115
 from hil.twin.i2c import I2cBus
 from hil.twin.mcp23017 import Mcp23017

@@ -10,9 +10,9 @@ from functools import partial
 from itertools import cycle
 from typing import Any
 
-from hil.bus.codec import layouts
-from hil.bus.foreign import AUX_SUFFIX, FAULT_PREFIX, Foreign
-from hil.bus.frame import Frame
+from hil.bus.protocol.codec import layouts
+from hil.bus.protocol.frame import Frame
+from hil.bus.user_dbc.bindings import AUX_SUFFIX, FAULT_PREFIX, Foreign
 from hil.control.engine import Engine, Outcome
 from hil.control.faults import Faults
 from hil.control.snapshot import Reading, Report, Snapshot

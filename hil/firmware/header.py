@@ -3,12 +3,12 @@
 import re
 from collections.abc import Iterable, Iterator, Mapping
 
-from hil.bus.codec import layouts, load_database, snake_case
-from hil.bus.naming import Places, reading_layouts, switch_layout
+from hil.bus.protocol.codec import layouts, load_database, snake_case
+from hil.bus.protocol.numbering import Places, reading_layouts, switch_layout
 from hil.control.fault_table import FAULTS
+from hil.control.sequencer.planning.plan import plan_for
 from hil.firmware.link import to_mask
 from hil.firmware.settings import choices, settings
-from hil.rig.plan import plan_for
 from hil.rig.schema import Rig
 
 

@@ -4,11 +4,11 @@ from pathlib import Path
 
 from cantools.database.can import c_source
 
-from hil.bus.codec import load_database
+from hil.bus.protocol.codec import load_database
+from hil.control.sequencer.planning.plan import plan_for
 from hil.errors import InputError
 from hil.firmware.header import rig_header
 from hil.resources import DATA_DIR
-from hil.rig.plan import plan_for
 from hil.rig.schema import Rig
 
 SOURCE_DIR = DATA_DIR / "firmware_bridge"

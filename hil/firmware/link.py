@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
-from hil.bus.codec import Layout, Values, layouts
-from hil.bus.naming import FAULT_NAMES, Places, status_layouts
-from hil.bus.protection import Guard
+from hil.bus.protocol.codec import Layout, Values, layouts
+from hil.bus.protocol.e2e import Guard
+from hil.bus.protocol.numbering import FAULT_NAMES, Places, status_layouts
 from hil.control.fault_table import FAULTS
 from hil.control.snapshot import Report, Status
 from hil.rig.schema import Rig

@@ -5,9 +5,9 @@ import tempfile
 from dataclasses import replace
 from pathlib import Path
 
-from hil.bus.codec import layouts
-from hil.bus.frame import Frame
-from hil.bus.naming import reading_layouts, switch_layout
+from hil.bus.protocol.codec import layouts
+from hil.bus.protocol.frame import Frame
+from hil.bus.protocol.numbering import reading_layouts, switch_layout
 from hil.control.engine import Engine, Outcome
 from hil.control.faults import Faults
 from hil.control.snapshot import Snapshot

@@ -14,8 +14,8 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import IO
 
-from hil.bus import socketcand
-from hil.bus.frame import Frame
+from hil.bus.protocol import socketcand
+from hil.bus.protocol.frame import Frame
 from hil.errors import InputError
 
 # Far more than a bus carries in a tick.

@@ -2,10 +2,10 @@
 
 from typing import get_args
 
-from hil.rig.external import ExternalTable
-from hil.rig.high_voltage import SequencerTable
-from hil.rig.plan import plan_for
+from hil.control.sequencer.planning.plan import plan_for
 from hil.rig.schema import Rig
+from hil.rig.tables.dut import ExternalTable
+from hil.rig.tables.sequencer import SequencerTable
 
 _CHOICES = ("power_switch", "leave_main", "second_wait")
 _AS_WRITTEN = (

@@ -4,7 +4,7 @@ from typing import Literal, get_args
 
 from hil.errors import InputError, suggest
 from hil.rig.schema import Rig
-from hil.rig.table import Table
+from hil.validation import Table
 
 FaultKind = Literal[
     "none", "welded", "stuck_open", "short", "open", "force", "offset", "noise", "lost", "soc", "ohms", "slow"

@@ -7,10 +7,10 @@ from typing import Any
 
 from hil.errors import InputError, suggest
 from hil.resources import DATA_DIR
-from hil.rig.checks import check_rig
-from hil.rig.references import require
 from hil.rig.schema import Rig
-from hil.rig.table import flatten, read_toml, validate
+from hil.rig.validate.references import require
+from hil.rig.validate.whole import check_rig
+from hil.validation import flatten, read_toml, validate
 
 CONFIG_DIR = DATA_DIR / "config"
 # An override may add a part or a sensor, by giving this key of it.

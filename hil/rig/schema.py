@@ -4,17 +4,17 @@ from typing import Annotated
 
 from pydantic import Field, StringConstraints
 
-from hil.rig.can import CanTable
-from hil.rig.external import ExternalTable
-from hil.rig.external_dbc import DbcTable
-from hil.rig.high_voltage import InterlockTable, SequencerTable, StagingTable, WeldTable
-from hil.rig.low_voltage import FailoverTable, RegulatorTable
-from hil.rig.parts import Part
-from hil.rig.pins import GpioTable, I2cTable, InputPin, Output
-from hil.rig.sensors import Sensor
-from hil.rig.service import DaemonTable, MqttTable, RecorderTable
-from hil.rig.table import Name, Node, Positive, Table
-from hil.rig.thermal import ThermalTable
+from hil.rig.tables.can import CanTable
+from hil.rig.tables.daemon import DaemonTable, MqttTable, RecorderTable
+from hil.rig.tables.dut import ExternalTable
+from hil.rig.tables.low_voltage import FailoverTable, RegulatorTable
+from hil.rig.tables.parts import Part
+from hil.rig.tables.pins import GpioTable, I2cTable, InputPin, Output
+from hil.rig.tables.sensors import Sensor
+from hil.rig.tables.sequencer import InterlockTable, SequencerTable, StagingTable, WeldTable
+from hil.rig.tables.thermal import ThermalTable
+from hil.rig.tables.user_dbc import DbcTable
+from hil.validation import Name, Node, Positive, Table
 
 # A reading may miss this many turns before it is stale.
 _AGE_PERIODS = 3

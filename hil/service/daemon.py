@@ -12,10 +12,10 @@ from dataclasses import replace
 from functools import partial
 from typing import Protocol
 
-from hil.bus.daemon import DaemonBus
-from hil.bus.host import Health
+from hil.bus.protocol.host import Health
+from hil.bus.server.hub import DaemonBus
+from hil.control.dut.proxy import CAUSE
 from hil.control.engine import Engine, Outcome
-from hil.control.external import CAUSE
 from hil.control.snapshot import Snapshot
 from hil.devices.devices import Devices
 from hil.devices.simulated import SimulatedDevices

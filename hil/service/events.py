@@ -5,7 +5,7 @@ import logging
 from hil.control.engine import Outcome
 from hil.control.fault_table import FAULTS, Severity
 from hil.service.notify import Notifier
-from hil.service.rows import headline_columns
+from hil.trace.rows import headline_columns
 
 log = logging.getLogger(__name__)
 

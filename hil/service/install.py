@@ -10,14 +10,14 @@ from pathlib import Path
 from string import Template
 
 import hil
-from hil.bus import dbc_file
-from hil.bus.endpoint import parse_address
+from hil.bus.transport.endpoint import parse_address
+from hil.bus.user_dbc import file as dbc_file
 from hil.errors import InputError
 from hil.resources import DATA_DIR
 from hil.rig.schema import Rig
-from hil.rig.table import LIMIT_BYTES
 from hil.service.state_dir import slug
 from hil.textfile import read_bytes
+from hil.validation import LIMIT_BYTES
 
 RIG_PATH = "/etc/hil/rig.toml"
 CAN_UNIT_PATH = "/etc/systemd/system/hil-can.service"

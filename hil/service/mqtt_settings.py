@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from hil.errors import InputError
-from hil.rig.service import MqttTable
-from hil.rig.table import Table, read_toml, validate
+from hil.rig.tables.daemon import MqttTable
 from hil.service.state_dir import slug
+from hil.validation import Table, read_toml, validate
 
 
 class _Credentials(Table):

@@ -14,14 +14,14 @@ from operator import attrgetter
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
-from hil.bus.frame import Frame, Stamped, candump_line
+from hil.bus.protocol.frame import Frame, Stamped, candump_line
 from hil.control.engine import Outcome
 from hil.control.snapshot import Reading
 from hil.rig.schema import Rig
 from hil.service.allowance import Allowance
-from hil.service.rows import Row, Rows
 from hil.service.state_dir import slug
-from hil.service.trace import TraceWriter
+from hil.trace.rows import Row, Rows
+from hil.trace.writer import TraceWriter
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")

@@ -11,7 +11,7 @@ import numpy as np
 from hil.control.snapshot import Reading
 from hil.rig.injection import Injection
 from hil.rig.schema import Rig
-from hil.rig.sensors import FULL_SCALE_CODE
+from hil.rig.tables.sensors import FULL_SCALE_CODE
 
 _BATCH = 256
 # Half the cost of a named tuple's own constructor.

@@ -4,7 +4,7 @@ import errno
 import os
 from typing import Protocol
 
-from hil.rig.scan_plan import transfer_s
+from hil.rig.hardware.scan_budget import transfer_s
 
 # The kernel's limit on one transfer.
 TIMEOUT_S = 1.0

@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping
 
-from hil.rig.circuit import Circuit
+from hil.rig.electrical.graph import Circuit
+from hil.rig.electrical.nodal import Branch
 from hil.rig.injection import Injection
-from hil.rig.network import Branch
 from hil.rig.schema import Rig
 
 SHORT_OHMS = 0.001

@@ -4,12 +4,12 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from hil.rig.circuit import Circuit
+from hil.rig.electrical.graph import Circuit
+from hil.rig.electrical.nodal import Branch
 from hil.rig.injection import Injection
 from hil.rig.inputs import Inputs
-from hil.rig.network import Branch
-from hil.rig.parts import Capacitor
 from hil.rig.schema import Rig
+from hil.rig.tables.parts import Capacitor
 from hil.twin.netlist import resistive_branches, wired
 from hil.twin.relay import microseconds
 from hil.twin.solver import Probe, Wiring, round_step_us, solver_for

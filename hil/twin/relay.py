@@ -1,7 +1,7 @@
 """An output's contact, which follows its coil late and bounces."""
 
 from hil.rig.injection import Injection
-from hil.rig.pins import Output
+from hil.rig.tables.pins import Output
 
 # When the contact touches and lifts, as shares of the bounce time; the lifts get shorter.
 _BOUNCE = ((0.0, True), (0.3, False), (0.45, True), (0.9, False), (1.0, True))

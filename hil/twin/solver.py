@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hil.rig.network import Array, Branch, Network
+from hil.rig.electrical.nodal import Array, Branch, Network
 
 Branches = tuple[tuple[str, Branch], ...]
 # Two nodes for a voltage, or a branch's name for a current.

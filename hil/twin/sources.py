@@ -9,7 +9,7 @@ import math
 from typing import NamedTuple
 
 from hil.rig.inputs import Inputs
-from hil.rig.parts import Alternator, Battery, Converter, Diode, Generator, Part
+from hil.rig.tables.parts import Alternator, Battery, Converter, Diode, Generator, Part
 
 # Stands for both a blocking diode and an ideal current source.
 LEAK_OHMS = 1e9

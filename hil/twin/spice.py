@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Mapping
 
 from hil.rig.inputs import Inputs
-from hil.rig.parts import Alternator, Battery, Capacitor, Converter, Diode, Part, Resistor, Switch
 from hil.rig.schema import Rig
+from hil.rig.tables.parts import Alternator, Battery, Capacitor, Converter, Diode, Part, Resistor, Switch
 from hil.twin.relay import Relay, microseconds
 from hil.twin.sources import LEAK_OHMS, Controls
 

@@ -2,7 +2,7 @@
 
 import math
 
-from hil.rig.thermal import Body
+from hil.rig.tables.thermal import Body
 
 
 class Temperature:

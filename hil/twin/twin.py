@@ -6,8 +6,8 @@ from collections.abc import Callable
 from hil.control.snapshot import Reading
 from hil.rig.injection import Injection, check_injection
 from hil.rig.inputs import Inputs
-from hil.rig.parts import Battery, Comparator
 from hil.rig.schema import Rig
+from hil.rig.tables.parts import Battery, Comparator
 from hil.twin.channel import channel_for
 from hil.twin.netlist import wired
 from hil.twin.plant import Plant

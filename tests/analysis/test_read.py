@@ -13,7 +13,7 @@ from hil.analysis.can_log import CanLog
 from hil.analysis.read import Selection, read_voltages
 from hil.analysis.signals import find_signal
 from hil.analysis.source import open_source
-from hil.bus.dbc_file import DbcFile
+from hil.bus.user_dbc.file import DbcFile
 from hil.errors import InputError
 from tests.analysis.vehicles import run
 from tests.files import damaged, recording

@@ -10,10 +10,10 @@ from hil.analysis.events import Criteria, analyze, find_events
 from hil.analysis.opening import Judge
 from hil.analysis.read import Selection
 from hil.analysis.source import open_source
-from hil.control.weld import SlopeCheck
+from hil.control.sequencer.planning.plan import plan_for
+from hil.control.sequencer.weld import SlopeCheck
 from hil.errors import InputError
 from hil.rig.load import load_rig
-from hil.rig.plan import plan_for
 from tests.analysis.vehicles import run
 from tests.files import recording
 

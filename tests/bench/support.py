@@ -1,5 +1,5 @@
-from hil.bench.runner import run_virtual
-from hil.bench.scenario import load_scenario
+from hil.bench.scenarios.load import load_scenario
+from hil.bench.scenarios.runner import run_virtual
 
 # On a loaded machine a client may be kept waiting, and the allowance for latency is not what is tested.
 PATIENT_CAN = {"can.request_timeout_s": 10, "can.injection_timeout_s": 10}

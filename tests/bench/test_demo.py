@@ -7,7 +7,7 @@ from urllib.request import urlopen
 import pytest
 
 from hil.bench.demo import DEMO_DIR, load_demo
-from hil.bench.runner import run_virtual
+from hil.bench.scenarios.runner import run_virtual
 from hil.cli.demo import NAME_HELP
 from hil.errors import InputError
 from tests.daemon import DEADLINE_S

@@ -8,7 +8,7 @@ from hil.bringup.calibration import Point, calibrate, measure, write_keys
 from hil.cli import build_app
 from hil.errors import HardwareError, InputError
 from hil.rig.load import find_rig, load_rig
-from hil.rig.sensors import Ntc, Sensor
+from hil.rig.tables.sensors import Ntc, Sensor
 from tests.devices.support import adc_bus, input_v, scan_rig
 
 TEXT = """\

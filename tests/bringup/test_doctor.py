@@ -12,8 +12,8 @@ from hil.control.engine import Engine
 from hil.control.faults import Faults
 from hil.devices.simulated import SimulatedBoard, SimulatedDevices
 from hil.errors import InputError
-from hil.rig.can import CanTable
 from hil.rig.load import load_rig
+from hil.rig.tables.can import CanTable
 from hil.service.state_file import StateFile
 from hil.twin.twin import Twin
 from tests.devices.support import VirtualClock, mixed_rig

@@ -10,11 +10,11 @@ from typer.testing import CliRunner
 
 from hil.bringup.layout import lay_out
 from hil.bringup.schematic import bench_schematic, quantity
+from hil.bringup.summary import summarise
 from hil.bringup.wiring import describe_wiring
 from hil.cli import build_app
 from hil.errors import InputError
 from hil.rig.load import load_rig, shipped_rigs
-from hil.rig.summary import summarise
 from tests.support import ROOT, program
 
 

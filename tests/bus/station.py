@@ -9,11 +9,11 @@ from contextlib import ExitStack, contextmanager
 
 import can
 
-from hil.bench.virtual import VirtualRig
-from hil.bus.daemon import DaemonBus
-from hil.bus.endpoint import Endpoint
-from hil.bus.host import Health
-from hil.bus.rig_dbc import rig_database
+from hil.bench.rigs.virtual import VirtualRig
+from hil.bus.protocol.host import Health
+from hil.bus.protocol.rig_dbc import rig_database
+from hil.bus.server.hub import DaemonBus
+from hil.bus.transport.endpoint import Endpoint
 from hil.rig.inputs import input_values
 from hil.rig.load import load_rig
 from tests.daemon import DEADLINE_S

@@ -18,7 +18,7 @@ from udsoncan.client import Client as UdsClient
 from udsoncan.connections import PythonIsoTpConnection
 
 from hil.bus.client import Client
-from hil.bus.endpoint import Endpoint
+from hil.bus.transport.endpoint import Endpoint
 from tests.daemon import DEADLINE_S, start_daemon, wait_until
 from tests.support import HIL, docs_example, hil
 

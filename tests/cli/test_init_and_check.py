@@ -5,8 +5,8 @@ import sys
 
 import pytest
 
+from hil.bringup.summary import summarise
 from hil.rig.load import load_rig, shipped_rigs
-from hil.rig.summary import summarise
 from tests.support import hil
 
 

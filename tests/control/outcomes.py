@@ -8,7 +8,7 @@ from functools import cache
 from itertools import combinations
 from typing import NamedTuple
 
-from hil.bench.virtual import VirtualRig
+from hil.bench.rigs.virtual import VirtualRig
 from hil.control.engine import Engine
 from hil.rig.inputs import Inputs
 from hil.rig.load import load_rig

@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from hil.bench.virtual import VirtualRig
+from hil.bench.rigs.virtual import VirtualRig
 from hil.control.engine import NOTHING_MADE, Engine, MadeFaults
 from hil.control.faults import Faults
 from hil.control.snapshot import Reading, Snapshot

@@ -3,9 +3,9 @@ import pytest
 
 from hil.control.faults import Faults
 from hil.control.interlock import Interlock
+from hil.control.sequencer.planning.weld_tests import subsets
 from hil.control.snapshot import Reading
 from hil.rig.load import load_rig
-from hil.rig.proofs import subsets
 from tests.control.sequencer.rigs import TWO_INVERTERS, switch
 
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from hil.bench.virtual import VirtualRig
+from hil.bench.rigs.virtual import VirtualRig
 
 
 @pytest.fixture

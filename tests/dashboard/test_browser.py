@@ -6,7 +6,7 @@ import pytest
 from playwright.sync_api import expect
 
 from hil.bus.client import Client
-from hil.bus.endpoint import Endpoint
+from hil.bus.transport.endpoint import Endpoint
 from tests.daemon import DEADLINE_S, start_daemon, wait_until
 from tests.dashboard.support import chromium, start_ui
 

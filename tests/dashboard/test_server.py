@@ -3,9 +3,9 @@ import asyncio
 import aiohttp
 import pytest
 
-from hil.bench.virtual import VirtualRig
+from hil.bench.rigs.virtual import VirtualRig
 from hil.bus.client import Client
-from hil.bus.endpoint import Endpoint
+from hil.bus.transport.endpoint import Endpoint
 from hil.control.sequencer import Waiting
 from hil.dashboard.access import check_token
 from hil.dashboard.link import Link

@@ -9,7 +9,7 @@ from adafruit_ads1x15.ads1115 import ADS1115
 from adafruit_ads1x15.analog_in import AnalogIn
 
 from hil.devices.ads1115 import Adc, ChipReset
-from hil.rig.sensors import Sensor
+from hil.rig.tables.sensors import Sensor
 from hil.twin.ads1115 import Ads1115
 from tests.devices.support import adc_bus, input_v
 

@@ -5,8 +5,8 @@ import pytest
 
 from hil.devices.scan import Scanner
 from hil.errors import HardwareError, InputError
-from hil.rig.check_hardware import check_scan
-from hil.rig.scan_plan import ScanPlan
+from hil.rig.hardware.checks import check_scan
+from hil.rig.hardware.scan_budget import ScanPlan
 from hil.twin.ads1115 import Ads1115
 from tests.devices.support import adc_bus, input_v, scan_rig
 

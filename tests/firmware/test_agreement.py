@@ -5,7 +5,7 @@ import random
 
 import pytest
 
-from hil.bus.codec import NOT_AVAILABLE, layouts, load_database, snake_case
+from hil.bus.protocol.codec import NOT_AVAILABLE, layouts, load_database, snake_case
 from tests.firmware.kits import run
 from tests.support import program
 

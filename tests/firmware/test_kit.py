@@ -2,8 +2,8 @@ import re
 
 import pytest
 
-from hil.bench.virtual import VirtualRig
-from hil.bus.codec import layouts
+from hil.bench.rigs.virtual import VirtualRig
+from hil.bus.protocol.codec import layouts
 from hil.errors import InputError
 from hil.firmware.header import rig_header
 from hil.firmware.kit import write_kit

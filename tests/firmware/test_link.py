@@ -2,7 +2,7 @@
 
 import pytest
 
-from hil.bus.codec import layouts
+from hil.bus.protocol.codec import layouts
 from hil.control.engine import Engine
 from hil.control.fault_table import FAULTS
 from hil.control.snapshot import Reading, Snapshot

@@ -8,11 +8,11 @@ import pytest
 
 from hil.bench.campaign.campaign import Campaign, Options
 from hil.bench.campaign.hazards import Judge
-from hil.bench.discovery import shipped_scenarios
-from hil.bench.results import Result
-from hil.bench.runner import play, run_virtual
-from hil.bench.scenario import load_scenario
-from hil.bench.virtual import VirtualRig
+from hil.bench.rigs.virtual import VirtualRig
+from hil.bench.scenarios.discovery import shipped_scenarios
+from hil.bench.scenarios.load import load_scenario
+from hil.bench.scenarios.results import Result
+from hil.bench.scenarios.runner import play, run_virtual
 from hil.errors import InputError
 from hil.rig.load import load_rig
 from tests.firmware.kits import build_on

@@ -7,17 +7,17 @@ import can
 import cantools
 import pytest
 
-from hil.bus.dbc_file import DbcFile
-from hil.bus.foreign_message import checksum
-from hil.bus.foreign_signal import Bits
-from hil.bus.frame import EXTENDED
+from hil.bus.protocol.frame import EXTENDED
+from hil.bus.user_dbc.file import DbcFile
+from hil.bus.user_dbc.message import checksum
+from hil.bus.user_dbc.signal import Bits
 from hil.control.engine import Engine
 from hil.control.snapshot import Reading, Snapshot
 from hil.errors import InputError
 from hil.firmware.bridge import Bridge
-from hil.rig.external_dbc import Checksum
 from hil.rig.inputs import Inputs
 from hil.rig.load import find_rig, load_rig
+from hil.rig.tables.user_dbc import Checksum
 from tests.daemon import start_daemon, wait_until
 from tests.support import ROOT, docs_examples
 

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 import pytest
 
 from hil.bus.client import Client
-from hil.bus.endpoint import Endpoint
+from hil.bus.transport.endpoint import Endpoint
 from tests.daemon import DEADLINE_S, start_daemon
 from tests.firmware.kits import build_on
 from tests.service.live import live, on_loop

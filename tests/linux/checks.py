@@ -12,7 +12,7 @@ import cantools
 import pytest
 
 from hil.bus.client import Client
-from hil.bus.endpoint import Endpoint
+from hil.bus.transport.endpoint import Endpoint
 
 # In a private home folder, as on a Pi where the user ran pip.
 HIL = "/home/pi/venv/bin/python -m hil"

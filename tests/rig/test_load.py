@@ -7,10 +7,10 @@ import tomllib
 
 import pytest
 
+from hil.bringup.summary import summarise
 from hil.errors import InputError
 from hil.rig.load import CONFIG_DIR, load_rig, parse_assignments, rig_from_data, shipped_rigs
-from hil.rig.summary import summarise
-from hil.rig.table import LIMIT_BYTES, flatten
+from hil.validation import LIMIT_BYTES, flatten
 from tests.files import damaged
 
 TEXT = (CONFIG_DIR / "precharge.toml").read_text(encoding="utf-8") + "# Résistance, 25 °C\n"

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from hil.bus.client import Client
-from hil.bus.endpoint import Endpoint
+from hil.bus.transport.endpoint import Endpoint
 from hil.errors import HardwareError
 from hil.service.state_dir import claim_device
 from tests.daemon import DEADLINE_S, start_daemon, wait_until

@@ -6,14 +6,14 @@ import can
 import cantools
 import pytest
 
-from hil.bench.virtual import VirtualRig
-from hil.bus.frame import EXTENDED, Frame
+from hil.bench.rigs.virtual import VirtualRig
+from hil.bus.protocol.frame import EXTENDED, Frame
 from hil.control.engine import Outcome
 from hil.control.snapshot import Reading
 from hil.rig.inputs import Inputs
 from hil.rig.load import load_rig
 from hil.service.recorder import Recorder
-from hil.service.trace import TraceWriter
+from hil.trace.writer import TraceWriter
 from tests.service.live import live, on_loop, until
 from tests.support import ROOT
 

@@ -6,7 +6,7 @@ import time
 import pytest
 
 from hil.bus.client import Client
-from hil.bus.endpoint import Endpoint
+from hil.bus.transport.endpoint import Endpoint
 from tests.daemon import DEADLINE_S, start_daemon
 
 HOT = {"thermal.ambient_c": 80, "thermal.body.regulator.rise_c": 0}

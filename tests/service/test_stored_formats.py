@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from hil.bench.virtual import VirtualRig
+from hil.bench.rigs.virtual import VirtualRig
 from hil.control.engine import Engine
 from hil.rig.load import load_rig
 from hil.service.state_file import VERSION, StateFile

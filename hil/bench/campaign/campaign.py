@@ -8,7 +8,7 @@ from hil.bench.campaign.cells import Cell, crossed_pairs, sampled_pairs, single_
 from hil.bench.campaign.cycle import find_cycle, modes_of
 from hil.bench.campaign.trial import Finding, run_cell
 from hil.errors import InputError, suggest
-from hil.rig.handover import with_device
+from hil.rig.dut import with_device
 from hil.rig.load import load_rig
 
 

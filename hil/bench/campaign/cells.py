@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 from hil.bench.campaign.cycle import Cycle, Phase
 from hil.rig.injection import FaultKind, Injection, injectable
-from hil.rig.parts import Resistor
 from hil.rig.schema import Rig
+from hil.rig.tables.parts import Resistor
 
 # A sensor's offset and its added noise, as shares of its largest healthy reading.
 _OFFSET_SHARE = 0.1

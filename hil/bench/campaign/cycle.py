@@ -10,11 +10,11 @@ from itertools import chain, groupby
 from typing import Any
 
 from hil.bench.campaign.hazards import Judge
-from hil.bench.virtual import VirtualRig
+from hil.bench.rigs.virtual import VirtualRig
+from hil.control.sequencer.planning.plan import plan_for
 from hil.rig.inputs import Mode
-from hil.rig.plan import plan_for
 from hil.rig.schema import Rig
-from hil.service.rows import Row, time_of
+from hil.trace.rows import Row, time_of
 
 _IDLE_S = 0.5
 # The switches have to rest this long before the rig counts as running, or as stopped.

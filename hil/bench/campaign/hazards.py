@@ -4,12 +4,12 @@ import math
 from dataclasses import dataclass
 from enum import StrEnum
 
-from hil.bench.virtual import VirtualRig
-from hil.rig.circuit import LEAD_OHMS, Circuit
-from hil.rig.high_voltage import WeldTable
+from hil.bench.rigs.virtual import VirtualRig
+from hil.control.sequencer.planning.plan import Plan, plan_for
+from hil.rig.electrical.graph import LEAD_OHMS, Circuit
 from hil.rig.inputs import Mode
-from hil.rig.plan import Plan, plan_for
-from hil.service.rows import Row, active_faults, time_of
+from hil.rig.tables.sequencer import WeldTable
+from hil.trace.rows import Row, active_faults, time_of
 
 # Room for the sensors' noise and for the bus to sag while the contact travels.
 _GAP_MARGIN = 1.25

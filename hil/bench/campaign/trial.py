@@ -5,7 +5,7 @@ from enum import StrEnum
 
 from hil.bench.campaign.cells import Cell
 from hil.bench.campaign.hazards import Hazard, Judge, Kind
-from hil.bench.virtual import VirtualRig
+from hil.bench.rigs.virtual import VirtualRig
 from hil.rig.schema import Rig
 
 

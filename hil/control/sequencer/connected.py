@@ -3,10 +3,10 @@
 from dataclasses import dataclass, field
 
 from hil.control.sequencer.isolation import Dead
+from hil.control.sequencer.planning.plan import Plan
 from hil.control.sequencer.states import Waiting
 from hil.control.sequencer.step import Failure, GapStep, Sense, Step
 from hil.control.timing import reached
-from hil.rig.plan import Plan
 
 # One bad reading does not drop a running vehicle.
 _CONFIRM_S = 0.02

@@ -1,9 +1,9 @@
 """The sequencer's outputs that switch no power: its lamps, and the line that keeps the controller awake."""
 
 from hil.control.faults import Faults
+from hil.control.sequencer.planning.plan import Plan
 from hil.control.sequencer.states import MAIN, PRECHARGE, State
-from hil.rig.high_voltage import WeldTable
-from hil.rig.plan import Plan
+from hil.rig.tables.sequencer import WeldTable
 
 _FLASH_S = 0.25
 

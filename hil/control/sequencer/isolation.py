@@ -4,12 +4,12 @@ import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 
+from hil.control.sequencer.planning.plan import RELAY_SLACK_S, Plan
+from hil.control.sequencer.planning.weld_settings import SlopeSettings
+from hil.control.sequencer.planning.weld_tests import BusProof, DeadProof, Suspects
 from hil.control.sequencer.states import Waiting
 from hil.control.sequencer.step import Failure, GapStep, Sense, Step
-from hil.control.weld import SlopeCheck, Verdict
-from hil.rig.plan import RELAY_SLACK_S, Plan
-from hil.rig.proofs import BusProof, DeadProof, Suspects
-from hil.rig.slope import SlopeSettings
+from hil.control.sequencer.weld import SlopeCheck, Verdict
 
 
 @dataclass

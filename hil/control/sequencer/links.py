@@ -3,10 +3,10 @@
 import math
 from dataclasses import dataclass, field
 
+from hil.control.sequencer.planning.plan import Plan
 from hil.control.sequencer.states import Waiting
 from hil.control.sequencer.step import Failure, GapStep, Sense, Step
-from hil.rig.circuit import Switches
-from hil.rig.plan import Plan
+from hil.rig.electrical.graph import Switches
 
 # Bounds the wait on a bus that hardly decays.
 _LONGEST_S = 10

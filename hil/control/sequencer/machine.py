@@ -15,6 +15,7 @@ from pydantic import Field
 from hil.control.fault_table import FAULTS, INHIBIT, OPEN, REPORT, TRIP
 from hil.control.faults import Faults
 from hil.control.sequencer.indicators import Indicators
+from hil.control.sequencer.planning.plan import plan_for
 from hil.control.sequencer.procedures import Procedures
 from hil.control.sequencer.request import Request
 from hil.control.sequencer.resistor import Count, Temperature
@@ -31,12 +32,11 @@ from hil.control.sequencer.states import (
     Waiting,
 )
 from hil.control.sequencer.step import Failure, Procedure, Sense, Step
+from hil.control.sequencer.weld import Verdict
 from hil.control.snapshot import Record, Snapshot, Status
 from hil.control.timing import reached
-from hil.control.weld import Verdict
-from hil.rig.plan import plan_for
 from hil.rig.schema import Rig
-from hil.rig.table import NonNegative, Table
+from hil.validation import NonNegative, Table
 
 _VERDICTS = {"welded": Verdict.WELDED, "weld_inconclusive": Verdict.INCONCLUSIVE}
 

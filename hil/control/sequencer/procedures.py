@@ -16,12 +16,12 @@ from hil.control.sequencer.connected import (
 )
 from hil.control.sequencer.isolation import Backfeed, Dead, Isolated, Slope
 from hil.control.sequencer.links import BatteryPresent, LinksParted, ModulesMatch
+from hil.control.sequencer.planning.plan import Plan
+from hil.control.sequencer.planning.route import Route, Stage
+from hil.control.sequencer.planning.weld_tests import BusProof, DeadProof
 from hil.control.sequencer.rise import Rise
 from hil.control.sequencer.step import Step
-from hil.rig.circuit import Switches
-from hil.rig.plan import Plan
-from hil.rig.proofs import BusProof, DeadProof
-from hil.rig.route import Route, Stage
+from hil.rig.electrical.graph import Switches
 
 _NONE: Switches = frozenset()
 # For a converter to stop drawing current once it is disabled.

@@ -6,7 +6,7 @@ Neither is credited with the time that the daemon was down, since no clock can b
 import math
 
 from hil.control.timing import reached
-from hil.rig.high_voltage import ResistorHeat, SequencerTable
+from hil.rig.tables.sequencer import ResistorHeat, SequencerTable
 
 
 class Count:

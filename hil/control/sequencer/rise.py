@@ -4,10 +4,10 @@ import math
 from collections import deque
 from dataclasses import dataclass, field
 
+from hil.control.sequencer.planning.plan import RELAY_SLACK_S
+from hil.control.sequencer.planning.route import Bus
 from hil.control.sequencer.states import Waiting
 from hil.control.sequencer.step import Failure, GapStep, Sense
-from hil.rig.plan import RELAY_SLACK_S
-from hil.rig.route import Bus
 
 # The battery and the bus are not converted at the same instant.
 _SKEW_S = 0.002

@@ -12,13 +12,13 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import ClassVar
 
+from hil.control.sequencer.planning.plan import Plan
+from hil.control.sequencer.planning.route import Stage
 from hil.control.sequencer.states import Waiting
+from hil.control.sequencer.weld import Verdict
 from hil.control.snapshot import Reading
 from hil.control.timing import reached
-from hil.control.weld import Verdict
-from hil.rig.circuit import Switches
-from hil.rig.plan import Plan
-from hil.rig.route import Stage
+from hil.rig.electrical.graph import Switches
 
 
 class Failure(Exception):

@@ -6,9 +6,9 @@ from hil.bench.campaign.campaign import Campaign, Options
 from hil.bench.campaign.export import scenario_path, write_scenario
 from hil.bench.campaign.hazards import Kind
 from hil.bench.campaign.trial import Verdict
-from hil.bench.runner import run_virtual
-from hil.bench.scenario import load_scenario
-from hil.bench.virtual import VirtualRig
+from hil.bench.rigs.virtual import VirtualRig
+from hil.bench.scenarios.load import load_scenario
+from hil.bench.scenarios.runner import run_virtual
 from hil.control.engine import NOTHING_MADE, Engine
 from hil.errors import InputError
 from hil.rig.injection import injectable

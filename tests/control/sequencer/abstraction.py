@@ -14,21 +14,21 @@ from hil.control.engine import Engine
 from hil.control.faults import Faults
 from hil.control.sequencer import Sequencer
 from hil.control.sequencer.connected import Connected
+from hil.control.sequencer.planning.plan import Plan
+from hil.control.sequencer.planning.route import Bus, Route, Stage
+from hil.control.sequencer.planning.weld_settings import SlopeSettings
+from hil.control.sequencer.planning.weld_tests import BusProof, DeadProof, Suspects
 from hil.control.sequencer.procedures import Procedures
 from hil.control.sequencer.resistor import Temperature
 from hil.control.sequencer.step import Procedure
 from hil.control.snapshot import Reading, Snapshot
-from hil.rig.circuit import Circuit
-from hil.rig.high_voltage import SequencerTable
+from hil.rig.electrical.graph import Circuit
 from hil.rig.inputs import Inputs
 from hil.rig.load import load_rig
-from hil.rig.pins import Output
-from hil.rig.plan import Plan
-from hil.rig.proofs import BusProof, DeadProof, Suspects
-from hil.rig.route import Bus, Route, Stage
 from hil.rig.schema import Rig
-from hil.rig.sensors import Sensor
-from hil.rig.slope import SlopeSettings
+from hil.rig.tables.pins import Output
+from hil.rig.tables.sensors import Sensor
+from hil.rig.tables.sequencer import SequencerTable
 
 TICK_S = 0.1
 # So far from zero that any number this large in the engine is a time.

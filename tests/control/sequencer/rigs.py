@@ -3,7 +3,7 @@
 from functools import cache
 from itertools import groupby
 
-from hil.bench.virtual import VirtualRig
+from hil.bench.rigs.virtual import VirtualRig
 from hil.rig.load import load_rig
 
 STATE, COUNT, STAGE = "sequencer.state", "sequencer.count", "sequencer.stage"

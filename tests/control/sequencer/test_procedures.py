@@ -5,9 +5,9 @@ from itertools import groupby, pairwise
 import pytest
 
 from hil.control.sequencer.isolation import Isolated
+from hil.control.sequencer.planning.plan import plan_for
 from hil.control.sequencer.procedures import Procedures
 from hil.rig.load import load_rig
-from hil.rig.plan import plan_for
 from tests.control.sequencer.rigs import ACTIVE_DISCHARGE, BESIDE_BOTH, STAGED
 
 CHARGING_800 = "link_a bus_link main_p charge_p charge_n"

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import pytest
 
-from hil.rig.circuit import Circuit
+from hil.rig.electrical.graph import Circuit
 from hil.rig.inputs import MODES
 from tests.control.sequencer.rigs import COUNT, STAGED, STATE, bench, closed, noise, switchings
 

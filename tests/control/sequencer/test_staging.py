@@ -2,7 +2,7 @@
 
 import pytest
 
-from hil.rig.circuit import Circuit
+from hil.rig.electrical.graph import Circuit
 from hil.rig.load import load_rig
 from tests.control.sequencer.rigs import (
     CURRENT_SENSOR,

@@ -16,13 +16,13 @@ from hil.control.sequencer.connected import (
 )
 from hil.control.sequencer.isolation import Backfeed, Dead, Isolated
 from hil.control.sequencer.links import BatteryPresent, LinksParted, ModulesMatch
+from hil.control.sequencer.planning.plan import plan_for
+from hil.control.sequencer.planning.route import Bus, Pair
+from hil.control.sequencer.planning.weld_tests import DeadProof
 from hil.control.sequencer.rise import Curve, Rise
 from hil.control.sequencer.step import Failure, Procedure, Sense, Step
 from hil.control.snapshot import Reading
 from hil.rig.load import load_rig
-from hil.rig.plan import plan_for
-from hil.rig.proofs import DeadProof
-from hil.rig.route import Bus, Pair
 
 # The battery may be from 300 to 500 V, the curve twice as fast or slow, and below 60 V a terminal is dead.
 PLAN = plan_for(load_rig("precharge", {"sequencer.rc_tolerance": 2, "sequencer.battery_tolerance": 0.25}))

@@ -1,0 +1,1 @@
+"""Conditions on a trace, and watching for them."""

@@ -1,0 +1,149 @@
+"""Reading a scenario, and holding it against its rig, so that every mistake shows before anything runs."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from hil.bench.expect.conditions import Condition, parse_condition, show
+from hil.bench.expect.expectation import Timing
+from hil.bench.expect.schema import ScenarioFile, Step
+from hil.bench.rigs.virtual import VirtualRig, sample_row
+from hil.errors import InputError
+from hil.rig.injection import check_injection
+from hil.rig.load import load_rig
+from hil.rig.schema import Rig
+from hil.trace.rows import Row
+from hil.validation import flatten, read_toml, validate
+
+
+@dataclass(frozen=True)
+class PlannedStep:
+    # Counted from 1, in the file's order.
+    number: int
+    step: Step
+    when: Condition | None
+    expect: Condition | None
+
+    @property
+    def timing(self) -> Timing:
+        return Timing(self.step.within_s, self.step.not_before_s, self.step.for_s)
+
+    @property
+    def actions(self) -> str:
+        """In words; empty if the step only looks."""
+        step = self.step
+        inputs = step.input.model_dump(exclude_unset=True) if step.input else {}
+        words = [f"{name} = {show(value)}" for name, value in inputs.items()]
+        for subject, fault in ((step.inject and step.inject.part, step.inject), ("CAN", step.can)):
+            if fault:
+                values = fault.model_dump(exclude_none=True, exclude={"part", "fault"})
+                listed = "".join(f", {key} = {value:g}" for key, value in values.items())
+                words.append(f"{subject}: {fault.fault}{listed}")
+        return "; ".join([*words, *["restart"] * step.restart])
+
+    @property
+    def moment(self) -> str:
+        if self.when is None:
+            return f"at {self.step.at_s:g} s"
+        return (
+            f"{self.step.after_s:g} s after {self.when.text}"
+            if self.step.after_s
+            else f"when {self.when.text}"
+        )
+
+
+@dataclass(frozen=True)
+class Scenario:
+    path: Path
+    file: ScenarioFile
+    rig: Rig
+    twin_rig: Rig | None
+    # The dotted keys that were set on the rig file.
+    settings: Mapping[str, Any]
+    steps: tuple[PlannedStep, ...]
+
+    @property
+    def name(self) -> str:
+        return self.path.stem
+
+    def virtual_rig(self, firmware: Path | None = None) -> VirtualRig:
+        file = self.file
+        return VirtualRig(
+            self.rig,
+            file.seed,
+            twin_rig=self.twin_rig,
+            announce_faults=file.announce_faults,
+            firmware=firmware,
+        )
+
+
+def load_scenario(path: Path, overrides: Mapping[str, Any] | None = None, rig: str | None = None) -> Scenario:
+    """`overrides` are applied after the file's `[set]`; `rig` stands in for the rig that the file names."""
+    data = read_toml(path)
+    try:
+        file = validate(ScenarioFile, data)
+        settings = dict(flatten(file.set)) | dict(flatten(overrides or {}))
+        source, folder = (rig, Path()) if rig else (file.rig, path.parent)
+        with _placed("rig: "):
+            loaded = load_rig(source, settings, folder)
+        twin_rig = None
+        if file.twin_set:
+            with _placed("twin_set: "):
+                twin_rig = load_rig(source, settings | dict(flatten(file.twin_set)), folder)
+                _check_same_circuit(loaded, twin_rig)
+        return Scenario(path, file, loaded, twin_rig, settings, _plan(file, loaded))
+    except InputError as error:
+        raise error.within(path) from None
+
+
+@contextmanager
+def _placed(prefix: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{prefix}{error.place}", error.cause, error.mend) from None
+
+
+def _check_same_circuit(rig: Rig, twin_rig: Rig) -> None:
+    for table in ("part", "sensor", "output"):
+        if getattr(rig, table).keys() != getattr(twin_rig, table).keys():
+            raise InputError(table, "the twin must keep the rig's names", "Change values only.")
+
+
+def _plan(file: ScenarioFile, rig: Rig) -> tuple[PlannedStep, ...]:
+    if not any(step.expect for step in file.step):
+        raise InputError("step", "none has an `expect`, so the scenario could never fail", "Add one.")
+    sample = sample_row(rig)
+    planned = []
+    for number, step in enumerate(file.step, start=1):
+        with _placed(f"step[{number}]."):
+            _check_times(step, file.duration_s)
+            _check_injection(step, rig)
+            when, expect = (_condition(step, key, rig, sample) for key in ("when", "expect"))
+        planned.append(PlannedStep(number, step, when, expect))
+    return tuple(planned)
+
+
+def _condition(step: Step, key: str, rig: Rig, sample: Row) -> Condition | None:
+    with _placed(f"{key}."):
+        return parse_condition(wanted, rig, sample) if (wanted := getattr(step, key)) else None
+
+
+def _check_times(step: Step, duration_s: float) -> None:
+    time_s = 0.0
+    for key in ("at_s", "after_s", *(("not_before_s", "for_s") if step.expect else ())):
+        time_s += getattr(step, key)
+        if round(time_s - duration_s, 9) > 0:
+            raise InputError(
+                key, f"reaches {time_s:g} s, past the end at {duration_s:g} s", "Raise duration_s."
+            )
+
+
+def _check_injection(step: Step, rig: Rig) -> None:
+    if step.inject:
+        with _placed("inject."):
+            check_injection(rig, step.inject)
+            if step.inject.to is not None:
+                check_injection(rig, step.inject.model_copy(update={"value": step.inject.to}))

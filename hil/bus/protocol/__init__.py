@@ -1,0 +1,1 @@
+"""What the frames mean. No I/O."""

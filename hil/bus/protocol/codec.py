@@ -1,0 +1,173 @@
+"""Packing and unpacking by the layouts in dbc/hil.dbc, which cantools reads.
+
+cantools' own encoder is too slow for the tick and raises on a value out of range, where status must still go
+out. Values go by the signal's name in snake case, a value table gives text, and `not_available` is None.
+"""
+
+import copy
+import math
+import re
+import struct
+from collections.abc import Mapping
+from functools import cache
+from typing import Any
+
+from cantools.database import Database, Message, Signal
+
+from hil.bus.protocol.e2e import Crc8
+from hil.bus.protocol.frame import Frame
+from hil.resources import DATA_DIR
+
+DBC_PATH = DATA_DIR / "dbc" / "hil.dbc"
+NOT_AVAILABLE = "not_available"
+
+_FLOAT = struct.Struct("<f")
+
+Values = dict[str, Any]
+
+
+def snake_case(name: str) -> str:
+    return re.sub(r"(?<!^)(?=[A-Z])", "_", name).lower()
+
+
+class Field:
+    """One little-endian signal."""
+
+    def __init__(self, signal: Signal) -> None:
+        assert signal.byte_order == "little_endian", signal.name
+        assert signal.minimum is not None, signal.name
+        assert signal.maximum is not None, signal.name
+        self.name = signal.name
+        self.start = signal.start
+        self.mask = (1 << signal.length) - 1
+        self.is_state = not signal.unit
+        self._wraps = signal.unit == "count"
+        self._is_float = signal.is_float
+        self._sign = 1 << signal.length - 1 if signal.is_signed else 0
+        self._scale, self._offset = signal.scale, signal.offset
+        self._least, self._most = signal.minimum, signal.maximum
+        table = {str(text): raw & self.mask for raw, text in (signal.choices or {}).items()}
+        self._absent = table.pop(NOT_AVAILABLE, None)
+        # A table with a single entry only names a special value of a number.
+        self.choices = table if len(table) > 1 else {}
+        self._texts = {raw: text for text, raw in self.choices.items()}
+        self._is_scaled = not (self.mask == 1 or self._is_float or self.choices)
+
+    def raw(self, value: Any) -> int:
+        """A number out of range is clamped; what cannot be expressed at all is not available."""
+        if self._is_scaled:
+            if value is None or value != value:
+                return self._absent or 0
+            if not (self._least <= value <= self._most or self._wraps):
+                value = self._least if value < self._least else self._most
+            raw: int = round((value - self._offset) / self._scale) & self.mask
+            # A real value must not be rounded into the marker.
+            return 1 if raw == 0 == self._absent else raw
+        if self.mask == 1:
+            return 1 if value else 0
+        if self.choices:
+            return self.choices.get(value, self._absent or 0)
+        value = math.nan if value is None else min(max(value, self._least), self._most)
+        return int.from_bytes(_FLOAT.pack(value), "little")
+
+    def value(self, raw: int) -> Any:
+        """Raises `ValueError` for a raw value that the DBC does not allow."""
+        if raw == self._absent:
+            return None
+        if self._is_float:
+            number = _FLOAT.unpack(raw.to_bytes(_FLOAT.size, "little"))[0]
+            # Seven digits are all that it holds; without this 0.3 would arrive as 0.30000001.
+            number = None if math.isnan(number) else float(f"{number:.7g}")
+        elif raw in self._texts:
+            return self._texts[raw]
+        else:
+            number = round(((raw ^ self._sign) - self._sign) * self._scale + self._offset, 9)
+        if self.choices or (number is not None and not self._least <= number <= self._most):
+            raise ValueError(f"{self.name} is out of range")
+        return number
+
+
+class Layout:
+    """One message. Where it has a Counter and a Crc, they are not among its `fields`."""
+
+    # Without them, the attributes of a copy are slower to reach.
+    __slots__ = ("_blank", "_counter", "_crc", "cycle_s", "fields", "id", "length", "name")
+
+    def __init__(self, message: Message) -> None:
+        self.name = message.name
+        self.id = message.frame_id
+        self.length = message.length
+        self.cycle_s = (message.cycle_time or 0) / 1000
+        self.fields = {snake_case(signal.name): Field(signal) for signal in message.signals}
+        self._counter = self.fields.pop("counter", None)
+        self._crc = None
+        if crc := self.fields.pop("crc", None):
+            assert crc.start == 8 * (self.length - 1), f"{self.name}: Crc must be last"
+            # The id comes first in every CRC, so its share is worked out once.
+            self._crc = Crc8(initial=Crc8(final_xor=0).of(self.id.to_bytes(2, "little")))
+        self._blank = 0
+
+    def keyed(self, keys: Mapping[str, str]) -> "Layout":
+        """This layout with its fields under other keys. Those left out are sent as not available."""
+        other = copy.copy(self)
+        other.fields = {keys[key]: field for key, field in self.fields.items() if key in keys}
+        unused = (field for key, field in self.fields.items() if key not in keys)
+        other._blank = sum(field.raw(None) << field.start for field in unused)
+        return other
+
+    def pack(self, values: Mapping[str, Any], counter: int = 0) -> Frame:
+        return self.frame(self.word(values), counter)
+
+    def word(self, values: Mapping[str, Any]) -> int:
+        """The fields' bits. A value that is missing counts as None."""
+        word = self._blank
+        for key, field in self.fields.items():
+            word |= field.raw(values.get(key)) << field.start
+        return word
+
+    def frame(self, word: int, counter: int = 0) -> Frame:
+        if self._counter:
+            word |= (counter & self._counter.mask) << self._counter.start
+        if self._crc:
+            last = self.length - 1
+            word |= self._crc.of(word.to_bytes(last, "little")) << 8 * last
+        # A named tuple's own constructor is written in Python.
+        return tuple.__new__(Frame, (self.id, word.to_bytes(self.length, "little")))
+
+    def unpack(self, data: bytes) -> Values:
+        """Raises `ValueError` for a wrong length or a value out of range. The CRC is not checked."""
+        if len(data) != self.length:
+            raise ValueError(f"{self.name} has {self.length} bytes, not {len(data)}")
+        word = int.from_bytes(data, "little")
+        return {key: field.value(word >> field.start & field.mask) for key, field in self.fields.items()}
+
+    def intact(self, data: bytes) -> bool:
+        """Whether the length is right, and the CRC if it has one."""
+        return len(data) == self.length and (not self._crc or self._crc.of(data[:-1]) == data[-1])
+
+    def counter_step(self, earlier: bytes, later: bytes) -> int:
+        """How far the counter has moved between two frames."""
+        assert self._counter, f"{self.name} has no counter"
+        first, second = (int.from_bytes(data, "little") >> self._counter.start for data in (earlier, later))
+        return (second - first) & self._counter.mask
+
+
+def load_database() -> Database:
+    database = Database()
+    database.add_dbc_file(DBC_PATH, encoding="utf-8")
+    return database
+
+
+@cache
+def _protocol() -> tuple[int, dict[str, Layout]]:
+    database = load_database()
+    return int(database.version or 0), {message.name: Layout(message) for message in database.messages}
+
+
+def protocol_version() -> int:
+    return _protocol()[0]
+
+
+def layouts() -> Mapping[str, Layout]:
+    """Every message, by its name in the DBC."""
+    return _protocol()[1]

@@ -1,0 +1,44 @@
+"""The DBC with one rig's own names in it."""
+
+from collections.abc import Mapping
+
+from cantools.database import Database, Signal
+from cantools.database.conversion import BaseConversion
+
+from hil.bus.protocol.codec import load_database
+from hil.bus.protocol.numbering import FAULT_NAMES, Places, reading_layouts, switch_layout
+from hil.rig.schema import Rig
+
+_PROTECTION = ("Counter", "Crc")
+
+
+def rig_database(rig: Rig) -> Database:
+    database = load_database()
+    named = {layout.name: layout for layout in (switch_layout(rig), *reading_layouts(rig))}
+    places = Places(rig).names
+    for message in tuple(database.messages):
+        if message.name in named:
+            names = {field.name: key for key, field in named[message.name].fields.items()}
+            message.signals[:] = [each for each in message.signals if each.name in (*names, *_PROTECTION)]
+            for signal in message.signals:
+                if signal.name in names:
+                    _rename(signal, names[signal.name], rig)
+        elif message.name.startswith("Readings"):
+            database.messages.remove(message)
+        else:
+            for signal in message.signals:
+                _add_choices(signal, {"Place": places, "Code": FAULT_NAMES}.get(signal.name, {}))
+    database.refresh()
+    return database
+
+
+def _rename(signal: Signal, name: str, rig: Rig) -> None:
+    signal.name = f"{name}_" if name in _PROTECTION else name
+    if name in rig.sensor:
+        signal.unit = rig.sensor[name].unit.replace("°", "deg")
+
+
+def _add_choices(signal: Signal, names: Mapping[int, str]) -> None:
+    if names:
+        choices = dict(sorted({**names, **(signal.choices or {})}.items()))
+        signal.conversion = BaseConversion.factory(choices=choices)  # type: ignore[arg-type]

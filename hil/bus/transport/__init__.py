@@ -1,0 +1,1 @@
+"""How frames travel: CAN adapters and the socketcand port."""

@@ -1,0 +1,1 @@
+"""A device under test that speaks its own DBC."""

@@ -1,0 +1,1 @@
+"""A device under test in the place of the built-in controllers."""

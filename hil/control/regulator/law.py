@@ -1,0 +1,35 @@
+"""The regulator's formulas (JP3594755). Temperatures are in °C and times in hours."""
+
+import math
+
+from hil.rig.tables.low_voltage import RegulatorTable
+
+
+def clamp(value: float, least: float, most: float) -> float:
+    """At a fifth of the cost of `min` and `max`."""
+    return least if value < least else most if value > most else value
+
+
+def base_v(table: RegulatorTable, regulator_c: float) -> float:
+    """The target of an ordinary regulator, which knows only its own temperature."""
+    slope = table.base_v_per_c
+    volts = table.base_v + slope * regulator_c
+    for bend in table.base_bends:
+        volts += (bend.v_per_c - slope) * max(0, regulator_c - bend.above_c)
+        slope = bend.v_per_c
+    return volts
+
+
+def correction_v(table: RegulatorTable, settled_c: float, hours: float) -> float:
+    """For the battery's lag behind the regulator, `hours` after both were at `settled_c`."""
+    volts = table.drift_v_per_h * hours + table.cold_v_per_c * (table.reference_c - settled_c)
+    if volts < 0:
+        volts *= table.negative_share
+    return clamp(volts, -table.limit_v, table.limit_v)
+
+
+def estimate_settled_c(table: RegulatorTable, off_c: float, on_c: float, hours_off: float) -> float:
+    """What the regulator would have cooled to, had the ignition stayed off."""
+    return on_c + off_c * (
+        math.exp(-table.settle_h / table.cooling_h) - math.exp(-hours_off / table.cooling_h)
+    )

@@ -1,0 +1,96 @@
+"""Mistakes in `[sequencer]`, `[staging]` and `[weld]`."""
+
+from itertools import pairwise
+
+from hil.control.sequencer.planning.plan import Plan, plan_for
+from hil.errors import InputError
+from hil.rig.electrical.graph import Circuit
+from hil.rig.schema import Rig
+from hil.rig.tables.sequencer import SequencerTable, StagingTable
+from hil.rig.validate.references import require, require_sensor
+
+
+def check_high_voltage(rig: Rig) -> None:
+    if rig.sequencer is None:
+        for name in ("staging", "weld"):
+            if getattr(rig, name):
+                raise InputError(name, "runs inside the sequencer, and this rig has none", "Add [sequencer].")
+        return
+    _check_sensors(rig, rig.sequencer)
+    _check_roles(rig, rig.sequencer)
+    if rig.staging:
+        _check_modes(rig, rig.staging)
+    plan = plan_for(rig)
+    _check_routes(plan)
+    _check_waits(rig.sequencer)
+
+
+def _check_sensors(rig: Rig, table: SequencerTable) -> None:
+    require_sensor(rig, "sequencer.battery_sensor", table.battery_sensor, "voltage")
+    for name in table.bus_sensors:
+        require_sensor(rig, "sequencer.bus_sensors", name, "voltage")
+    if table.current_sensor:
+        require_sensor(rig, "sequencer.current_sensor", table.current_sensor, "current")
+    if rig.staging and rig.staging.inlet_sensor:
+        require_sensor(rig, "staging.inlet_sensor", rig.staging.inlet_sensor, "voltage")
+
+
+def _check_roles(rig: Rig, table: SequencerTable) -> None:
+    """Each name is a switch or a plain output, as its role needs, and has only that role."""
+    switches = {"sequencer.contactors": table.contactors, "sequencer.precharge": table.precharge}
+    outputs: dict[str, tuple[str | None, ...]] = {"sequencer.lamp": (table.lamp,)}
+    if staging := rig.staging:
+        switches["staging.bus_links"] = staging.bus_links
+        switches["staging.stage"] = tuple(name for each in staging.stage.values() for name in each.links)
+        switches["staging.mode"] = tuple(name for each in staging.mode.values() for name in each.close)
+        outputs["staging.mode.enable"] = tuple(name for each in staging.mode.values() for name in each.enable)
+    if weld := rig.weld:
+        switches["weld.discharge"] = (weld.discharge,) if weld.discharge else ()
+        outputs |= {"weld.indicator": (weld.indicator,), "weld.keep_awake": (weld.keep_awake,)}
+    roles: dict[str, str] = {}
+    for key, names in (switches | outputs).items():
+        for name in filter(None, names):
+            require(key, name, *((rig.switches, "switch") if key in switches else (rig.output, "output")))
+            if roles.setdefault(name, key) != key:
+                raise InputError(key, f"{name} is already in {roles[name]}", "Give it one role.")
+
+
+def _check_modes(rig: Rig, staging: StagingTable) -> None:
+    for mode, each in staging.mode.items():
+        for name in each.stages:
+            require(f"staging.mode.{mode}.stages", name, staging.stage, "stage")
+        for name in each.open:
+            require(f"staging.mode.{mode}.open", name, staging.bus_links, "bus link")
+        if each.close and not staging.inlet_sensor:
+            raise InputError(
+                f"staging.mode.{mode}.close", "nothing reads the inlet first", "Set staging.inlet_sensor."
+            )
+
+
+def _check_routes(plan: Plan) -> None:
+    for mode, route in plan.routes.items():
+        if any(higher.volts <= lower.volts for lower, higher in pairwise(route.stages)):
+            raise InputError(
+                f"staging.mode.{mode}.stages", "the voltages do not rise", "List the lowest first."
+            )
+        if Circuit(plan.rig).shorts(route.parting_proof.closed | route.closes):
+            raise InputError(
+                f"staging.mode.{mode}.close", "these switches short a battery", "Check their nodes."
+            )
+        if route.final.done_gap_v > plan.max_gap_v:
+            raise InputError(
+                "interlock.max_gap_v",
+                f"it would refuse the {route.final.done_gap_v:.3g} V at which precharge is complete",
+                "Raise it, or lower sequencer.done_gap_v.",
+            )
+        if (rise_k := route.heat_k(0, plan.table.resistor)) > plan.table.resistor.headroom_k:
+            raise InputError(
+                "sequencer.resistor",
+                f"one precharge can heat it by {rise_k:.0f} K, which is past its limit",
+                "Fit a larger resistor and raise joules_per_k.",
+            )
+
+
+def _check_waits(table: SequencerTable) -> None:
+    if table.second_wait == "precharge_then_main" and table.precharge_wait_s >= table.wait_s:
+        raise InputError("sequencer.precharge_wait_s", "leaves no time for main", "Make it less than wait_s.")

@@ -1,0 +1,1 @@
+"""What the sequencer does on a given circuit, worked out before it runs."""

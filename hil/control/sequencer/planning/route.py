@@ -1,0 +1,120 @@
+"""A way from all open to connected: its stages, and the limits of each. `plan` derives them."""
+
+import math
+from dataclasses import dataclass
+
+from hil.control.sequencer.planning.rc_response import Response
+from hil.control.sequencer.planning.weld_settings import SlopeSettings
+from hil.control.sequencer.planning.weld_tests import BusProof, DeadProof
+from hil.rig.electrical.graph import Switches
+from hil.rig.tables.sequencer import ResistorHeat
+
+_CAPACITOR_TOLERANCE = 1.2
+
+
+@dataclass(frozen=True)
+class Bus(Response):
+    """One sensed capacitor, in one stage."""
+
+    sensor: str
+    # The rms of the gap as the rig declares it, and a difference that noise will not make.
+    noise_v: float
+    margin_v: float
+
+
+@dataclass(frozen=True)
+class Module:
+    name: str
+    volts: float
+
+
+@dataclass(frozen=True)
+class Pair:
+    """Two sensed modules that a stage puts in parallel."""
+
+    modules: tuple[str, str]
+    sensors: tuple[str, str]
+    allowed_v: float
+
+
+@dataclass(frozen=True, eq=False)
+class Stage:
+    # Empty for a fixed battery.
+    name: str
+    links: Switches
+    volts: float
+    tolerance_v: float
+    done_gap_v: float
+    drop_gap_v: float
+    timeout_s: float
+    buses: dict[str, Bus]
+    # In the hardest-worked precharge resistor.
+    amps_per_v: float
+    watts_per_v2: float
+    parallel: tuple[Pair, ...]
+
+    @property
+    def rise_s(self) -> float:
+        return max(bus.rise_s for bus in self.buses.values())
+
+    @property
+    def plateau_v(self) -> float:
+        return max(bus.plateau_v for bus in self.buses.values())
+
+    def fits(self, battery_v: float) -> bool:
+        return abs(battery_v - self.volts) <= self.tolerance_v
+
+    def duration_s(self, gap_v: float) -> float:
+        """How long this stage takes from a starting gap."""
+        left_v = self.done_gap_v - self.plateau_v
+        return self.rise_s * math.log(max(abs(gap_v - self.plateau_v), left_v) / left_v)
+
+    def joules(self, gap_v: float) -> float:
+        """What the resistor takes in that time: the integral of gap²/R along the curve."""
+        duration_s, falling_v = self.duration_s(gap_v), gap_v - self.plateau_v
+        left = math.exp(-duration_s / self.rise_s)
+        return self.watts_per_v2 * (
+            falling_v**2 * self.rise_s / 2 * (1 - left**2)
+            + 2 * falling_v * self.plateau_v * self.rise_s * (1 - left)
+            + self.plateau_v**2 * duration_s
+        )
+
+
+@dataclass(frozen=True)
+class Route:
+    """One mode's way from all open to connected."""
+
+    stages: tuple[Stage, ...]
+    opens: Switches
+    closes: Switches
+    enables: Switches
+    # Of every link before the first stage closes, and of the last stage's as they open.
+    link_proofs: tuple[DeadProof, ...]
+    parting_link_proofs: tuple[DeadProof, ...]
+    # For each stage, what follows `link_proofs` when the start is at that stage.
+    rechecks: tuple[tuple[DeadProof, ...], ...]
+    parting_proof: BusProof
+    inlet_proofs: tuple[DeadProof, ...]
+    # By bus sensor; empty without a weld check.
+    slopes: dict[str, SlopeSettings]
+
+    @property
+    def final(self) -> Stage:
+        return self.stages[-1]
+
+    def first_stage(self, bus_v: float) -> int:
+        """The index of the lowest stage that is not below the bus."""
+        reaching = (i for i, stage in enumerate(self.stages) if bus_v <= stage.volts + stage.done_gap_v)
+        return next(reaching, len(self.stages) - 1)
+
+    def starting_gaps(self, bus_v: float) -> list[tuple[Stage, float]]:
+        gaps = []
+        for stage in self.stages[self.first_stage(bus_v) :]:
+            gaps.append((stage, stage.volts - bus_v))
+            bus_v = max(bus_v, stage.volts - stage.done_gap_v)
+        return gaps
+
+    def heat_k(self, bus_v: float, resistor: ResistorHeat) -> float:
+        """The most that a precharge from `bus_v` heats the resistor."""
+        joules = sum(stage.joules(gap_v) for stage, gap_v in self.starting_gaps(bus_v))
+        return _CAPACITOR_TOLERANCE * joules / resistor.joules_per_k

@@ -1,0 +1,1 @@
+"""The circuit as a graph and as equations."""

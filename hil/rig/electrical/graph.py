@@ -1,0 +1,113 @@
+"""The circuit as a graph: what a set of closed switches joins, and at which rated voltages."""
+
+from collections.abc import Iterable
+
+from hil.rig.schema import Rig
+from hil.rig.tables.parts import Battery, Capacitor, Resistor, Switch
+
+Switches = frozenset[str]
+
+LEAD_OHMS = 1.0
+# Batteries of one class differ a little; a loop that is out by this share of one is a short.
+_MISMATCH = 0.5
+
+
+class Potentials:
+    """Rated voltages between nodes that are joined by batteries and by parts that drop nothing."""
+
+    def __init__(self) -> None:
+        self._above: dict[str, tuple[str, float]] = {}
+
+    def _root(self, node: str) -> tuple[str, float]:
+        volts = 0.0
+        while node in self._above:
+            node, step_v = self._above[node]
+            volts += step_v
+        return node, volts
+
+    def join(self, plus: str, minus: str, volts: float = 0.0) -> float:
+        """Hold `plus` at `volts` above `minus`. Returns by how much that contradicts what is joined."""
+        (plus_root, plus_v), (minus_root, minus_v) = self._root(plus), self._root(minus)
+        if plus_root == minus_root:
+            return abs(plus_v - minus_v - volts)
+        self._above[plus_root] = (minus_root, minus_v + volts - plus_v)
+        return 0.0
+
+    def across(self, plus: str, minus: str) -> float | None:
+        """None if nothing joins the two."""
+        (plus_root, plus_v), (minus_root, minus_v) = self._root(plus), self._root(minus)
+        return plus_v - minus_v if plus_root == minus_root else None
+
+
+class Circuit:
+    def __init__(self, rig: Rig) -> None:
+        self._rig = rig
+        self.batteries = {name: part for name, part in rig.part.items() if isinstance(part, Battery)}
+
+    def wires(self, closed: Switches, through: Iterable[str] = ()) -> Potentials:
+        """The nodes joined by closed switches, by leads, and by the resistors in `through`."""
+        conducting = closed.union(through)
+        joined = Potentials()
+        for name, part in self._rig.part.items():
+            lead = isinstance(part, Resistor) and part.ohms < LEAD_OHMS and not self._is_load(part)
+            if lead or (name in conducting and isinstance(part, Switch | Resistor)):
+                joined.join(*part.between)
+        return joined
+
+    def _is_load(self, resistor: Resistor) -> bool:
+        # A 12 V load can be well under an ohm; unlike a lead, it ends on the return.
+        return any(node in self._rig.returns for node in resistor.between)
+
+    def shorts(self, closed: Switches) -> bool:
+        joined = self.wires(closed)
+        return any(
+            joined.join(*battery.between, battery.volts) > _MISMATCH * battery.volts
+            for battery in self.batteries.values()
+        )
+
+    def source_v(self, closed: Switches, sensor: str, through: Iterable[str] = ()) -> float | None:
+        """The rated voltage that batteries hold a sensor at, or None if they do not reach it."""
+        joined = self.wires(closed, through)
+        for battery in self.batteries.values():
+            joined.join(*battery.between, battery.volts)
+        return joined.across(*self.sensor_nodes(sensor)) or None
+
+    def bridged(self, switches: Iterable[str], closed: Switches, through: Iterable[str]) -> Switches:
+        """Those of `switches` whose two ends are joined by another way."""
+        joined = self.wires(closed, through)
+        return frozenset(
+            name for name in switches if joined.across(*self._rig.part[name].between) is not None
+        )
+
+    def precharge_resistors(self) -> tuple[str, ...]:
+        """The resistors that, with the precharge contactors, bridge a main contactor."""
+        if (table := self._rig.sequencer) is None:
+            return ()
+        branch = frozenset(table.precharge)
+        without = self.bridged(table.contactors, branch, ())
+        return tuple(
+            name
+            for name, part in self._rig.part.items()
+            if isinstance(part, Resistor) and self.bridged(table.contactors, branch, [name]) - without
+        )
+
+    def has_capacitor(self, sensor: str) -> bool:
+        """Whether a capacitor holds a sensor's voltage with every switch open."""
+        joined = self.wires(frozenset())
+        for part in self._rig.part.values():
+            if isinstance(part, Capacitor):
+                joined.join(*part.between)
+        return joined.across(*self.sensor_nodes(sensor)) is not None
+
+    def sensor_nodes(self, sensor: str) -> tuple[str, str]:
+        between = self._rig.sensor[sensor].between
+        assert between is not None, f"{sensor} measures no voltage"
+        return between
+
+    def return_of(self, node: str) -> str:
+        """The return of the isolated part of the circuit that `node` is in."""
+        joined = Potentials()
+        for part in self._rig.part.values():
+            joined.join(*part.between)
+        returns = self._rig.returns
+        return next((each for each in returns if joined.across(node, each) is not None), returns[0])

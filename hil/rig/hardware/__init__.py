@@ -1,0 +1,1 @@
+"""Whether a rig's sensors and pins can be built."""

@@ -1,0 +1,1 @@
+"""Mistakes that lie between the tables of a rig file."""

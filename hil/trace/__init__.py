@@ -1,0 +1,1 @@
+"""The trace: its columns, and its file."""

@@ -1,0 +1,146 @@
+"""The backup's charge and the generator, as the failover sees them."""
+
+import pytest
+
+from hil.control.failover import Failover
+from hil.rig.tables.parts import Battery
+from tests.control.low_voltage import Stepper, rig_with
+
+
+def build(overrides=None, **options):
+    """The backup is empty at 10.5 V, and rises by 20 mV a percent from 10 % at 11.3 V."""
+    settings = {f"failover.{key}": value for key, value in options.items()} | (overrides or {})
+    return Stepper(Failover, rig_with("failover", settings), v_system_1=14, v_system_2=14, v_backup=13)
+
+
+def on_backup(**values):
+    return build().tick(2).tick(v_system_1=0).tick(200, **values)
+
+
+@pytest.mark.parametrize(
+    ("volts", "soc"), [(0, 0), (10.5, 0), (10.9, 0.05), (11.3, 0.1), (12.3, 0.6), (13.1, 1), (15, 1)]
+)
+def test_the_charge_is_read_from_the_batterys_table(volts, soc):
+    assert build().tick(v_backup=volts)["backup_soc"] == pytest.approx(soc)
+
+
+def test_a_battery_without_a_table_runs_from_80_percent_of_its_volts():
+    plain = {"kind": "battery", "between": ["b", "ground"], "volts": 13}
+    rig = rig_with("failover", {})
+    part = rig.part | {"backup_battery": Battery.model_validate(plain)}
+    f = Stepper(Failover, rig.model_copy(update={"part": part}), v_system_1=14, v_system_2=14).tick(
+        v_backup=0.85 * 13
+    )
+    assert f["backup_soc"] == pytest.approx(0.25)
+
+
+def test_noise_is_filtered_over_50_ms_and_a_reading_counts_once():
+    f = build().tick(v_backup=13.1).tick(v_backup=12.1)
+    assert f["backup_soc"] == pytest.approx(0.9)
+    assert f.step_after(0)["backup_soc"] == pytest.approx(0.9)
+    assert f.step_after(0.2)["backup_soc"] == pytest.approx(0.5)
+
+
+def test_the_sag_under_load_is_added_back():
+    # 20 A: 0.4 V inside the battery, and 0.2 V across its switch.
+    assert on_backup(v_backup=12.3 - 0.4, v_system_2=12.3 - 0.6)["backup_soc"] == pytest.approx(0.6)
+
+
+@pytest.mark.parametrize(("switch_ohms", "soc"), [(0.002, 0.65), (0.0019, 0.6)])
+def test_a_drop_too_small_to_read_is_not_magnified(switch_ohms, soc):
+    f = (
+        build({"part.backup.ohms": switch_ohms})
+        .tick(2)
+        .tick(200, v_system_1=0, v_backup=12.3, v_system_2=12.29)
+    )
+    assert f["backup_soc"] == pytest.approx(soc)
+
+
+@pytest.mark.parametrize("short", [{"v_system_2": 9}, {"v_backup": 9}])
+def test_a_short_leaves_the_estimate_as_it_was(short):
+    assert on_backup(v_system_2=13).tick(5, **short)["backup_soc"] == pytest.approx(0.95)
+
+
+def test_readings_from_before_the_switch_moved_are_not_used():
+    f = build(settle_s=0.03).tick(5).tick(3, v_system_1=0, v_backup=13, v_system_2=14)
+    assert f["backup_soc"] == pytest.approx(0.95)
+    assert f.tick()["backup_soc"] < 0.9
+
+
+def test_an_invalid_reading_is_an_unknown_charge():
+    f = build().tick(2).tick(v_backup=None)
+    assert (f["backup_soc"], f["autonomy"], f.active) == (None, 0, set())
+    assert on_backup(v_system_2=None)["backup_soc"] is None
+    assert on_backup(v_backup=None)["backup_soc"] is None
+    assert build().tick(v_system_2=None)["backup_soc"] == pytest.approx(0.95)
+
+
+def test_autonomy_needs_more_than_80_percent_and_does_not_flicker_there():
+    f = build(charge_from="can").tick(2, backup_soc=0.801)
+    seen = [(f.tick(backup_soc=soc)["autonomy"], f.active) for soc in (0.801, 0.8, 0.8049, 0.8051, None)]
+    low = {"backup_low"}
+    assert seen == [(1, set()), (0, low), (0, low), (1, set()), (0, set())]
+
+
+def test_a_backup_above_full_with_its_switch_open_is_reported():
+    f = build().tick(2)
+    seen = [(f.tick(v_backup=volts)["autonomy"], f.active) for volts in (1.025 * 13.1, 13.43, 13)]
+    assert seen == [(1, set()), (0, {"backup_high"}), (1, set())]
+    assert "backup_high" not in on_backup(v_backup=14).active
+
+
+def test_by_option_the_backup_closes_briefly_and_is_read_only_then():
+    def reading(on):
+        return 13 if "backup" in on else 0
+
+    f = build(measure_every_s=0.5, measure_s=0.1)
+    f.values |= {"v_backup": reading, "v_system_2": 13}
+    closed = [tick for tick in range(100) if "backup" in f.tick().on]
+    assert closed == [*range(10), *range(50, 60)]
+    assert (f["backup_soc"], f["autonomy"], "tie" in f.on) == (pytest.approx(0.95), 1, True)
+
+
+def watched(**values):
+    f = build(generator={"volts": 13.2, "start_s": 0.5, "lost_s": 0.1})
+    f.values |= values
+    return f
+
+
+def ticks_until_lost(f, **values):
+    return next(count for count in range(1, 200) if "generator_fault" in f.tick(**values).active)
+
+
+def test_a_parked_vehicle_has_no_generator_fault_and_no_autonomy():
+    f = watched(v_system_1=13.2).tick(100)
+    assert (f.active, f["autonomy"]) == (set(), 0)
+    assert f.tick(v_system_1=13.201)["autonomy"] == 1
+
+
+@pytest.mark.parametrize("request_", ["ignition", "ready"])
+def test_a_generator_must_come_up_in_time(request_):
+    assert ticks_until_lost(watched(v_system_1=12.5).tick(20), **{request_: True}) == 51
+
+
+@pytest.mark.parametrize("volts", [13.2, None])
+def test_a_generator_that_goes_is_lost_and_one_that_returns_is_not(volts):
+    f = watched(ignition=True).tick(5)
+    assert ticks_until_lost(f, v_system_1=volts) == 10
+    assert f.tick(v_system_1=14).active == set()
+
+
+def test_autonomy_rides_out_a_brief_sag():
+    f = watched().tick(5)
+    assert [f.tick(n, v_system_1=12.5)["autonomy"] for n in (9, 1)] == [1, 0]
+
+
+def test_the_input_counts_beside_the_watch():
+    f = watched(generator_fault=True).tick(5)
+    assert (f.active, f["autonomy"]) == ({"generator_fault"}, 0)
+
+
+def test_after_a_stop_the_generator_has_its_starting_time_again():
+    f = watched(ignition=True).tick(5)
+    f.faults.set("emergency_stop", True)
+    assert f.tick(100, v_system_1=12.5).active == {"emergency_stop"}
+    f.faults.set("emergency_stop", False)
+    assert ticks_until_lost(f) == 51
