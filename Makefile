@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: install demo test test-slow test-states test-linux lint docs mutate bench
+.PHONY: install demo test test-slow test-full test-states test-linux lint docs mutate bench
 
 install: $(INSTALLED)
 
@@ -20,10 +20,15 @@ test: $(INSTALLED)
 # Those that run in real time get the machine to themselves.
 test-slow: $(INSTALLED)
 	$(BIN)/pytest -m 'slow and not exhaustive' --numprocesses auto --maxprocesses 4 tests/control
-	$(BIN)/pytest -m slow --ignore tests/control
+	$(BIN)/pytest -m 'slow and not exhaustive' --ignore tests/control
+
+# All that CI leaves out.
+test-full: $(INSTALLED)
+	$(BIN)/pytest -m exhaustive --numprocesses auto tests/control
+	$(BIN)/pytest -m exhaustive --ignore tests/control
 
 test-states: $(INSTALLED)
-	$(BIN)/pytest -m slow --numprocesses auto tests/control/sequencer/test_every_state.py
+	$(BIN)/pytest -m 'slow or exhaustive' --numprocesses auto tests/control/sequencer/test_every_state.py
 
 test-linux: $(INSTALLED)
 	$(BIN)/python -m tests.linux.boot

@@ -55,7 +55,7 @@ def test_the_library_and_the_example_compile_for_a_cortex_m_and_need_no_system(t
     assert others <= {"memcmp", "memcpy", "memset", "round", "expf", "fmaxf", "fminf"}
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("name", shipped_rigs())
 def test_every_rigs_kit_builds_with_plain_make_and_answers(name, tmp_path):
     write_kit(load_rig(name), tmp_path)

@@ -25,7 +25,7 @@ SCENARIOS = [
     pytest.param(
         path,
         id=path.stem,
-        marks=[pytest.mark.slow] * ("count" in path.stem and path.stem not in QUICK_CHARTS),
+        marks=[pytest.mark.exhaustive] * ("count" in path.stem and path.stem not in QUICK_CHARTS),
     )
     for path in shipped_scenarios(["precharge-*"])
 ]
@@ -112,7 +112,7 @@ def test_the_guides_firmware_starts_the_rig_and_its_campaign_finds_what_it_lacks
     assert [campaign.run(cell).verdict for cell in campaign.cells] == ["dangerous"]
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_the_pytest_plugin_runs_a_firmware_and_fails_a_test_by_its_mistake(kit, tmp_path):
     (tmp_path / "test_start.py").write_text("def test_start(rig):\n    rig.set(ready=True)\n    rig.run(2)\n")
 
@@ -163,7 +163,7 @@ def unruly(kit, tmp_path_factory):
         ("babble", "external_silent: at 0.2 s it sent more than 4096 frames in one tick"),
         ("idle", "external_silent: it sent no command for 0.1 s"),
         ("freeze", "external_bad_frames: for 0.1 s its commands had a frozen counter"),
-        pytest.param("sleep", "external_silent: at 0.2 s it hung", marks=pytest.mark.slow),
+        pytest.param("sleep", "external_silent: at 0.2 s it hung", marks=pytest.mark.exhaustive),
     ],
 )
 def test_whatever_a_firmware_does_the_rig_opens_and_time_goes_on(unruly, monkeypatch, what, said):

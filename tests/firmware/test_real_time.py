@@ -53,7 +53,7 @@ def test_the_example_starts_restarts_and_stops(kit):
         assert process.wait(DEADLINE_S) == 2
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_the_example_passes_the_precharge_scenarios(kit):
     with on_the_bus(kit / "build/firmware") as (daemon, _):
         done = hil(
@@ -71,7 +71,7 @@ def test_the_example_passes_the_precharge_scenarios(kit):
     assert "skipped" not in done.stdout
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 @pytest.mark.parametrize(
     ("build", "named"), [("closes-main-early", "main_p too early"), ("hangs", "it sent no command for 1 s")]
 )

@@ -54,7 +54,7 @@ def test_a_flickering_fault_is_rationed_but_a_weld_is_written_at_once(tmp_path):
     store.close(engine)
 
 
-@pytest.mark.parametrize("kills", [12, pytest.param(200, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("kills", [12, pytest.param(200, marks=pytest.mark.exhaustive)])
 def test_kills_at_random_moments_lose_nothing_that_was_reported_as_stored(tmp_path, kills):
     command = [sys.executable, "-m", "tests.service.kills", tmp_path, str(kills)]
     done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=False)

@@ -93,8 +93,18 @@ def test_can_faults_reach_the_daemon_and_its_death_is_an_error(tmp_path):
     assert "NOT seen to be off" in result.notes[-1]
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("path", shipped_scenarios(), ids=lambda path: path.stem)
+def real_time_cases():
+    """CI runs the shortest of each rig's scenarios that need no twin of their own."""
+    files = {path: load_scenario(path).file for path in shipped_scenarios()}
+    plain = sorted((path for path in files if not files[path].twin_set), key=lambda p: -files[p].duration_s)
+    in_ci = {files[path].rig: path for path in plain}.values()
+    return [
+        pytest.param(path, marks=pytest.mark.slow if path in in_ci else pytest.mark.exhaustive, id=path.stem)
+        for path in files
+    ]
+
+
+@pytest.mark.parametrize("path", real_time_cases())
 def test_shipped_scenario_passes_in_real_time(path):
     scenario = load_scenario(path)
     if scenario.file.duration_s > 60:

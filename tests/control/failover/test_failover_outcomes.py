@@ -49,7 +49,9 @@ def can_be_supplied(critical, shorts):
     return by_backup or not on_system_1(shorts)
 
 
-@pytest.mark.parametrize("generator", [pytest.param("before", marks=pytest.mark.slow), "during", "after"])
+@pytest.mark.parametrize(
+    "generator", [pytest.param("before", marks=pytest.mark.exhaustive), "during", "after"]
+)
 @pytest.mark.parametrize("rig", RIGS)
 def test_every_short_and_pair_ends_in_the_right_state(rig, generator):
     table, nodes = load_rig(rig).failover, places(rig)

@@ -215,7 +215,8 @@ def _short_patience(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "name", ["one feed", *(pytest.param(name, marks=pytest.mark.slow) for name in ("two feeds", "both, all"))]
+    "name",
+    ["one feed", *(pytest.param(name, marks=pytest.mark.exhaustive) for name in ("two feeds", "both, all"))],
 )
 def test_every_reachable_state_is_safe(name):
     taken = search(name)

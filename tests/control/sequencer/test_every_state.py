@@ -122,9 +122,9 @@ def single_faults(name):
 
 
 def case(name, fault):
-    """The larger rigs differ from staged-800 only in their links, so CI searches just those links' welds."""
-    in_ci = name in ("precharge", "staged-800") or (fault[0].startswith("link_") and fault[1] == "welded")
-    return pytest.param(name, fault, marks=() if in_ci else pytest.mark.exhaustive)
+    return pytest.param(
+        name, fault, marks=pytest.mark.slow if name == "precharge" else pytest.mark.exhaustive
+    )
 
 
 def test_without_a_fault_every_listed_transition_is_taken_and_is_safe():
@@ -133,12 +133,11 @@ def test_without_a_fault_every_listed_transition_is_taken_and_is_safe():
     assert {(state, then) for state, thens in TRANSITIONS.items() for then in thens} <= taken
 
 
-@pytest.mark.slow
 @pytest.mark.timeout(1800)
 @pytest.mark.parametrize(
     ("name", "fault"),
     [
-        *[(name, NO_FAULT) for name in STAGED],
+        *[case(name, NO_FAULT) for name in STAGED],
         *[case(name, fault) for name in ("precharge", *STAGED) for fault in single_faults(name)],
     ],
     ids=str,
@@ -178,7 +177,7 @@ def test_a_planted_bug_is_found(monkeypatch, name, fault, bugs, found):
         search(World(name, EVERY_HOLD, fault))
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 @pytest.mark.parametrize(("name", "link"), [("staged-1200", "link_c1"), ("staged-six", "link_a")])
 def test_without_its_auxiliary_contact_an_unseen_weld_shorts_a_module(name, link):
     with pytest.raises(AssertionError, match="a source is shorted"):
