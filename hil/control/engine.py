@@ -2,13 +2,12 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import partial, reduce
-from operator import or_
+from functools import partial
 from typing import Any, NamedTuple
 
 from hil.control.dut.proxy import External
 from hil.control.failover import Failover
-from hil.control.fault_table import STOP
+from hil.control.fault_table import Reaction
 from hil.control.faults import Faults, Trouble
 from hil.control.interlock import Interlock
 from hil.control.regulator import Regulator
@@ -109,19 +108,16 @@ class Engine:
     def _sense(self, snapshot: Snapshot) -> Snapshot:
         self.faults.set("emergency_stop", snapshot.inputs.emergency_stop)
         self.faults.set("interlock_loop", snapshot.inputs.loop_open)
-        readings = self._sensors.fresh(snapshot.now_s, snapshot.readings)
-        return snapshot if readings is snapshot.readings else replace(snapshot, readings=readings)
+        return replace(snapshot, readings=self._sensors.fresh(snapshot.now_s, snapshot.readings))
 
     def _guard(self, snapshot: Snapshot, made: MadeFaults) -> Outcome:
-        asked = reduce(or_, self._wishes.values()) if self._wishes else frozenset()
+        asked = frozenset().union(*self._wishes.values())
         wanted = (asked | made.welded) - made.stuck_open if made.by_relay else asked
-        if self.faults.reaction == STOP:
+        if self.faults.reaction == Reaction.STOP:
             asked, wanted = asked - self._switches, wanted - self._switches - made.welded
-        touching = made.welded
-        if snapshot.contacts:
-            touching = touching.union(filter(snapshot.contacts.get, snapshot.contacts))
+        touching = made.welded | {name for name, closed in snapshot.contacts.items() if closed}
         driven = self._interlock.permit(snapshot.now_s, wanted, snapshot.readings, touching)
-        self._commands = asked if driven == wanted else asked - (wanted - driven)
+        self._commands = asked - (wanted - driven)
         if self.faults.needs_freeze_frame:
             # The states that led to the fault say more than the state that it led to.
             self.faults.freeze({name: each.value for name, each in snapshot.readings.items()} | self._status)

@@ -66,11 +66,7 @@ class Faults:
         """Follow a condition. Its going ends the fault only if the table says that it clears itself."""
         if present:
             self.report(name, place)
-        elif self.active:
-            self._end(fault_key(name, place))
-
-    def _end(self, key: str) -> None:
-        if key in self.active and self.memory[key].row.clears == Clears.ITSELF:
+        elif (key := fault_key(name, place)) in self.active and self.memory[key].row.clears == Clears.ITSELF:
             self.memory[key].active = False
             self._changed()
 
@@ -80,8 +76,6 @@ class Faults:
 
     def places(self, name: str) -> frozenset[str]:
         """Every part at which it is active or suspected."""
-        if not self.active:
-            return frozenset()
         troubles = (self.memory[key] for key in self.active)
         return frozenset(part for each in troubles if each.name == name for part in each.place.split("+"))
 

@@ -30,9 +30,10 @@ class Interlock:
     ) -> Switches:
         """The part of `wanted` that may be driven. `welded` count as closed, beside the stored welds."""
         known = self._faults.places("welded")
-        if wanted & self._switches == self._on and welded | known == self._welded:
-            return wanted
         others, wanted = wanted - self._switches, wanted & self._switches
+        # This set was judged when it was first asked for, against these same welds.
+        if wanted == self._on and welded | known == self._welded:
+            return wanted | others
         self._welded = welded | known
         releasing = (self._on - wanted).union(name for name, at_s in self._open_at_s.items() if now_s < at_s)
         permitted = self._without_shorts(wanted, releasing | self._welded)

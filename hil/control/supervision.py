@@ -23,7 +23,7 @@ class SensorWatch:
         for name, max_age_s in self._max_age_s.items():
             value, at_s = readings[name]
             if value is not None and now_s - at_s <= max_age_s:
-                if self._invalid_since_s and self._invalid_since_s.pop(name, None) is not None:
+                if self._invalid_since_s.pop(name, None) is not None:
                     self._faults.set("sensor_invalid", False, name)
                 continue
             readings = {**readings, name: Reading(None, at_s)}

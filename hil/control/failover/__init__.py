@@ -13,10 +13,10 @@ Rules:
 import math
 from enum import StrEnum
 
-from hil.control.failover.monitors import GOOD, LOW, UNKNOWN, BackupGauge, Generator, SystemWatch
+from hil.control.failover.monitors import BackupGauge, Generator, Level, SystemWatch
 from hil.control.failover.plan import plan_failover
 from hil.control.failover.search import FeedSearch
-from hil.control.fault_table import OPEN, STOP
+from hil.control.fault_table import Reaction
 from hil.control.faults import Faults
 from hil.control.snapshot import Record, Snapshot, Status
 from hil.control.timing import reached
@@ -33,16 +33,28 @@ class State(StrEnum):
     FAILED = "failed"
 
 
-NORMAL, ISOLATING, ON_BACKUP, LOCATING, ON_PRIMARY, CROSS_FEED, FAILED = State
-
 TRANSITIONS: dict[State, tuple[State, ...]] = {
-    NORMAL: (ISOLATING,),
-    ISOLATING: (NORMAL, ON_BACKUP, LOCATING, ON_PRIMARY, CROSS_FEED, FAILED),
-    ON_BACKUP: (ISOLATING, FAILED),
-    LOCATING: (NORMAL, ISOLATING, ON_BACKUP, ON_PRIMARY, CROSS_FEED, FAILED),
-    ON_PRIMARY: (ISOLATING, LOCATING, CROSS_FEED, FAILED),
-    CROSS_FEED: (ISOLATING, ON_PRIMARY),
-    FAILED: (ISOLATING,),
+    State.NORMAL: (State.ISOLATING,),
+    State.ISOLATING: (
+        State.NORMAL,
+        State.ON_BACKUP,
+        State.LOCATING,
+        State.ON_PRIMARY,
+        State.CROSS_FEED,
+        State.FAILED,
+    ),
+    State.ON_BACKUP: (State.ISOLATING, State.FAILED),
+    State.LOCATING: (
+        State.NORMAL,
+        State.ISOLATING,
+        State.ON_BACKUP,
+        State.ON_PRIMARY,
+        State.CROSS_FEED,
+        State.FAILED,
+    ),
+    State.ON_PRIMARY: (State.ISOLATING, State.LOCATING, State.CROSS_FEED, State.FAILED),
+    State.CROSS_FEED: (State.ISOLATING, State.ON_PRIMARY),
+    State.FAILED: (State.ISOLATING,),
 }
 
 # Systems that take turns to be low give no verdict; `isolating` waits this many confirm times for one.
@@ -64,7 +76,7 @@ class Failover:
         )
         self._generator = Generator(table)
         self._gauge = BackupGauge(table, plan)
-        self.state = NORMAL
+        self.state = State.NORMAL
         self._running = False
         self._autonomy = False
         self._isolated_s = self._backup_until_s = self._generator_back_s = self._dips_lapse_s = -math.inf
@@ -81,11 +93,11 @@ class Failover:
 
     def step(self, snapshot: Snapshot) -> frozenset[str]:
         now_s = snapshot.now_s
-        stopped = self._faults.reaction >= STOP
+        stopped = self._faults.reaction >= Reaction.STOP
         self._sense(snapshot, stopped)
         if self._was_cleared():
             self._forget()
-            self._enter(ISOLATING, now_s)
+            self._enter(State.ISOLATING, now_s)
         if stopped:
             self._running = False
         elif self._running:
@@ -95,7 +107,7 @@ class Failover:
         self._autonomy = self._allows_autonomy()
         on = self._switches(now_s) if self._running else set()
         self._gauge.switched(now_s, self._table.backup in on)
-        if self._table.lamp and self.state is FAILED:
+        if self._table.lamp and self.state is State.FAILED:
             on.add(self._table.lamp)
         if self._table.autonomy_output and self._autonomy:
             on.add(self._table.autonomy_output)
@@ -114,17 +126,17 @@ class Failover:
 
     def _normal(self, snapshot: Snapshot) -> None:
         if self._dipped(snapshot):
-            self._enter(ISOLATING, snapshot.now_s)
+            self._enter(State.ISOLATING, snapshot.now_s)
 
     def _isolating(self, snapshot: Snapshot) -> None:
         now_s, one, two = snapshot.now_s, self._one, self._two
         for system in (one, two):
-            if system.level is UNKNOWN:
+            if system.level is Level.UNKNOWN:
                 system.suspect(now_s)
         if one.stayed_low(now_s):
             self._lose_system_1(now_s)
         elif two.stayed_low(now_s):
-            self._enter(LOCATING, now_s)
+            self._enter(State.LOCATING, now_s)
         elif one.suspected or two.suspected or snapshot.inputs.comparator:
             if reached(now_s, self._isolated_s + _PATIENCE * self._plan.confirm_s):
                 self._give_up()
@@ -133,7 +145,7 @@ class Failover:
 
     def _on_backup(self, snapshot: Snapshot) -> None:
         if self._two.stayed_low(snapshot.now_s):
-            self._enter(FAILED, snapshot.now_s)
+            self._enter(State.FAILED, snapshot.now_s)
 
     def _locating(self, snapshot: Snapshot) -> None:
         now_s = snapshot.now_s
@@ -147,22 +159,22 @@ class Failover:
     def _on_primary(self, snapshot: Snapshot) -> None:
         now_s = snapshot.now_s
         if self._tied and self._dipped(snapshot):
-            self._enter(ISOLATING, now_s)
+            self._enter(State.ISOLATING, now_s)
         elif self._generator.lost:
             self._enter(self._resting_state(), now_s)
         elif not self._tied and self._one.stayed_low(now_s):
             self._lose_system_1(now_s)
         elif not self._tied and self._two.stayed_low(now_s):
-            self._enter(LOCATING, now_s)
+            self._enter(State.LOCATING, now_s)
 
     def _cross_feed(self, snapshot: Snapshot) -> None:
         now_s, table, soc = snapshot.now_s, self._table, self._gauge.soc
         if self._generator.lost:
             self._generator_back_s = now_s + table.generator_back_s
         if self._dipped(snapshot) or self._one.stayed_low(now_s):
-            self._enter(ISOLATING, now_s)
+            self._enter(State.ISOLATING, now_s)
         elif not self._generator.lost and reached(now_s, self._generator_back_s):
-            self._enter(ON_PRIMARY, now_s)
+            self._enter(State.ON_PRIMARY, now_s)
         elif table.shedding == "by_charge":
             # Shedding lets the voltage rise, so what is shed stays shed.
             self._shed |= {feed for feed, level in table.shed_below.items() if soc is None or soc < level}
@@ -172,7 +184,7 @@ class Failover:
         if self._one.stayed_low(now_s):
             self._ground(self._one)
         # The backup may be the last supply, so a mere lost reading does not interrupt it.
-        if self._search is None and self._two.level is LOW and self._two.stayed_low(now_s):
+        if self._search is None and self._two.level is Level.LOW and self._two.stayed_low(now_s):
             self._start_search(now_s)
         self._search_on(now_s)
 
@@ -183,19 +195,19 @@ class Failover:
         self._backup_until_s = now_s + self._plan.overlap_s
         for system in (self._one, self._two):
             system.disregard_until(now_s + self._plan.join_s)
-        if state is ISOLATING:
+        if state is State.ISOLATING:
             self._isolated_s = now_s
             self._one.examine(now_s, self._plan.join_s)
             self._two.examine(now_s, self._plan.join_s)
-        elif state is LOCATING and not self._two.grounded:
+        elif state is State.LOCATING and not self._two.grounded:
             self._start_search(now_s)
-        elif state is ON_PRIMARY:
+        elif state is State.ON_PRIMARY:
             self._crossed, self._shed = False, frozenset()
-        elif state is CROSS_FEED:
+        elif state is State.CROSS_FEED:
             self._crossed = True
             self._generator_back_s = now_s + self._table.generator_back_s
             self._one.examine(now_s, self._plan.join_s)
-        elif state is FAILED:
+        elif state is State.FAILED:
             self._faults.report("supply_failed")
 
     def _resume(self, now_s: float) -> None:
@@ -209,18 +221,18 @@ class Failover:
     def _resting_state(self) -> State:
         """The state that what has been found calls for."""
         if self._one.grounded:
-            return ON_BACKUP if self._healthy and not self._crossed else FAILED
+            return State.ON_BACKUP if self._healthy and not self._crossed else State.FAILED
         if self._healthy == self._table.feeds:
-            return NORMAL
+            return State.NORMAL
         if not self._generator.lost:
-            return ON_PRIMARY
-        return FAILED if self._two.grounded else CROSS_FEED
+            return State.ON_PRIMARY
+        return State.FAILED if self._two.grounded else State.CROSS_FEED
 
     def _lose_system_1(self, now_s: float) -> None:
         # Without its generator it may only lack a source, which one try at cross-feed will show.
-        if self._resting_state() is not CROSS_FEED or self._crossed or self._two.suspected:
+        if self._resting_state() is not State.CROSS_FEED or self._crossed or self._two.suspected:
             self._ground(self._one)
-        self._enter(FAILED if self._two.stayed_low(now_s) else self._resting_state(), now_s)
+        self._enter(State.FAILED if self._two.stayed_low(now_s) else self._resting_state(), now_s)
 
     def _start_search(self, now_s: float) -> None:
         self._search = FeedSearch(self._healthy, len(self._table.feeds) == 1, self._two, self._plan.feed_s)
@@ -278,26 +290,28 @@ class Failover:
         if snapshot.inputs.comparator and reached(snapshot.now_s, self._two.believed_from_s):
             return True
         levels = (self._one.level, self._two.level)
-        return LOW in levels and (self._table.detect == "either" or GOOD not in levels)
+        return Level.LOW in levels and (self._table.detect == "either" or Level.GOOD not in levels)
 
     def _allows_autonomy(self) -> bool:
         return (
-            self.state is NORMAL
-            and self._one.level is self._two.level is GOOD
+            self.state is State.NORMAL
+            and self._one.level is self._two.level is Level.GOOD
             and self._generator.running
             and self._gauge.sound
-            and self._faults.reaction < OPEN
+            and self._faults.reaction < Reaction.OPEN
         )
 
     @property
     def _tied(self) -> bool:
-        return self.state in (NORMAL, CROSS_FEED) or (self.state is ON_PRIMARY and bool(self._healthy))
+        return self.state in (State.NORMAL, State.CROSS_FEED) or (
+            self.state is State.ON_PRIMARY and bool(self._healthy)
+        )
 
     def _switches(self, now_s: float) -> set[str]:
         table, tied = self._table, self._tied
         if self._search:
             feeds = self._search.closed
-        elif self.state is CROSS_FEED and table.shedding == "all" and not self._one.suspected:
+        elif self.state is State.CROSS_FEED and table.shedding == "all" and not self._one.suspected:
             feeds = ()
         else:
             feeds = self._healthy
@@ -310,17 +324,17 @@ class Failover:
 
     def _wants_backup(self, now_s: float) -> bool:
         """Beside a closed tie."""
-        if self.state is CROSS_FEED or not reached(now_s, self._backup_until_s):
+        if self.state is State.CROSS_FEED or not reached(now_s, self._backup_until_s):
             return True
         return self._gauge.wants_to_measure(now_s)
 
 
 _STEPS = {
-    NORMAL: Failover._normal,
-    ISOLATING: Failover._isolating,
-    ON_BACKUP: Failover._on_backup,
-    LOCATING: Failover._locating,
-    ON_PRIMARY: Failover._on_primary,
-    CROSS_FEED: Failover._cross_feed,
-    FAILED: Failover._failed,
+    State.NORMAL: Failover._normal,
+    State.ISOLATING: Failover._isolating,
+    State.ON_BACKUP: Failover._on_backup,
+    State.LOCATING: Failover._locating,
+    State.ON_PRIMARY: Failover._on_primary,
+    State.CROSS_FEED: Failover._cross_feed,
+    State.FAILED: Failover._failed,
 }

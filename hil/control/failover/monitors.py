@@ -2,6 +2,7 @@
 
 import math
 from enum import Enum
+from itertools import pairwise
 
 from hil.control.failover.plan import FailoverPlan
 from hil.control.snapshot import Snapshot
@@ -22,9 +23,6 @@ class Level(Enum):
     UNKNOWN = "unknown"
 
 
-GOOD, LOW, UNKNOWN = Level
-
-
 class SystemWatch:
     """One system's voltage. A low reading starts a suspicion, and only a good one ends it."""
 
@@ -33,7 +31,7 @@ class SystemWatch:
         self._threshold_v = threshold_v
         self._confirm_s = confirm_s
         self.node = node
-        self.level = UNKNOWN
+        self.level = Level.UNKNOWN
         self.grounded = False
         self.believed_from_s = -math.inf
         self.verdict_at_s = math.inf
@@ -41,17 +39,17 @@ class SystemWatch:
     def read(self, snapshot: Snapshot) -> None:
         volts, at_s = snapshot.readings[self._sensor]
         if volts is None or not reached(at_s, self.believed_from_s):
-            self.level = UNKNOWN
+            self.level = Level.UNKNOWN
         elif volts > self._threshold_v:
-            self.level = GOOD
+            self.level = Level.GOOD
             self.acquit()
         else:
-            self.level = LOW
+            self.level = Level.LOW
             self.suspect(snapshot.now_s)
 
     def disregard_until(self, at_s: float) -> None:
         self.believed_from_s = at_s
-        self.level = UNKNOWN
+        self.level = Level.UNKNOWN
 
     def suspect(self, now_s: float) -> None:
         if not self.grounded:
@@ -153,17 +151,13 @@ class BackupGauge:
             return
         self.high = not self._connected and volts > _OVERFULL * self._plan.charge_curve[-1][1]
         soc = self._charge_at(volts + (volts - beyond_v) * self._plan.sag_ratio)
-        age_s = at_s - self._read_s
-        weight = age_s / _GAUGE_FILTER_S if age_s < _GAUGE_FILTER_S else 1
+        weight = min(1, (at_s - self._read_s) / _GAUGE_FILTER_S)
         self.soc = soc if self.soc is None else self.soc + (soc - self.soc) * weight
         self._read_s = at_s
 
     def _charge_at(self, resting_v: float) -> float:
-        low, low_v = self._plan.charge_curve[0]
-        if resting_v < low_v:
-            return low
-        for high, high_v in self._plan.charge_curve:
+        curve = self._plan.charge_curve
+        for (low, low_v), (high, high_v) in pairwise(curve):
             if resting_v < high_v:
-                return low + (high - low) * (resting_v - low_v) / (high_v - low_v)
-            low, low_v = high, high_v
-        return low
+                return low + (high - low) * max(0, resting_v - low_v) / (high_v - low_v)
+        return curve[-1][0]

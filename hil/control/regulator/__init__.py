@@ -14,7 +14,7 @@ import math
 from enum import StrEnum
 from typing import NamedTuple
 
-from hil.control.fault_table import STOP
+from hil.control.fault_table import Reaction
 from hil.control.faults import Faults
 from hil.control.regulator.law import base_v, clamp, correction_v, estimate_settled_c
 from hil.control.regulator.memory import IgnitionOff, RegulatorMemory
@@ -30,13 +30,11 @@ class State(StrEnum):
     CUT = "cut"
 
 
-OFF, REGULATING, FIXED, CUT = State
-
 TRANSITIONS: dict[State, tuple[State, ...]] = {
-    OFF: (REGULATING, FIXED, CUT),
-    REGULATING: (OFF, FIXED, CUT),
-    FIXED: (OFF, REGULATING, CUT),
-    CUT: (OFF, REGULATING, FIXED),
+    State.OFF: (State.REGULATING, State.FIXED, State.CUT),
+    State.REGULATING: (State.OFF, State.FIXED, State.CUT),
+    State.FIXED: (State.OFF, State.REGULATING, State.CUT),
+    State.CUT: (State.OFF, State.REGULATING, State.FIXED),
 }
 
 _HOUR_S = 3600
@@ -61,7 +59,7 @@ class Regulator:
         turn_s = rig.ticks_per_reading(self._table.temperature_sensor) * rig.period_s
         self._grace_s = max(_SENSOR_GRACE_S, _SENSOR_GRACE_TURNS * turn_s)
         self.outputs = frozenset([self._table.field])
-        self.state = OFF
+        self.state = State.OFF
         self._start: _Start | None = None
         self._target_v = self._correction_v = 0.0
         # When the ignition last changed in this run, and the record that it came on with.
@@ -75,14 +73,20 @@ class Regulator:
         regulator_c = snapshot.readings[table.temperature_sensor].value
         self._watch_temperature(now_s, regulator_c)
         if not snapshot.inputs.ignition:
-            if self.state is not OFF:
+            if self.state is not State.OFF:
                 self._ignition_off(snapshot, regulator_c)
         else:
-            if self.state is OFF:
+            if self.state is State.OFF:
                 self._ignition_on(snapshot)
             self._aim(now_s, regulator_c)
-            self._enter(CUT if self._too_high(battery_v) else FIXED if regulator_c is None else REGULATING)
-        charging = self.state in (REGULATING, FIXED) and self._faults.reaction < STOP
+            self._enter(
+                State.CUT
+                if self._too_high(battery_v)
+                else State.FIXED
+                if regulator_c is None
+                else State.REGULATING
+            )
+        charging = self.state in (State.REGULATING, State.FIXED) and self._faults.reaction < Reaction.STOP
         gap_v = self._target_v - battery_v if charging and battery_v is not None else 0
         self._watch_battery(now_s, gap_v)
         return self.outputs if 0 < gap_v <= self._target_v - table.under_v else frozenset()
@@ -103,7 +107,7 @@ class Regulator:
         self.state = state
 
     def _ignition_off(self, snapshot: Snapshot, regulator_c: float | None) -> None:
-        self._enter(OFF)
+        self._enter(State.OFF)
         self._ignition_s, self._start = snapshot.now_s, None
         self._target_v = self._correction_v = 0.0
         if regulator_c is not None:
@@ -154,7 +158,7 @@ class Regulator:
     def _too_high(self, battery_v: float | None) -> bool:
         if battery_v is not None and battery_v > self._table.over_v:
             return True
-        return self.state is CUT and (battery_v is None or battery_v >= self._target_v)
+        return self.state is State.CUT and (battery_v is None or battery_v >= self._target_v)
 
     def _watch_temperature(self, now_s: float, regulator_c: float | None) -> None:
         self._blind_since_s = min(self._blind_since_s, now_s) if regulator_c is None else math.inf
@@ -168,4 +172,4 @@ class Regulator:
         table = self._table
         self._short_since_s = min(self._short_since_s, now_s) if gap_v > table.charge_gap_v else math.inf
         self._faults.set("not_charging", reached(now_s, self._short_since_s + table.charge_timeout_s))
-        self._faults.set("over_voltage", self.state is CUT)
+        self._faults.set("over_voltage", self.state is State.CUT)

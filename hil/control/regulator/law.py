@@ -6,8 +6,7 @@ from hil.rig.tables.low_voltage import RegulatorTable
 
 
 def clamp(value: float, least: float, most: float) -> float:
-    """At a fifth of the cost of `min` and `max`."""
-    return least if value < least else most if value > most else value
+    return max(least, min(most, value))
 
 
 def base_v(table: RegulatorTable, regulator_c: float) -> float:

@@ -25,9 +25,8 @@ class Connected(Step):
         return (plan.table.battery_sensor, *self.watched)
 
     def done(self, sense: Sense) -> bool:
-        battery_v, dropped = sense.battery_v, False
-        for sensor in self.watched:
-            dropped |= abs(battery_v - sense.value(sensor)) > self.stage.drop_gap_v
+        battery_v = sense.battery_v
+        dropped = any(abs(sense.gap_v(sensor)) > self.stage.drop_gap_v for sensor in self.watched)
         if not dropped and self.stage.fits(battery_v):
             self.wrong_since_s = None
             if not self.heats:

@@ -2,7 +2,7 @@
 
 from hil.control.faults import Faults
 from hil.control.sequencer.planning.plan import Plan
-from hil.control.sequencer.states import MAIN, PRECHARGE, State
+from hil.control.sequencer.states import State
 from hil.rig.tables.sequencer import WeldTable
 
 _FLASH_S = 0.25
@@ -15,9 +15,11 @@ class Indicators:
 
     def on(self, faults: Faults, state: State, in_state_s: float, low_power: bool) -> set[str]:
         on = set()
-        if self._ready and (state == MAIN or (state == PRECHARGE and in_state_s % (2 * _FLASH_S) < _FLASH_S)):
+        if self._ready and (
+            state == State.MAIN or (state == State.PRECHARGE and in_state_s % (2 * _FLASH_S) < _FLASH_S)
+        ):
             on.add(self._ready)
-        if self._welded and faults.active and faults.has("welded"):
+        if self._welded and faults.has("welded"):
             on.add(self._welded)
         if self._awake and not low_power:
             on.add(self._awake)

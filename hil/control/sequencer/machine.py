@@ -12,25 +12,14 @@ from typing import Annotated
 
 from pydantic import Field
 
-from hil.control.fault_table import FAULTS, INHIBIT, OPEN, REPORT, TRIP
+from hil.control.fault_table import FAULTS, Reaction
 from hil.control.faults import Faults
 from hil.control.sequencer.indicators import Indicators
 from hil.control.sequencer.planning.plan import plan_for
 from hil.control.sequencer.procedures import Procedures
 from hil.control.sequencer.request import Request
 from hil.control.sequencer.resistor import Count, Temperature
-from hil.control.sequencer.states import (
-    COOLING,
-    FAULT,
-    MAIN,
-    OFF,
-    OPENING,
-    PRECHARGE,
-    STANDBY,
-    TRANSITIONS,
-    State,
-    Waiting,
-)
+from hil.control.sequencer.states import TRANSITIONS, State, Waiting
 from hil.control.sequencer.step import Failure, Procedure, Sense, Step
 from hil.control.sequencer.weld import Verdict
 from hil.control.snapshot import Record, Snapshot, Status
@@ -65,7 +54,7 @@ class Sequencer:
         self._procedure = Procedure(self._sense)
         self._procedures = Procedures(plan, next(iter(plan.routes.values())))
 
-        self.state = OFF
+        self.state = State.OFF
         self._entered_s = 0.0
         self._last_s: float | None = None
         self._waiting = Waiting.REQUEST
@@ -73,7 +62,6 @@ class Sequencer:
         self._requested = False
         self._counted = True
         self._request_dropped = False
-        self._low_power = False
 
     def step(self, snapshot: Snapshot) -> frozenset[str]:
         now_s, procedure = snapshot.now_s, self._procedure
@@ -84,8 +72,8 @@ class Sequencer:
             procedure.run()
         except Failure as failure:
             self._fail(failure)
-        if self._faults.active and self._must_trip():
-            self._enter(FAULT)
+        if self._must_trip():
+            self._enter(State.FAULT)
         before, self._wait_s = self.state, None
         _HANDLERS[before](self, snapshot)
         if self.state != before:
@@ -95,35 +83,38 @@ class Sequencer:
                 procedure.run()
         if procedure.step and self._wait_s is None:
             self._waiting = procedure.step.waiting
-        state, in_state_s = self.state, now_s - self._entered_s
-        self._low_power = state == OFF and not self._requested and self._sense.verdict == Verdict.OPEN
-        return procedure.on | self._indicators.on(self._faults, state, in_state_s, self._low_power)
+        in_state_s = now_s - self._entered_s
+        return procedure.on | self._indicators.on(self._faults, self.state, in_state_s, self._low_power)
+
+    @property
+    def _low_power(self) -> bool:
+        return self.state == State.OFF and not self._requested and self._sense.verdict == Verdict.OPEN
 
     def _keep_time(self, now_s: float) -> None:
         if self._last_s is None:
             self._last_s = now_s
             self._procedure.allow_for_release()
         passed_s, self._last_s = now_s - self._last_s, now_s
-        if self.state != PRECHARGE:
+        if self.state != State.PRECHARGE:
             self._count.count_down(passed_s)
         step = self._procedure.step
         self._temperature.update(step.resistor_watts(self._sense) if step else 0.0, passed_s)
 
     def _must_trip(self) -> bool:
         # A precharge that is given up carries little current, and has nothing to open in order.
-        limit = OPEN if self.state in (OFF, PRECHARGE) else TRIP
-        return self._faults.reaction >= limit and self.state != FAULT
+        limit = Reaction.OPEN if self.state in (State.OFF, State.PRECHARGE) else Reaction.TRIP
+        return self._faults.reaction >= limit and self.state != State.FAULT
 
     def _fail(self, failure: Failure) -> None:
         self._faults.report(failure.name, failure.place)
         self._sense.verdict = _VERDICTS.get(failure.name, self._sense.verdict)
-        if self.state == PRECHARGE:
+        if self.state == State.PRECHARGE:
             self._count_failure()
-        if FAULTS[failure.name].reaction == REPORT:
+        if FAULTS[failure.name].reaction == Reaction.REPORT:
             self._procedure.advance()
-        elif self.state == OPENING:
+        elif self.state == State.OPENING:
             # It cannot go on in order; elsewhere the fault's reaction decides.
-            self._enter(FAULT)
+            self._enter(State.FAULT)
 
     def _count_failure(self) -> None:
         self._failures += 1
@@ -139,7 +130,7 @@ class Sequencer:
     def _enter(self, state: State, steps: Iterable[Step] = ()) -> None:
         assert state in TRANSITIONS[self.state], f"{self.state} cannot lead to {state}"
         self._count_precharge()
-        self._counted, self._sense.conducted = state != PRECHARGE, False
+        self._counted, self._sense.conducted = state != State.PRECHARGE, False
         self.state, self._entered_s = state, self._sense.now_s
         self._waiting = Waiting.REQUEST
         self._request_dropped = False
@@ -166,11 +157,11 @@ class Sequencer:
             resistor = self._table.resistor
             cool = self._temperature.celsius + route.heat_k(bus_v, resistor) <= resistor.limit_c
             self._faults.set("resistor_hot", not cool)
-            if self._faults.reaction >= INHIBIT:
+            if self._faults.reaction >= Reaction.INHIBIT:
                 self._waiting = Waiting.FAULTS if cool else Waiting.RESISTOR
             else:
                 self._procedures = Procedures(self._plan, route)
-                self._enter(PRECHARGE, self._procedures.precharge(bus_v))
+                self._enter(State.PRECHARGE, self._procedures.precharge(bus_v))
 
     def _compare_capacitors(self) -> None:
         """One that has lost its lead keeps its charge, while the bus reads safe."""
@@ -214,7 +205,7 @@ class Sequencer:
 
     def _opening(self, snapshot: Snapshot) -> None:
         if self._procedure.step is None:
-            self._enter(FAULT if self._faults.reaction >= OPEN else OFF)
+            self._enter(State.FAULT if self._faults.reaction >= Reaction.OPEN else State.OFF)
 
     def _fault(self, snapshot: Snapshot) -> None:
         # A latched request would never drop by itself, and no press counts until the fault is over.
@@ -229,26 +220,26 @@ class Sequencer:
             self._faults.end_retries()
         if self._faults.awaits_retry and self._request_dropped:
             self._waiting, self._wait_s = Waiting.PAUSE, retry_s - snapshot.now_s
-        elif self._faults.reaction >= OPEN and not self._faults.awaits_retry:
+        elif self._faults.reaction >= Reaction.OPEN and not self._faults.awaits_retry:
             self._waiting = Waiting.FAULTS
         elif not self._request_dropped:
             self._waiting = Waiting.REQUEST_DROP
         else:
-            self._enter(OFF)
+            self._enter(State.OFF)
 
     def _wait_for_count(self) -> None:
         self._waiting, self._wait_s = Waiting.COUNT, self._count.until_below_limit_s()
 
     def _must_open(self, snapshot: Snapshot) -> bool:
         other_mode = self._plan.routes.get(snapshot.inputs.mode) is not self._procedures.route
-        return self._faults.reaction >= OPEN or (self._requested and other_mode)
+        return self._faults.reaction >= Reaction.OPEN or (self._requested and other_mode)
 
     def _serve_request(self, snapshot: Snapshot) -> bool:
         """Leave a charged bus for `main`, or for `opening` if it cannot be served as it is."""
         if self._must_open(snapshot):
             self._open()
         elif self._requested:
-            self._enter(MAIN, self._procedures.main(self._procedure.on))
+            self._enter(State.MAIN, self._procedures.main(self._procedure.on))
         else:
             return False
         return True
@@ -256,14 +247,14 @@ class Sequencer:
     def _wind_down(self) -> None:
         """No request is left: stay connected where that spares the resistor a precharge, or else open."""
         if self._count.at_limit and self._table.cooling:
-            self._enter(COOLING, self._procedures.hold(self._procedure.on))
+            self._enter(State.COOLING, self._procedures.hold(self._procedure.on))
         elif self._table.second_wait != "none":
-            self._enter(STANDBY, self._procedures.standby(self._procedure.on))
+            self._enter(State.STANDBY, self._procedures.standby(self._procedure.on))
         else:
             self._open()
 
     def _open(self) -> None:
-        self._enter(OPENING, self._procedures.opening(self._procedure.on))
+        self._enter(State.OPENING, self._procedures.opening(self._procedure.on))
 
     def status(self) -> Status:
         step = self._procedure.step
@@ -292,11 +283,11 @@ class Sequencer:
 
 
 _HANDLERS = {
-    OFF: Sequencer._off,
-    PRECHARGE: Sequencer._precharge,
-    MAIN: Sequencer._main,
-    COOLING: Sequencer._cooling,
-    STANDBY: Sequencer._standby,
-    OPENING: Sequencer._opening,
-    FAULT: Sequencer._fault,
+    State.OFF: Sequencer._off,
+    State.PRECHARGE: Sequencer._precharge,
+    State.MAIN: Sequencer._main,
+    State.COOLING: Sequencer._cooling,
+    State.STANDBY: Sequencer._standby,
+    State.OPENING: Sequencer._opening,
+    State.FAULT: Sequencer._fault,
 }

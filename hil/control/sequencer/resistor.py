@@ -22,7 +22,7 @@ class Count:
         return self.value >= self._limit
 
     def _period_s(self, value: int) -> float:
-        return self._periods_s[value - 1 if value < len(self._periods_s) else -1]
+        return self._periods_s[min(value, len(self._periods_s)) - 1]
 
     def count_down(self, passed_s: float) -> None:
         self.elapsed_s += passed_s
@@ -38,10 +38,10 @@ class Count:
 
 class Temperature:
     def __init__(self, model: ResistorHeat, celsius: float | None) -> None:
-        self._ambient_c, self._cooling_s = model.ambient_c, model.cooling_s
-        self._joules_per_k = model.joules_per_k
+        self._model = model
         self.celsius = model.ambient_c if celsius is None else celsius
 
     def update(self, watts: float, passed_s: float) -> None:
-        above_k = (self.celsius - self._ambient_c) * math.exp(-passed_s / self._cooling_s)
-        self.celsius = self._ambient_c + above_k + watts * passed_s / self._joules_per_k
+        model = self._model
+        above_k = (self.celsius - model.ambient_c) * math.exp(-passed_s / model.cooling_s)
+        self.celsius = model.ambient_c + above_k + watts * passed_s / model.joules_per_k

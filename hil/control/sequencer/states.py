@@ -13,17 +13,14 @@ class State(StrEnum):
     FAULT = "fault"
 
 
-# Python 3.11 is slow to look a member up on its class.
-OFF, PRECHARGE, MAIN, COOLING, STANDBY, OPENING, FAULT = State
-
 TRANSITIONS: dict[State, set[State]] = {
-    OFF: {PRECHARGE, FAULT},
-    PRECHARGE: {MAIN, COOLING, STANDBY, OPENING, FAULT},
-    MAIN: {COOLING, STANDBY, OPENING, FAULT},
-    COOLING: {MAIN, STANDBY, OPENING, FAULT},
-    STANDBY: {MAIN, OPENING, FAULT},
-    OPENING: {OFF, FAULT},
-    FAULT: {OFF},
+    State.OFF: {State.PRECHARGE, State.FAULT},
+    State.PRECHARGE: {State.MAIN, State.COOLING, State.STANDBY, State.OPENING, State.FAULT},
+    State.MAIN: {State.COOLING, State.STANDBY, State.OPENING, State.FAULT},
+    State.COOLING: {State.MAIN, State.STANDBY, State.OPENING, State.FAULT},
+    State.STANDBY: {State.MAIN, State.OPENING, State.FAULT},
+    State.OPENING: {State.OFF, State.FAULT},
+    State.FAULT: {State.OFF},
 }
 
 

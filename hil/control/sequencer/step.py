@@ -161,8 +161,7 @@ class Procedure:
                 if reached(sense.now_s, self._seen_s + sense.plan.table.sensor_wait_s):
                     raise step.blind(sensor)
                 return
-            if at_s < oldest_s:
-                oldest_s = at_s
+            oldest_s = min(oldest_s, at_s)
         self._seen_s = sense.now_s
         if reached(oldest_s, step.settled_s) and step.done(sense):
             self.advance()
