@@ -72,6 +72,8 @@ class Sensor(Table):
     """Readings a second. Default: one each tick."""
     noise_v: NonNegative = 0
     """Noise, rms, in the sensor's own unit. The twin adds it, and derived limits allow for it."""
+    accuracy: Annotated[float, Field(ge=0, le=0.2)] = 0
+    """The share by which a reading may be wrong: 0.01 is ±1 %. Derived limits allow for it."""
 
     @model_validator(mode="after")
     def _says_what_it_measures(self) -> Self:
