@@ -1,6 +1,9 @@
-"""Users' text files, however their editor saved them."""
+"""Users' text files, however their editor saved them, and the list of those that a command has read."""
 
 import codecs
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 
 from hil.errors import InputError
@@ -13,6 +16,28 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+
+_inputs: ContextVar[set[Path]] = ContextVar("inputs")
+
+
+@contextmanager
+def noting_inputs() -> Iterator[None]:
+    """Round one command. `outfile` then refuses to write to any file that the command reads."""
+    token = _inputs.set(set())
+    try:
+        yield
+    finally:
+        _inputs.reset(token)
+
+
+def note_input(path: Path) -> None:
+    """For an input that does not come through `read_bytes`, or is read only later: a log, a firmware."""
+    if "\0" not in str(path):
+        _inputs.get(set()).add(path.absolute())
+
+
+def noted_inputs() -> frozenset[Path]:
+    return frozenset(_inputs.get(()))
 
 
 def detect_encoding(head: bytes) -> str:
@@ -34,6 +59,7 @@ def detect_encoding(head: bytes) -> str:
 
 def read_bytes(path: Path, limit_bytes: int) -> bytes:
     """The whole file, refused at once if it is longer than `limit_bytes`."""
+    note_input(path)
     try:
         with path.open("rb") as file:
             data = file.read(limit_bytes + 1)

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import BinaryIO, cast
 
 from hil.errors import InputError
-from hil.textfile import detect_encoding
+from hil.textfile import detect_encoding, note_input
 
 # Takes the share of the file that has been read.
 Progress = Callable[[float], None]
@@ -89,6 +89,7 @@ def _split(text: str) -> list[str]:
 
 @contextmanager
 def open_source(path: Path, progress: Progress | None = None) -> Iterator[Source]:
+    note_input(path)
     try:
         with ExitStack() as stack:
             file: BinaryIO = stack.enter_context(path.open("rb"))

@@ -12,6 +12,7 @@ from typing import Annotated
 import typer
 
 from hil.errors import HilError
+from hil.textfile import noting_inputs
 
 
 def _show_version(asked: bool) -> None:
@@ -23,9 +24,10 @@ def _show_version(asked: bool) -> None:
 
 
 def _root(
+    context: typer.Context,
     _: Annotated[bool, typer.Option("--version", callback=_show_version, help="Print the version.")] = False,
 ) -> None:
-    pass
+    context.with_resource(noting_inputs())
 
 
 def build_app() -> typer.Typer:

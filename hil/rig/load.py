@@ -10,6 +10,7 @@ from hil.resources import DATA_DIR
 from hil.rig.schema import Rig
 from hil.rig.validate.references import require
 from hil.rig.validate.whole import check_rig
+from hil.textfile import note_input
 from hil.validation import flatten, read_toml, validate
 
 CONFIG_DIR = DATA_DIR / "config"
@@ -46,6 +47,7 @@ def load_rig(rig: str | Path, overrides: Mapping[str, Any] | None = None, relati
             _override(data, key, value)
         if isinstance(dbc := data.get("dbc"), dict) and isinstance(dbc.get("file"), str):
             dbc["file"] = str(path.parent.absolute() / dbc["file"])
+            note_input(Path(dbc["file"]))
         return rig_from_data(data)
     except InputError as error:
         raise error.within(path) from None
