@@ -20,6 +20,7 @@ from hil.bench.scenarios.results import Verdict
 from hil.bench.scenarios.runner import Observer, run_virtual
 from hil.bus.transport.endpoint import Endpoint
 from hil.errors import HilError
+from hil.firmware.program import anchored
 from hil.outfile import check_outputs
 from hil.rig.load import load_rig
 from hil.validation import flatten
@@ -116,9 +117,9 @@ def _open(
     return bench
 
 
-def _firmware(config: pytest.Config) -> Path | None:
+def _firmware(config: pytest.Config) -> str | None:
     program = config.getoption("hil_firmware")
-    return config.invocation_params.dir / program if program else None
+    return None if program is None else anchored(program, config.invocation_params.dir)
 
 
 def _endpoint(config: pytest.Config) -> Endpoint | None:

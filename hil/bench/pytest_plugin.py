@@ -22,7 +22,7 @@ def pytest_addoption(parser: pytest.Parser) -> None:
     add("--hil-channel", metavar="NAME", help="That interface's channel.")
     add("--hil-bitrate", type=int, metavar="N", help="That interface's bit rate.")
     add("--hil-latency", type=float, metavar="SECONDS", help="Widens time limits on a running rig.")
-    add("--hil-firmware", type=Path, metavar="PROGRAM", help="Run this host build in lock step.")
+    add("--hil-firmware", metavar="PROGRAM", help="Run this in lock step, as `hil test --firmware` does.")
     add("--hil-trace", type=Path, metavar="DIR", help="Write each test's trace as a CSV file.")
     parser.addini("hil_rig", "The rig of tests whose `hil` mark names none: a shipped name, or a path.")
 

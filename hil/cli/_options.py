@@ -1,6 +1,5 @@
 """Arguments that several commands share."""
 
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -13,8 +12,11 @@ SetOption = Annotated[
     list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override a key of the rig file.")
 ]
 FirmwareOption = Annotated[
-    Path | None,
-    typer.Option(metavar="PROGRAM", help="Run this host build in lock step, as the device under test."),
+    str | None,
+    typer.Option(
+        metavar="PROGRAM",
+        help='Run this in lock step as the device under test: a host build, "PROGRAM ARGS" or a Python file.',
+    ),
 ]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 

@@ -43,11 +43,12 @@ def command(
     """Try every single fault at every phase, and tolerance sweeps, on the twin."""
     from hil.bench.campaign import export, report
     from hil.bench.campaign.campaign import Campaign, Options
+    from hil.firmware.program import anchored
     from hil.rig.load import parse_assignments
 
     source = str(Path(rig).resolve()) if os.path.isfile(rig) else rig  # noqa: PTH113 (it never raises)
     settings = parse_assignments(assignments or ())
-    program = str(firmware.absolute()) if firmware else None
+    program = None if firmware is None else anchored(firmware)
     campaign = Campaign(
         Options(source, settings, seed, pairs, sweeps, tolerance, tuple(only or ()), fine, program)
     )

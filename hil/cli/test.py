@@ -53,6 +53,7 @@ def command(
     from hil.bench.scenarios.load import load_scenario
     from hil.bench.scenarios.results import JSON_VERSION, all_well, tally
     from hil.bench.suite import Suite
+    from hil.firmware.program import command_of
     from hil.rig.load import parse_assignments
 
     if not paths and not shipped:
@@ -61,6 +62,9 @@ def command(
         shipped_scenarios(paths or ()) if shipped else find_scenarios([Path(each) for each in paths or ()])
     )
     overrides = parse_assignments(assignments or ())
+    if firmware is not None:
+        # Before the reports are checked, so that none can replace it.
+        command_of(firmware)
     suite = Suite([load_scenario(file, overrides, rig) for file in files], trace, junit, report)
     run = _runner(Endpoint(connect, interface, channel, bitrate), latency_s, firmware)
     try:
@@ -78,7 +82,7 @@ def command(
     raise typer.Exit(0 if passed else 1)
 
 
-def _runner(endpoint: Endpoint, latency_s: float | None, firmware: Path | None) -> "Run":
+def _runner(endpoint: Endpoint, latency_s: float | None, firmware: str | None) -> "Run":
     if endpoint == Endpoint():
         from hil.bench.scenarios.runner import run_virtual
 

@@ -20,7 +20,7 @@ from hil.rig.schema import Rig
 class LockStep:
     """A firmware that hangs or crashes falls silent, and virtual time goes on without it."""
 
-    def __init__(self, rig: Rig, program: Path) -> None:
+    def __init__(self, rig: Rig, program: Path | str) -> None:
         assert rig.external is not None
         self._program = program
         self._timeout_s = rig.external.step_timeout_s

@@ -17,6 +17,7 @@ from typing import IO
 from hil.bus.protocol import socketcand
 from hil.bus.protocol.frame import Frame
 from hil.errors import InputError
+from hil.firmware.program import command_of
 
 # Far more than a bus carries in a tick.
 _MOST_FRAMES = 4096
@@ -34,15 +35,15 @@ class FirmwareGoneError(Exception):
 class FirmwareProcess:
     """`store` is its non-volatile memory. Raises `InputError` if `program` is no such firmware."""
 
-    def __init__(self, program: Path, store: IO[bytes], step_timeout_s: float) -> None:
+    def __init__(self, program: Path | str, store: IO[bytes], step_timeout_s: float) -> None:
+        command = command_of(program)
         self._timeout_s = step_timeout_s
         self._splitter = socketcand.Splitter()
         self._socket, theirs = socket.socketpair()
         with theirs:
             try:
                 self._process = subprocess.Popen(
-                    # Absolute, so that it is never looked for on the PATH.
-                    [program.absolute(), "--lock-step", str(theirs.fileno())],
+                    [*command, "--lock-step", str(theirs.fileno())],
                     stdin=subprocess.DEVNULL,
                     # What it prints must not end up in our JSON.
                     stdout=_STDERR,

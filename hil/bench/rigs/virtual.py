@@ -33,8 +33,8 @@ class VirtualRig(Bench):
 
     `rig` is a loaded rig, a path or a shipped name. The twin is built from `twin_rig` where the parts are to
     differ from what the controllers believe. With `announce_faults` off, the interlock is not told of
-    injected switch faults, just as it is not told of real ones. `firmware` is a host build that
-    runs in lock step, as the device under test.
+    injected switch faults, just as it is not told of real ones. `firmware` runs in lock step as the
+    device under test, and is given as for `--firmware`.
     """
 
     def __init__(
@@ -63,7 +63,7 @@ class VirtualRig(Bench):
         if firmware:
             from hil.firmware import lockstep
 
-            self.firmware = lockstep.LockStep(self.rig, Path(firmware))
+            self.firmware = lockstep.LockStep(self.rig, firmware)
             self.latency_s = self.skew_s = _FIRMWARE_TICKS * self.rig.period_s
 
     @property

@@ -68,7 +68,7 @@ class Scenario:
     def name(self) -> str:
         return self.path.stem
 
-    def virtual_rig(self, firmware: Path | None = None) -> VirtualRig:
+    def virtual_rig(self, firmware: Path | str | None = None) -> VirtualRig:
         file = self.file
         return VirtualRig(
             self.rig,

@@ -14,7 +14,7 @@ Observer = Callable[[Row], object]
 
 
 def run_virtual(
-    scenario: Scenario, observers: Iterable[Observer] = (), firmware: Path | None = None
+    scenario: Scenario, observers: Iterable[Observer] = (), firmware: Path | str | None = None
 ) -> Result:
     result = Result(scenario, f"virtual time, in lock step with {firmware}" if firmware else "virtual time")
     with scenario.virtual_rig(firmware) as bench:
