@@ -1,6 +1,5 @@
 """A bench's sensors, inputs and outputs, as the tick sees them. Once open, no call waits for anything."""
 
-import math
 from collections.abc import Callable
 from contextlib import ExitStack
 from typing import Any, Self
@@ -8,6 +7,7 @@ from typing import Any, Self
 from hil.control.engine import MadeFaults
 from hil.control.snapshot import Reading
 from hil.devices.clock import Clock
+from hil.devices.debounce import Debouncer
 from hil.devices.gpio import InputPins, aux_pins, coil_pins, open_output
 from hil.devices.i2c_thread import I2cThread
 from hil.devices.injection import Injected
@@ -17,9 +17,6 @@ from hil.devices.scan import Scanner
 from hil.rig.injection import Injection
 from hil.rig.inputs import Inputs
 from hil.rig.schema import Rig
-
-# Each press of a latching switch counts, so its bounce must not look like a release.
-_BOUNCE_S = 0.02
 
 
 class Devices:
@@ -37,7 +34,8 @@ class Devices:
         self._on: frozenset[str] = frozenset()
         self._beats = 0
         self._edges = self._edges_seen = 0
-        self._pressed_beat = -math.inf
+        self._steady_inputs = Debouncer(rig.input, are_inputs=True)
+        self._steady_aux, self._steady_coils = Debouncer(aux_pins(rig)), Debouncer(coil_pins(rig))
         self._progress = self._progress_beat = 0
         self._expander_failures: dict[str, int] = {}
 
@@ -74,22 +72,23 @@ class Devices:
 
     def pins(self) -> dict[str, bool]:
         """Whether each of the rig's inputs is on."""
-        pins = self._inputs.read()
+        levels = self._inputs.read()
         if (edges := self._edges) != self._edges_seen:
-            self._edges_seen, pins["comparator"] = edges, True
-        if "power_switch" in pins:
-            if pins["power_switch"]:
-                self._pressed_beat = self._beats
-            pins["power_switch"] = (self._beats - self._pressed_beat) * self._period_s <= _BOUNCE_S
-        return pins
+            self._edges_seen, levels["comparator"] = edges, True
+        return self._steady_inputs.steady(levels, self._ticked_s)
 
     def contacts(self) -> dict[str, bool]:
         """Whether each auxiliary contact is closed, by its switch."""
-        return self._aux.read()
+        return self._steady_aux.steady(self._aux.read(), self._ticked_s)
 
     def coils(self) -> dict[str, bool]:
         """Whether a device under test drives each coil, by output."""
-        return self._coils.read()
+        return self._steady_coils.steady(self._coils.read(), self._ticked_s)
+
+    @property
+    def _ticked_s(self) -> float:
+        """Time by the ticks that have run, so that a late tick does not make two looks into a long level."""
+        return self._beats * self._period_s
 
     def on_comparator(self, callback: Callable[[], None]) -> None:
         """Call back, on any thread, when the comparator fires. The next `pins` shows even a short pulse."""

@@ -31,11 +31,17 @@ class Inputs:
     mode: Mode = "drive"
     # The backup battery's charge, 0 to 1, where a battery monitor reports it.
     backup_soc: float | None = None
+    # The starter is turning.
+    cranking: bool = False
 
 
 FLAGS = tuple(field.name for field in fields(Inputs) if field.type is bool)
 # Nothing may close while one of these is on.
 STOPS = ("emergency_stop", "loop_open")
+# These act at the first sight of them: nothing debounces their onset.
+URGENT = (*STOPS, "comparator")
+# Each can ask for the DC link to be connected; `power_switch` needs `brake` with it.
+STARTS = ("ready", "power_switch", "charge_gun", "aircon")
 NOTHING = Inputs()
 
 
@@ -44,7 +50,7 @@ def input_values(inputs: Inputs) -> dict[str, Any]:
 
 
 def check_inputs(values: Mapping[str, Any]) -> None:
-    """Refuse what a Request cannot carry."""
+    """Refuse what the request messages cannot carry."""
     for name, value in values.items():
         if name not in Inputs.__slots__:
             raise InputError(name, "there is no such input", suggest(name, Inputs.__slots__))

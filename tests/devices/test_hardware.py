@@ -100,18 +100,36 @@ def test_inputs_by_their_pulls_and_levels(pi):
         assert devices.pins() == {"emergency_stop": True, "power_switch": False, "comparator": False}
         assert devices.contacts() == {"high": False}
         pi.lgpio.outside.update({5: 0, 19: 1, 16: 0})
-        assert devices.pins() == {"emergency_stop": False, "power_switch": True, "comparator": False}
         assert devices.contacts() == {"high": True}
-
-
-def test_the_power_switch_bounces_without_a_second_press(pi):
-    with open_hardware(RIG) as devices:
-        seen = []
-        for level in (1, 0, 1, 0, 0, 0):
-            pi.lgpio.set(19, level)
-            seen.append(devices.pins()["power_switch"])
+        for _ in range(2):
+            devices.pins()
             devices.beat(0)
-    assert seen == [True, True, True, True, True, False]
+        assert devices.pins() == {"emergency_stop": False, "power_switch": True, "comparator": False}
+
+
+@pytest.mark.parametrize(
+    ("name", "keys", "levels", "seen"),
+    [
+        ("power_switch", {}, "0101110101000", "0000011111110"),
+        ("cranking", {}, "0110111000", "0000001110"),
+        ("ready", {"debounce_s": 0}, "01010", "01010"),
+        ("ready", {"debounce_s": 0.04}, "011110111110", "000000000011"),
+        ("clear_faults", {}, "1000", "1110"),
+        ("emergency_stop", {}, "01001000", "01111110"),
+        ("loop_open", {"debounce_s": 0.05}, "01000000", "01111110"),
+        ("comparator", {}, "01010", "01010"),
+        ("comparator", {"debounce_s": 0.01}, "01000", "01100"),
+    ],
+)
+def test_an_input_is_debounced_but_never_the_onset_of_a_stop(pi, name, keys, levels, seen):
+    """A digit is a tick of 10 ms."""
+    with open_hardware(mixed_rig(input={name: {"pin": 19, "active": "high", **keys}})) as devices:
+        found = ""
+        for level in levels:
+            pi.lgpio.set(19, int(level))
+            found += str(int(devices.pins()[name]))
+            devices.beat(0)
+    assert found == seen
 
 
 def test_a_comparator_pulse_between_ticks_calls_back_and_is_seen_once(pi):

@@ -35,6 +35,7 @@ class InputArguments(TypedDict, total=False):
     clear_faults: bool
     loop_open: bool
     comparator: bool
+    cranking: bool
     mode: Mode
     backup_soc: float | None
 

@@ -25,7 +25,7 @@ _MOST_SENDERS = 16
 
 
 def inputs_from(values: Mapping[str, Any]) -> Inputs:
-    flags: dict[str, Any] = {name: bool(values[name]) for name in FLAGS}
+    flags: dict[str, Any] = {name: bool(values.get(name)) for name in FLAGS}
     return Inputs(**flags, mode=values["mode"], backup_soc=values["backup_soc"])
 
 
@@ -34,7 +34,7 @@ def inputs_from(values: Mapping[str, Any]) -> Inputs:
 def _read(data: bytes) -> tuple[int, Inputs, frozenset[str]]:
     """The sender's number, what it asks, and the flags that are on."""
     values = layouts()["Request"].unpack(data)
-    return values["sender"], inputs_from(values), frozenset(name for name in FLAGS if values[name])
+    return values["sender"], inputs_from(values), frozenset(filter(values.get, FLAGS))
 
 
 @lru_cache(maxsize=16)

@@ -16,6 +16,9 @@ class InputPin(Table):
     """The level that means on."""
     pull: Literal["up", "down", "none"] = "up"
     """The Pi's internal pull resistor."""
+    debounce_s: Annotated[float, Field(ge=0, le=1)] | None = None
+    """How long a new level must last to count. The onset of a stop or of `comparator` is never delayed.
+    Default: 0.02 under `[input]`; 0 for `comparator`, auxiliary contacts and coils."""
 
 
 class Output(Table):

@@ -90,7 +90,8 @@ def test_value_tables_have_the_names_that_the_code_uses(message, key, names):
 
 def test_every_input_status_and_counter_has_its_signal():
     inputs = {field.name for field in fields(Inputs)}
-    assert set(layouts()["Request"].fields) - {"sender"} == inputs == set(layouts()["AppliedInputs"].fields)
+    asked = {*layouts()["Request"].fields, *layouts()["ExtraRequest"].fields} - {"sender"}
+    assert asked == inputs == set(layouts()["AppliedInputs"].fields)
     bench = VirtualRig("vehicle")
     bench.step()
     assert set(bench.outcome.status) <= {key for layout in status_layouts() for key in layout.fields}
