@@ -4,6 +4,7 @@ from typing import Annotated
 
 from pydantic import Field, StringConstraints
 
+from hil.rig.tables.campaign import CampaignTable, RequirementsTable
 from hil.rig.tables.can import CanTable
 from hil.rig.tables.daemon import DaemonTable, MqttTable, RecorderTable
 from hil.rig.tables.dut import ExternalTable
@@ -48,6 +49,8 @@ class Rig(Table):
     failover: FailoverTable | None = None
     external: ExternalTable | None = None
     dbc: DbcTable | None = None
+    requirements: RequirementsTable = RequirementsTable()
+    campaign: CampaignTable = CampaignTable()
 
     @property
     def period_s(self) -> float:

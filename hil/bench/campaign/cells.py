@@ -9,7 +9,7 @@ from itertools import product
 from typing import NamedTuple
 
 from hil.bench.campaign.cycle import Cycle, Phase
-from hil.rig.injection import FaultKind, Injection, injectable
+from hil.rig.injection import NEED_VALUE, FaultKind, Injection, injectable
 from hil.rig.schema import Rig
 from hil.rig.tables.parts import Resistor
 
@@ -122,7 +122,7 @@ def _values(rig: Rig, cycle: Cycle, name: str, kind: FaultKind) -> tuple[float |
         "soc": (0,),
         "slow": (_SLOW_S,),
     }
-    return values.get(kind, (None,))
+    return values.get(kind, () if kind in NEED_VALUE else (None,))
 
 
 def _varied(rig: Rig, chance: random.Random, tolerance: float) -> dict[str, float]:

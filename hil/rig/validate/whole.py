@@ -21,6 +21,7 @@ def check_rig(rig: Rig) -> None:
     check_low_voltage(rig)
     _check_owners(rig)
     check_external(rig)
+    _check_campaign(rig)
     check_pins(rig)
 
 
@@ -47,6 +48,13 @@ def _check_names(rig: Rig) -> None:
 def _check_circuit(rig: Rig) -> None:
     if Circuit(rig).shorts(frozenset()):
         raise InputError("part", "a battery is shorted with every switch open", "Check the parts' nodes.")
+
+
+def _check_campaign(rig: Rig) -> None:
+    for name in rig.requirements.short_a2s:
+        require(f"requirements.short_a2s.{name}", name, Circuit(rig).batteries, "battery")
+    for name in rig.campaign.fault_outputs:
+        require("campaign.fault_outputs", name, rig.output, "output")
 
 
 def _check_owners(rig: Rig) -> None:

@@ -1,0 +1,51 @@
+"""`[requirements]` and `[campaign]`: what a fault-injection campaign judges by, and how long it waits."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from hil.validation import Name, NonNegative, Positive, Table
+
+StopName = Literal["emergency_stop", "loop_open"]
+
+
+class RequirementsTable(Table):
+    """What a campaign holds the controller to. No key here changes a controller or the interlock."""
+
+    gap_v: Positive | None = None
+    """The most that a contactor may close across. Default: 1.25 times `interlock.max_gap_v`."""
+    inrush_j: NonNegative | None = None
+    """A closing that dissipates less is no inrush. Default: 0.1 J, unless it charges the DC link itself."""
+    safe_v: Positive = 60
+    """A DC link at or below this is discharged."""
+    discharge_s: Positive | None = None
+    """From the opening to `safe_v`. Default: four times what the healthy circuit needs, and at least 5 s."""
+    react_s: Positive | None = None
+    """From a stop until the battery is cut off. Default: 0.2 s, plus the slowest contactor's `open_s`."""
+    stops: tuple[StopName, ...] = ("emergency_stop", "loop_open")
+    """The stops that the controller must obey. Leave out one that is wired to the coils instead."""
+    fresh_request: bool = False
+    """Releasing a stop must not start the vehicle while the old request is held."""
+    report_no_start: bool = True
+    """A controller that cannot connect the battery must report a fault."""
+    short_a2s: dict[Name, Positive] = Field(default_factory=dict)
+    """By battery, the I²t that a short may reach. Default: a dead short of 0.01 s (0.25 s at 12 V)."""
+    insulation_ohms_per_v: Positive = 100
+    """The least insulation between the high-voltage side and the chassis, for each volt of the battery."""
+
+
+class CampaignTable(Table):
+    """How long each case of a campaign waits for the controller, and what counts as its report."""
+
+    idle_s: Positive = 0.5
+    """From power-up to the first request."""
+    start_s: Positive | None = None
+    """The longest wait for a connection or a report. Default: three healthy starts, and at least 15 s."""
+    stop_s: Positive | None = None
+    """The longest wait for the opening or a report. Default: three healthy openings, and at least 15 s."""
+    quiet_s: Positive | None = None
+    """A controller that moves no contactor for this long is done. Default: 0.5 s, or 3 s for a firmware."""
+    rest_s: Positive = 3600
+    """The longest rest in which the DC link may empty before the second start."""
+    fault_outputs: tuple[Name, ...] = ()
+    """Outputs, such as a fault lamp, by which a firmware reports a fault. `weld.indicator` always counts."""
