@@ -1,23 +1,27 @@
-"""Mistakes in `[failover]` and `[regulator]` that only the rest of the rig shows."""
+"""Mistakes in `[failover]` that only the rest of the rig shows."""
 
 from itertools import pairwise
 
 from hil.control.failover.plan import plan_failover, shortest_confirm_s
+from hil.control.regulator.checks import check_regulator
 from hil.errors import InputError
 from hil.rig.electrical.graph import Circuit
 from hil.rig.schema import Rig
-from hil.rig.tables.low_voltage import FailoverTable, RegulatorTable
+from hil.rig.tables.failover import FailoverTable
 from hil.rig.validate.references import require, require_sensor
 
 
 def check_low_voltage(rig: Rig) -> None:
+    check_failover(rig)
+    check_regulator(rig)
+
+
+def check_failover(rig: Rig) -> None:
     if rig.failover:
         _check_switches(rig, rig.failover)
         _check_systems(rig, rig.failover)
         _check_backup(rig, rig.failover)
         _check_times(rig, rig.failover)
-    if rig.regulator:
-        _check_regulator(rig, rig.regulator)
 
 
 def _check_switches(rig: Rig, table: FailoverTable) -> None:
@@ -93,15 +97,3 @@ def _check_times(rig: Rig, table: FailoverTable) -> None:
             )
     if table.measure_every_s and table.measure_every_s <= table.measure_s:
         raise InputError("failover.measure_every_s", "would keep backup closed", "Give more than measure_s.")
-
-
-def _check_regulator(rig: Rig, table: RegulatorTable) -> None:
-    require_sensor(rig, "regulator.battery_sensor", table.battery_sensor, "voltage")
-    require_sensor(rig, "regulator.temperature_sensor", table.temperature_sensor, "temperature")
-    require("regulator.field", table.field, rig.output, "output")
-    if rig.output[table.field].kind != "solid_state":
-        raise InputError(
-            f"output.{table.field}.kind",
-            "the field switches many times a second, which would wear out a relay within hours",
-            'Drive it by a transistor, and set kind = "solid_state".',
-        )

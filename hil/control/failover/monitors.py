@@ -7,7 +7,7 @@ from itertools import pairwise
 from hil.control.failover.plan import FailoverPlan
 from hil.control.snapshot import Snapshot
 from hil.control.timing import reached
-from hil.rig.tables.low_voltage import FailoverTable
+from hil.rig.tables.failover import FailoverTable
 
 _GAUGE_FILTER_S = 0.05
 # Keeps noise from flickering `autonomy` while the charge is at its limit.

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from hil.rig.electrical.graph import Circuit
 from hil.rig.schema import Rig
-from hil.rig.tables.low_voltage import FailoverTable
+from hil.rig.tables.failover import FailoverTable
 from hil.rig.tables.parts import Switch
 
 _CONFIRM_S = 0.1

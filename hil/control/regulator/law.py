@@ -2,7 +2,7 @@
 
 import math
 
-from hil.rig.tables.low_voltage import RegulatorTable
+from hil.rig.tables.regulator import RegulatorTable
 
 
 def clamp(value: float, least: float, most: float) -> float:

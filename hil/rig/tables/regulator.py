@@ -1,0 +1,72 @@
+"""`[regulator]`."""
+
+from itertools import pairwise
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from hil.rig.tables.thermal import Celsius
+from hil.validation import Name, NonNegative, Positive, Share, Table, mistake
+
+Coefficient = Annotated[float, Field(ge=-1000, le=1000)]
+
+
+class Bend(Table):
+    """Where the base line changes its slope."""
+
+    above_c: Celsius
+    """The regulator's temperature at the bend."""
+    v_per_c: Coefficient
+    """The slope from there on."""
+
+
+class RegulatorTable(Table):
+    field: Name = "field"
+    """The solid-state output that switches the field winding."""
+    battery_sensor: Name = "v_system_1"
+    """Reads the battery."""
+    temperature_sensor: Name = "t_regulator"
+    """Reads the regulator's own temperature."""
+    base_v: Positive = 14.57
+    """The base line at 0 °C."""
+    base_v_per_c: Coefficient = -0.0053
+    """Its slope with the regulator's temperature."""
+    base_bends: tuple[Bend, ...] = ()
+    """For a base line in pieces: its bends, by rising temperature."""
+    drift_v_per_h: Coefficient = -0.15
+    """The correction for each hour with the ignition on, as the battery warms."""
+    cold_v_per_c: Coefficient = 0.012
+    """The correction for each degree that the settled temperature is below `reference_c`."""
+    reference_c: Celsius = 50
+    """The settled temperature at which the correction starts from zero."""
+    negative_share: Share = 0.5
+    """A negative correction is multiplied by this."""
+    limit_v: NonNegative = 0.3
+    """The largest correction, either way."""
+    settle_h: Positive = 3
+    """After more hours off than this, the regulator and the battery are at one temperature."""
+    cooling_h: Positive = 1
+    """The time constant of the regulator's cooling."""
+    hot_start: Literal["estimate", "no_boost", "no_correction", "last_cold"] = "estimate"
+    """What stands for the settled temperature at a start before `settle_h`."""
+    hot_c: Celsius = 50
+    """Where the time off is not used or not known, a start above this is a hot one."""
+    safe_v: Positive = 13.8
+    """The target without a temperature."""
+    under_v: NonNegative = 6
+    """Below this the battery or its sensor is shorted. Full field would help neither, so it stays off."""
+    over_v: Positive = 16
+    """A battery above this cuts the field and is a fault."""
+    charge_gap_v: Positive = 0.5
+    """A battery this far below the target for `charge_timeout_s` is a fault."""
+    charge_timeout_s: Positive = 3
+    """See `charge_gap_v`."""
+
+    @model_validator(mode="after")
+    def _is_in_order(self) -> Self:
+        if any(low.above_c >= high.above_c for low, high in pairwise(self.base_bends)):
+            raise mistake("base_bends", "is out of order", "List the bends by rising above_c.")
+        if not self.under_v < self.safe_v < self.over_v:
+            limits = f"under_v and over_v, {self.under_v:g} and {self.over_v:g} V"
+            raise mistake("safe_v", f"is not between {limits}", "Change one of the three.")
+        return self
