@@ -7,21 +7,19 @@ out. Values go by the signal's name in snake case, a value table gives text, and
 import copy
 import math
 import re
-import struct
 from collections.abc import Mapping
 from functools import cache
 from typing import Any
 
 from cantools.database import Database, Message, Signal
 
+from hil.bus.protocol.bits import BitField
 from hil.bus.protocol.e2e import Crc8
 from hil.bus.protocol.frame import Frame
 from hil.resources import DATA_DIR
 
 DBC_PATH = DATA_DIR / "dbc" / "hil.dbc"
 NOT_AVAILABLE = "not_available"
-
-_FLOAT = struct.Struct("<f")
 
 Values = dict[str, Any]
 
@@ -30,20 +28,17 @@ def snake_case(name: str) -> str:
     return re.sub(r"(?<!^)(?=[A-Z])", "_", name).lower()
 
 
-class Field:
+class Field(BitField):
     """One little-endian signal."""
 
     def __init__(self, signal: Signal) -> None:
         assert signal.byte_order == "little_endian", signal.name
         assert signal.minimum is not None, signal.name
         assert signal.maximum is not None, signal.name
+        super().__init__(signal.start, signal.length, True, signal.is_signed, signal.is_float)
         self.name = signal.name
-        self.start = signal.start
-        self.mask = (1 << signal.length) - 1
         self.is_state = not signal.unit
         self._wraps = signal.unit == "count"
-        self._is_float = signal.is_float
-        self._sign = 1 << signal.length - 1 if signal.is_signed else 0
         self._scale, self._offset = signal.scale, signal.offset
         self._least, self._most = signal.minimum, signal.maximum
         table = {str(text): raw & self.mask for raw, text in (signal.choices or {}).items()}
@@ -51,7 +46,7 @@ class Field:
         # A table with a single entry only names a special value of a number.
         self.choices = table if len(table) > 1 else {}
         self._texts = {raw: text for text, raw in self.choices.items()}
-        self._is_scaled = not (self.mask == 1 or self._is_float or self.choices)
+        self._is_scaled = not (self.mask == 1 or self.is_float or self.choices)
 
     def raw(self, value: Any) -> int:
         """A number out of range is clamped; what cannot be expressed at all is not available."""
@@ -68,20 +63,19 @@ class Field:
         if self.choices:
             return self.choices.get(value, self._absent or 0)
         value = math.nan if value is None else min(max(value, self._least), self._most)
-        return int.from_bytes(_FLOAT.pack(value), "little")
+        return self.float_raw(value)
 
     def value(self, raw: int) -> Any:
         """Raises `ValueError` for a raw value that the DBC does not allow."""
         if raw == self._absent:
             return None
-        if self._is_float:
-            number = _FLOAT.unpack(raw.to_bytes(_FLOAT.size, "little"))[0]
+        if self.is_float:
             # Seven digits are all that it holds; without this 0.3 would arrive as 0.30000001.
-            number = None if math.isnan(number) else float(f"{number:.7g}")
+            number = None if math.isnan(exact := self.unscaled(raw)) else float(f"{exact:.7g}")
         elif raw in self._texts:
             return self._texts[raw]
         else:
-            number = round(((raw ^ self._sign) - self._sign) * self._scale + self._offset, 9)
+            number = round(self.unscaled(raw) * self._scale + self._offset, 9)
         if self.choices or (number is not None and not self._least <= number <= self._most):
             raise ValueError(f"{self.name} is out of range")
         return number
@@ -138,8 +132,7 @@ class Layout:
         """Raises `ValueError` for a wrong length or a value out of range. The CRC is not checked."""
         if len(data) != self.length:
             raise ValueError(f"{self.name} has {self.length} bytes, not {len(data)}")
-        word = int.from_bytes(data, "little")
-        return {key: field.value(word >> field.start & field.mask) for key, field in self.fields.items()}
+        return {key: field.value(field.read(data)) for key, field in self.fields.items()}
 
     def intact(self, data: bytes) -> bool:
         """Whether the length is right, and the CRC if it has one."""
@@ -148,8 +141,7 @@ class Layout:
     def counter_step(self, earlier: bytes, later: bytes) -> int:
         """How far the counter has moved between two frames."""
         assert self._counter, f"{self.name} has no counter"
-        first, second = (int.from_bytes(data, "little") >> self._counter.start for data in (earlier, later))
-        return (second - first) & self._counter.mask
+        return (self._counter.read(later) - self._counter.read(earlier)) & self._counter.mask
 
 
 def load_database() -> Database:

@@ -1,12 +1,12 @@
 """A signal of the user's DBC: its bits, and what they mean to the bench."""
 
 import math
-import struct
 from collections.abc import Collection
-from typing import Any, Literal
+from typing import Any
 
 from cantools.database import Signal
 
+from hil.bus.protocol.bits import BitField
 from hil.errors import InputError, suggest
 from hil.rig.tables.user_dbc import Binding, Raw
 
@@ -14,30 +14,20 @@ from hil.rig.tables.user_dbc import Binding, Raw
 FLAG = ("on", "off")
 NUMBER = ()
 
-_FLOATS = {16: struct.Struct(">e"), 32: struct.Struct(">f"), 64: struct.Struct(">d")}
 _LARGEST_FLOAT = {16: 65504.0, 32: 3.4e38, 64: 1e308}
 
 
-class Bits:
-    """Raw values are unsigned here, whatever the signal's type."""
+class Bits(BitField):
+    """A signal's bits, with its scale, range and value table."""
 
     def __init__(self, signal: Signal, message_length: int) -> None:
+        little_endian = signal.byte_order == "little_endian"
+        super().__init__(signal.start, signal.length, little_endian, signal.is_signed, signal.is_float)
         self.signal = signal
-        self.mask = (1 << signal.length) - 1
-        self._order: Literal["little", "big"] = "little" if signal.byte_order == "little_endian" else "big"
-        self._shift = signal.start
-        if self._order == "big":
-            # Its start is then the highest bit, numbered from the lowest bit of the first byte.
-            self._shift = 8 * (message_length - 1 - signal.start // 8) + signal.start % 8 + 1 - signal.length
-        self._sign = 1 << signal.length - 1 if signal.is_signed else 0
+        self.fits = self.bytes_needed <= message_length
         self.names = {str(text): raw & self.mask for raw, text in (signal.choices or {}).items()}
 
-    def get(self, data: bytes | bytearray) -> int:
-        return int.from_bytes(data, self._order) >> self._shift & self.mask
-
-    def put(self, data: bytearray, raw: int) -> None:
-        word = int.from_bytes(data, self._order) & ~(self.mask << self._shift) | raw << self._shift
-        data[:] = word.to_bytes(len(data), self._order)
+    get = BitField.read
 
     def checked(self, key: str, raw: Raw) -> int:
         """A raw value as the rig file gives it."""
@@ -45,19 +35,14 @@ class Bits:
             if raw not in self.names:
                 raise InputError(key, f"{self.signal.name} has no value {raw!r}", suggest(raw, self.names))
             return self.names[raw]
-        if not -self._sign <= raw <= self.mask:
+        if not -self.sign_bit <= raw <= self.mask:
             cause = f"{raw} does not fit the {self.signal.length} bits of {self.signal.name}"
             raise InputError(key, cause, "Give the raw value, before scale and offset.")
         return raw & self.mask
 
     def number(self, raw: int) -> float:
         """In the signal's unit."""
-        if self.signal.is_float:
-            layout = _FLOATS[self.signal.length]
-            unscaled: float = layout.unpack(raw.to_bytes(layout.size, "big"))[0]
-        else:
-            unscaled = (raw ^ self._sign) - self._sign
-        return unscaled * self.signal.scale + self.signal.offset
+        return self.unscaled(raw) * self.signal.scale + self.signal.offset
 
     def raw(self, number: float) -> int:
         """The nearest that the signal can say, within its range in the DBC."""
@@ -67,8 +52,8 @@ class Bits:
         unscaled = (number - signal.offset) / signal.scale
         if signal.is_float:
             largest = _LARGEST_FLOAT[signal.length]
-            return int.from_bytes(_FLOATS[signal.length].pack(min(max(unscaled, -largest), largest)), "big")
-        return round(min(max(unscaled, -self._sign), self.mask - self._sign)) & self.mask
+            return self.float_raw(min(max(unscaled, -largest), largest))
+        return round(min(max(unscaled, -self.sign_bit), self.mask - self.sign_bit)) & self.mask
 
     def allows(self, number: float) -> bool:
         signal, slack = self.signal, abs(self.signal.scale) / 2
