@@ -108,7 +108,8 @@ class Engine:
     def _sense(self, snapshot: Snapshot) -> Snapshot:
         self.faults.set("emergency_stop", snapshot.inputs.emergency_stop)
         self.faults.set("interlock_loop", snapshot.inputs.loop_open)
-        return replace(snapshot, readings=self._sensors.fresh(snapshot.now_s, snapshot.readings))
+        readings = self._sensors.fresh(snapshot.now_s, snapshot.readings)
+        return replace(snapshot, readings=readings, commands=self._commands)
 
     def _guard(self, snapshot: Snapshot, made: MadeFaults) -> Outcome:
         asked = frozenset().union(*self._wishes.values())

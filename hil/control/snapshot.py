@@ -49,6 +49,8 @@ class Snapshot:
     # Seconds since the epoch, or None while the wall clock cannot be trusted.
     wall_s: float | None = None
     report: Report = NO_REPORT
+    # The outputs that are on since the last tick, whoever asked for them. The engine fills it in.
+    commands: frozenset[str] = frozenset()
 
 
 class Controller(Protocol):

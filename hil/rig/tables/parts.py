@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from hil.rig.chemistry import CHEMISTRIES, ChemistryName, blocks
 from hil.validation import Name, Node, NonNegative, Positive, Share, Table, mistake
 
 _EMPTY_SHARE = 0.8
@@ -35,6 +36,8 @@ class Battery(TwoTerminal):
     """State of charge when the twin starts, 0 to 1."""
     ocv: Annotated[tuple[tuple[Share, NonNegative], ...], Field(min_length=2, max_length=64)] | None = None
     """Open-circuit voltage, as rising `[soc, volts]` pairs. Default: from 80 % of `volts` up to `volts`."""
+    chemistry: ChemistryName | None = None
+    """Gives `ocv` that chemistry's curve by default, and the regulator and failover their defaults."""
 
     @model_validator(mode="after")
     def _curve_rises(self) -> Self:
@@ -42,8 +45,16 @@ class Battery(TwoTerminal):
             raise mistake("ocv", "does not rise", "List [soc, volts] pairs from empty to full.")
         return self
 
+    @property
+    def curve(self) -> tuple[tuple[float, float], ...]:
+        """`ocv`, or its default."""
+        if self.ocv or not self.chemistry:
+            return self.ocv or ((0, _EMPTY_SHARE * self.volts), (1, self.volts))
+        size = blocks(self.chemistry, self.volts)
+        return tuple((soc, volts * size) for soc, volts in CHEMISTRIES[self.chemistry].curve)
+
     def open_circuit_v(self, soc: float) -> float:
-        points = self.ocv or ((0, _EMPTY_SHARE * self.volts), (1, self.volts))
+        points = self.curve
         for (low, low_v), (high, high_v) in pairwise(points):
             if soc < high:
                 return low_v + (high_v - low_v) * max(soc - low, 0) / (high - low)
