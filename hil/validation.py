@@ -3,31 +3,32 @@
 import re
 import tomllib
 from collections.abc import Iterator, Mapping
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, StringConstraints, ValidationError, model_validator
-from pydantic_core import ErrorDetails, PydanticCustomError
+from pydantic_core import PydanticCustomError
 
-from hil.errors import InputError, suggest
+from hil.errors import InputError
+from hil.mistakes import NAME, NODE, UnknownKey, explain, together
 from hil.textfile import read_text
 
 LIMIT_BYTES = 256 * 1024
-
-_NAME = r"^[A-Za-z][A-Za-z0-9_]{0,31}$"
-_NODE = r"^[A-Za-z0-9][A-Za-z0-9_+-]{0,31}$"
-_PATTERN_MENDS = {
-    _NAME: "Use up to 32 letters, digits and underscores, starting with a letter.",
-    _NODE: "Use up to 32 letters, digits, underscores, + and -.",
-}
+MOST_DEPTH = 32
 
 # Names become DBC signals, C identifiers and CSV columns, hence the narrow alphabet.
-Name = Annotated[str, StringConstraints(pattern=_NAME)]
-Node = Annotated[str, StringConstraints(pattern=_NODE)]
+Name = Annotated[str, StringConstraints(pattern=NAME)]
+Node = Annotated[str, StringConstraints(pattern=NODE)]
 # The bounds keep the circuit's equations within floating point.
 Positive = Annotated[float, Field(gt=0, ge=1e-9, le=1e9)]
 NonNegative = Annotated[float, Field(ge=0, le=1e9)]
 Share = Annotated[float, Field(ge=0, le=1)]
+
+# The parser's time and memory grow with the square of a dotted key's depth, so it must not see such a key.
+_DEEP_KEY = re.compile(
+    rf"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){{{MOST_DEPTH}}}"""
+)
 
 
 class Table(BaseModel):
@@ -37,14 +38,17 @@ class Table(BaseModel):
 
     @model_validator(mode="before")
     @classmethod
-    def _refuse_unknown_keys(cls, data: Any) -> Any:
+    def _mark_unknown_keys(cls, data: Any) -> Any:
+        """Each is refused along with the table's other mistakes, and carries what is needed to explain it."""
         if not isinstance(data, dict):
             return data
         known = [field.alias or name for name, field in cls.model_fields.items()]
-        for key in data:
-            if key not in known:
-                raise mistake(key, "unknown key", suggest(key, known))
-        return {key: _frozen(value) for key, value in data.items()}
+        return {
+            key: _frozen(value)
+            if key in known
+            else UnknownKey(known, get_close_matches(str(key).lower(), known))
+            for key, value in data.items()
+        }
 
 
 def mistake(key: str, cause: str, mend: str) -> PydanticCustomError:
@@ -59,14 +63,39 @@ def _frozen(value: Any) -> Any:
 def read_toml(path: Path) -> dict[str, Any]:
     text = read_text(path, LIMIT_BYTES)
     try:
-        return tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
+        return parse_toml(text, str(path))
+    except ValueError as error:
         line = re.search(r"at line (\d+)", str(error))
         shown = text.split("\n")[int(line[1]) - 1].strip()[:80] if line else ""
-        mend = "Text needs straight quotes, and a number a decimal point and no unit."
+        hint = "Text needs straight quotes, and a number a decimal point and no unit."
+        if re.match("Cannot (overwrite|declare|redefine|mutate)|Duplicate", str(error)):
+            hint = "Give each key and each table once."
         raise InputError(
-            str(path), f"is not valid TOML: {error}", f"Mend {shown!r}. {mend}" if shown else mend
+            str(path), f"is not valid TOML: {error}", f"Fix {shown!r}. {hint}" if shown else hint
         ) from error
+
+
+def parse_toml(text: str, place: str) -> dict[str, Any]:
+    """Raises `ValueError` for what is not TOML, and `InputError` for what is nested absurdly deep."""
+    if deep := _DEEP_KEY.search(text):
+        line = text.count("\n", 0, deep.start()) + 1
+        raise too_deep(f"{place}: line {line}" if "\n" in text else place)
+    try:
+        data = tomllib.loads(text)
+    except RecursionError:
+        raise too_deep(place) from None
+    level: list[Any] = [data]
+    for _ in range(MOST_DEPTH):
+        nested = (each for each in level if isinstance(each, dict | list))
+        level = [inner for each in nested for inner in (each.values() if isinstance(each, dict) else each)]
+    if level:
+        raise too_deep(place)
+    return data
+
+
+def too_deep(place: str) -> InputError:
+    cause = f"keys or lists are nested more than {MOST_DEPTH} deep"
+    return InputError(place, cause, "A real key has only a few parts, as in part.battery.volts.")
 
 
 def flatten(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
@@ -82,48 +111,8 @@ T = TypeVar("T", bound=Table)
 
 
 def validate(schema: type[T], data: Mapping[str, Any]) -> T:
-    """`data` as a `schema`, or its first mistake as an `InputError` placed at the key."""
+    """`data` as a `schema`, or all of its mistakes as one `InputError`, each placed at its key."""
     try:
         return schema.model_validate(data)
     except ValidationError as error:
-        details = error.errors()
-        # An unknown key is often the misspelling of one that is reported as missing.
-        first = next((each for each in details if each["type"] == "mistake"), details[0])
-        raise _explain(first, data) from None
-
-
-def _explain(error: ErrorDetails, data: Mapping[str, Any]) -> InputError:
-    path = _key_path(error["loc"], data)
-    context = error.get("ctx", {})
-    shown = f"{error['input']!r:.60}"
-    match error["type"]:
-        case "mistake":
-            path, cause, mend = f"{path}.{context['key']}", context["cause"], context["mend"]
-        case "missing" if isinstance(error["loc"][-1], int):
-            cause, mend = f"{shown} is too short", "Add the missing item."
-        case "missing":
-            path, cause, mend = f"{path}.{error['loc'][-1]}", "is missing", "Add it."
-        case "union_tag_not_found":
-            path, cause, mend = f"{path}.kind", "is missing", "Add it."
-        case "union_tag_invalid":
-            kinds = re.findall(r"'(\w+)'", context["expected_tags"])
-            path, cause, mend = f"{path}.kind", "unknown kind", suggest(str(context["tag"]), kinds)
-        case "string_pattern_mismatch" if context["pattern"] in _PATTERN_MENDS:
-            cause, mend = f"{shown} cannot be a name", _PATTERN_MENDS[context["pattern"]]
-        case "model_type" | "dict_type" | "model_attributes_type":
-            cause, mend = f"{shown} is not allowed", "It should be a table."
-        case _:
-            wanted = re.sub(r"^(Input|Tuple|String|Dictionary)", "It", error["msg"])
-            cause, mend = f"{shown} is not allowed", f"{wanted.replace('valid tuple', 'list')}."
-    return InputError(path.strip("."), cause, mend)
-
-
-def _key_path(location: tuple[int | str, ...], data: Any) -> str:
-    """The location as the user wrote it, without the names of union members that pydantic adds."""
-    path = ""
-    for step in location:
-        if isinstance(data, dict) and step in data:
-            path, data = f"{path}.{step}", data[step]
-        elif isinstance(data, list | tuple) and isinstance(step, int) and step < len(data):
-            path, data = f"{path}[{step + 1}]", data[step]
-    return path
+        raise together(explain(error, data)) from None

@@ -2,22 +2,25 @@
 
 import json
 import sys
+import textwrap
 from collections.abc import Iterator
 from typing import Any
 
-from hil.cli._options import JsonOption, RigArgument, SetOption, open_rig
+from hil.cli._options import JsonOption, RigArgument, SetOption
 from hil.errors import InputError
 
 
 def command(rig: RigArgument, assignments: SetOption = None, as_json: JsonOption = False) -> None:
     """Validate a rig file, and show what is derived from it."""
     from hil.bringup.summary import summarise
-    from hil.rig.hardware.checks import check_buildable
-    from hil.rig.load import find_rig
+    from hil.rig.hardware.checks import wiring_mistakes
+    from hil.rig.hardware.unwired import missing_keys
+    from hil.rig.load import find_rig, load_rig, parse_assignments
+    from hil.rig.validate.whole import rig_mistakes
 
-    loaded = open_rig(rig, assignments)
+    overrides = parse_assignments(assignments or ())
+    loaded = load_rig(rig, overrides, check=lambda each: [*rig_mistakes(each), *wiring_mistakes(each)])
     try:
-        check_buildable(loaded)
         if loaded.external or loaded.dbc:
             from hil.firmware.bridge import Bridge
 
@@ -25,14 +28,22 @@ def command(rig: RigArgument, assignments: SetOption = None, as_json: JsonOption
                 print(f"hil: warning: {warning}", file=sys.stderr)
     except InputError as error:
         raise error.within(find_rig(rig)) from None
-    summary = summarise(loaded)
+    missing = missing_keys(loaded)
+    summary = summarise(loaded) | {"bench": {"ready": not missing, "missing": missing}}
+    if missing:
+        summary["hardware"] = None
     print(json.dumps(summary, indent=2) if as_json else "\n".join(_lines(summary)))
 
 
 def _lines(summary: dict[str, Any]) -> Iterator[str]:
     controllers = ", ".join(summary["controllers"]) or "no controller"
     yield f"{summary['name']}: fine. Runs {controllers} at {summary['rate_hz']:g} Hz."
-    yield from _hardware(summary["hardware"])
+    if missing := summary["bench"]["missing"]:
+        yield "It runs on its twin, and is not ready for a bench, which also needs:"
+        yield from textwrap.wrap(", ".join(missing), 100, initial_indent="  ", subsequent_indent="  ")
+    else:
+        yield "It is ready for a bench."
+        yield from _hardware(summary["hardware"])
     for name, mode in summary.get("modes", {}).items():
         yield from _mode(name, mode)
     yield "\nInterlock"

@@ -17,6 +17,7 @@ ListenOption = Annotated[
         help="Serve the CAN bus by socketcand; port 0 takes a free one. With --sim: 127.0.0.1:29536.",
     ),
 ]
+_ROUGH_HELP = "With --sim: add a bench's spikes, stray readings, sensor mismatch and late relays."
 _STATE_HELP = "Where faults and recordings are kept. Default: under ~/.local/state/hil; with --sim, nowhere."
 
 
@@ -29,12 +30,15 @@ def command(
         float | None, typer.Option("--for", metavar="SECONDS", help="Stop after this long.")
     ] = None,
     assignments: SetOption = None,
+    rough: Annotated[bool, typer.Option("--rough", help=_ROUGH_HELP)] = False,
 ) -> None:
     """Run a rig: on the bench, or with --sim on its twin."""
     if os.name != "posix":
         raise HardwareError("hil run", "needs Linux or macOS", "On Windows, run it in WSL.")
     if for_s is not None and not for_s > 0:
         raise InputError("--for", f"{for_s:g} is no length of time", "Give a number of seconds above 0.")
+    if rough and not sim:
+        raise InputError("--rough", "only the twin can be made rough", "Add --sim.")
     # The twin's matrices are tiny, and a pool of spinning threads would only take time from the tick.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
@@ -47,4 +51,4 @@ def command(
         listen = listen or DEFAULT_ADDRESS
     else:
         state_dir = state_dir or default_state_dir(rig)
-    run(Launch(open_rig(rig, assignments), find_rig(rig), sim, listen, state_dir, for_s))
+    run(Launch(open_rig(rig, assignments), find_rig(rig), sim, listen, state_dir, for_s, rough))

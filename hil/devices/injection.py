@@ -7,7 +7,7 @@ from hil.control.snapshot import Reading
 from hil.errors import InputError
 from hil.rig.injection import Injection, check_injection
 from hil.rig.schema import Rig
-from hil.twin.channel import misread
+from hil.twin.channel import SensorFault
 
 
 def fault_relays(rig: Rig, node: str) -> frozenset[str]:
@@ -31,7 +31,7 @@ class Injected:
         self._rig = rig
         self._on_hardware = on_hardware
         self._faults: dict[str, Injection] = {}
-        self._misreading: list[str] = []
+        self._misreading: dict[str, SensorFault] = {}
         self.made = NOTHING_MADE
 
     def add(self, injection: Injection) -> None:
@@ -43,7 +43,8 @@ class Injected:
         if self._on_hardware:
             # A fault relay closes as a made weld does, so the interlock guards it like any other switch.
             welded = welded.union(*(fault_relays(self._rig, node) for node in self._having("short")))
-            self._misreading = [name for name in self._rig.sensor if name in self._faults]
+            if injection.part in self._rig.sensor:
+                self._misreading.setdefault(injection.part, SensorFault()).inject(injection)
         self.made = MadeFaults(welded, self._having("stuck_open"), by_relay=self._on_hardware)
 
     def _having(self, fault: str) -> frozenset[str]:
@@ -51,8 +52,8 @@ class Injected:
 
     def distorted(self, readings: dict[str, Reading]) -> dict[str, Reading]:
         """An invalid reading stays so, whatever is injected."""
-        for name in self._misreading:
+        for name, fault in self._misreading.items():
             value, at_s = readings[name]
             if value is not None:
-                readings[name] = Reading(misread(value, self._faults[name], random.gauss), at_s)
+                readings[name] = Reading(fault.apply(value, at_s, random.gauss), at_s)
         return readings

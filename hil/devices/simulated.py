@@ -14,6 +14,7 @@ from hil.devices.gpio import coil_pins
 from hil.devices.injection import Injected
 from hil.devices.outputs import Line, expander_addresses, lines_on, output_lines
 from hil.rig.hardware.checks import check_scan
+from hil.rig.hardware.unwired import missing_keys, require_wired
 from hil.rig.injection import Injection
 from hil.rig.inputs import Inputs
 from hil.rig.schema import Rig
@@ -36,6 +37,7 @@ class SimulatedBoard:
     """Everything below the drivers. Its chips, bus and pins can be given faults from outside."""
 
     def __init__(self, rig: Rig, twin: Twin) -> None:
+        require_wired(rig)
         self._rig = rig
         self._twin = twin
         self._lock = threading.RLock()
@@ -183,5 +185,9 @@ class SimulatedDevices(Devices):
 
 
 def open_simulated(rig: Rig, twin: Twin) -> SimulatedDevices:
+    if missing_keys(rig):
+        from hil.devices.direct import DirectDevices
+
+        return DirectDevices(rig, twin)
     check_scan(rig)
     return SimulatedDevices(rig, SimulatedBoard(rig, twin))

@@ -6,17 +6,25 @@ from hil.errors import InputError, suggest
 from hil.rig.schema import Rig
 from hil.validation import Table
 
+# In the order of their numbers on CAN.
 FaultKind = Literal[
-    "none", "welded", "stuck_open", "short", "open", "force", "offset", "noise", "lost", "soc", "ohms", "slow"
-]
+    "none", "welded", "stuck_open", "short", "open", "force", "offset", "noise", "lost", "soc", "ohms", "slow",
+    "gain", "stuck", "delay", "farads", "watts",
+]  # fmt: skip
 FAULT_KINDS: tuple[FaultKind, ...] = get_args(FaultKind)
-NEED_VALUE = ("force", "offset", "noise", "soc", "ohms", "slow")
+NEED_VALUE = ("force", "offset", "noise", "soc", "ohms", "slow", "gain", "delay", "farads", "watts")
+_SENSOR_FAULTS: tuple[FaultKind, ...] = ("force", "offset", "noise", "lost", "gain", "stuck", "delay")
 _LARGEST_VALUE = 1e9
+# The readings of that long are kept in memory.
+_LONGEST_DELAY_S = 60
 _NEVER_NEGATIVE = {
     "noise": "the noise's rms",
     "short": "the short's ohms",
     "ohms": "the new resistance",
     "slow": "the added delay in seconds",
+    "delay": "the readings' age in seconds",
+    "farads": "the new capacitance",
+    "watts": "the new power",
 }
 
 
@@ -31,7 +39,8 @@ class Injection(Table):
 def injectable(rig: Rig) -> dict[str, tuple[FaultKind, ...]]:
     """Each part, output, node and sensor, with the faults that it can be given."""
     extra: dict[str, tuple[FaultKind, ...]] = {
-        "switch": ("welded", "stuck_open", "slow"),
+        "switch": ("welded", "stuck_open", "slow", "ohms"),
+        "capacitor": ("farads",),
         "battery": ("soc",),
         "resistor": ("ohms",),
     }
@@ -42,7 +51,7 @@ def injectable(rig: Rig) -> dict[str, tuple[FaultKind, ...]]:
     for node in rig.nodes:
         if node not in rig.returns:
             kinds[node] = (*kinds.get(node, ()), "short")
-    return kinds | dict.fromkeys(rig.sensor, ("force", "offset", "noise", "lost"))
+    return kinds | dict.fromkeys(rig.sensor, _SENSOR_FAULTS)
 
 
 def check_injection(rig: Rig, injection: Injection) -> None:
@@ -60,5 +69,9 @@ def check_injection(rig: Rig, injection: Injection) -> None:
         raise InputError("value", f"{value:g} is no state of charge", "Give 0 to 1.")
     if value is not None and fault in _NEVER_NEGATIVE and value < 0:
         raise InputError("value", f"{value:g} is negative", f"Give {_NEVER_NEGATIVE[fault]}.")
+    if value is not None and fault == "delay" and value > _LONGEST_DELAY_S:
+        raise InputError(
+            "value", f"{value:g} s is too long", f"Give at most {_LONGEST_DELAY_S} s, or use 'stuck'."
+        )
     if value is not None and abs(value) > _LARGEST_VALUE:
         raise InputError("value", f"{value:g} is too large", f"Stay within ±{_LARGEST_VALUE:g}.")

@@ -1,21 +1,24 @@
 """Finding, overriding and checking a rig file."""
 
-import tomllib
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 from hil.errors import InputError, suggest
+from hil.mistakes import raised_by, refuse, together
 from hil.resources import DATA_DIR
 from hil.rig.schema import Rig
 from hil.rig.validate.references import require
-from hil.rig.validate.whole import check_rig
+from hil.rig.validate.salvage import Salvage
+from hil.rig.validate.whole import rig_mistakes
 from hil.textfile import note_input
-from hil.validation import flatten, read_toml, validate
+from hil.validation import MOST_DEPTH, flatten, parse_toml, read_toml, too_deep, validate
 
 CONFIG_DIR = DATA_DIR / "config"
-# An override may add a part or a sensor, by giving this key of it.
-_DEFINING_KEYS = {"part": "kind", "sensor": "address"}
+# An override may add a part or a sensor, by giving one of these keys of it.
+_DEFINING_KEYS = {"part": ("kind",), "sensor": ("address", "between", "through", "body")}
+
+Check = Callable[[Rig], Iterable[InputError]]
 
 
 def shipped_rigs() -> list[str]:
@@ -36,26 +39,38 @@ def find_rig(rig: str | Path, relative_to: Path = Path()) -> Path:
     return path
 
 
-def load_rig(rig: str | Path, overrides: Mapping[str, Any] | None = None, relative_to: Path = Path()) -> Rig:
+def load_rig(
+    rig: str | Path,
+    overrides: Mapping[str, Any] | None = None,
+    relative_to: Path = Path(),
+    *,
+    check: Check = rig_mistakes,
+) -> Rig:
     """A checked rig. `overrides` maps dotted keys to values; false removes a table."""
     path = find_rig(rig, relative_to)
     data = read_toml(path)
     try:
         settings = dict(flatten(overrides or {}))
-        _check_overridden_parts(data, settings)
+        refuse(error for key in settings for error in raised_by(_check_override, data, key, settings))
         for key, value in settings.items():
             _override(data, key, value)
         if isinstance(dbc := data.get("dbc"), dict) and isinstance(dbc.get("file"), str):
             dbc["file"] = str(path.parent.absolute() / dbc["file"])
             note_input(Path(dbc["file"]))
-        return rig_from_data(data)
+        return rig_from_data(data, check)
     except InputError as error:
         raise error.within(path) from None
 
 
-def rig_from_data(data: Mapping[str, Any]) -> Rig:
-    rig = validate(Rig, data)
-    check_rig(rig)
+def rig_from_data(data: Mapping[str, Any], check: Check = rig_mistakes) -> Rig:
+    """Raises all of its mistakes together. `check` finds those that lie between its tables."""
+    try:
+        rig = validate(Rig, data)
+    except InputError as error:
+        left = Salvage(data, error)
+        others = rig_mistakes(left.rig, names_only=True) if left.rig else []
+        raise together([error, *(each for each in others if not left.explains(each))]) from None
+    refuse(check(rig))
     return rig
 
 
@@ -67,19 +82,20 @@ def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
         if not key or not equals:
             raise InputError(repr(assignment), "is not an assignment", "Write it as KEY=VALUE.")
         try:
-            values[key] = tomllib.loads(f"value = {text}")["value"]
-        except (ValueError, RecursionError):
+            values[key] = parse_toml(f"value = {text}", key[:60])["value"]
+        except ValueError:
             values[key] = text
     return values
 
 
-def _check_overridden_parts(data: Mapping[str, Any], keys: Collection[str]) -> None:
+def _check_override(data: Mapping[str, Any], key: str, keys: Collection[str]) -> None:
     """Without this a misspelt part would be reported as a new one that lacks its other keys."""
-    for key in keys:
-        table, name, *_ = (*key.split("."), "")
-        adds = f"{table}.{name}.{_DEFINING_KEYS.get(table)}" in keys
-        if table in _DEFINING_KEYS and name and not adds and isinstance(known := data.get(table), dict):
-            require(key, name, known, table)
+    if key.count(".") >= MOST_DEPTH:
+        raise too_deep(f"{key[:20]}...")
+    table, name, *_ = (*key.split("."), "")
+    adds = any(f"{table}.{name}.{each}" in keys for each in _DEFINING_KEYS.get(table, ()))
+    if table in _DEFINING_KEYS and name and not adds and isinstance(known := data.get(table), dict):
+        require(key, name, known, table)
 
 
 def _override(data: dict[str, Any], key: str, value: Any) -> None:

@@ -1,9 +1,10 @@
 """The rig file as a whole."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
-from pydantic import Field, StringConstraints
+from pydantic import Field, StringConstraints, model_validator
 
+from hil.rig.implied import with_implied_outputs
 from hil.rig.tables.campaign import CampaignTable, RequirementsTable
 from hil.rig.tables.can import CanTable
 from hil.rig.tables.daemon import DaemonTable, MqttTable, RecorderTable
@@ -51,6 +52,11 @@ class Rig(Table):
     dbc: DbcTable | None = None
     requirements: RequirementsTable = RequirementsTable()
     campaign: CampaignTable = CampaignTable()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _imply_outputs(cls, data: Any) -> Any:
+        return with_implied_outputs(data) if isinstance(data, dict) else data
 
     @property
     def period_s(self) -> float:

@@ -9,12 +9,18 @@ from hil.rig.schema import Rig
 
 SHORT_OHMS = 0.001
 _LEAST_OHMS = 1e-6
+_LEAST_FARADS = 1e-12
 
 
 def wired(name: str, between: tuple[str, str], faults: Mapping[str, Injection]) -> tuple[str, str]:
     """A part's nodes. An open one hangs by one end, and so keeps its charge."""
     broken = name in faults and faults[name].fault == "open"
     return (f"{name} break", between[1]) if broken else between
+
+
+def farads_of(name: str, rated: float, faults: Mapping[str, Injection]) -> float:
+    fault = faults.get(name)
+    return max(fault.value or 0.0, _LEAST_FARADS) if fault and fault.fault == "farads" else rated
 
 
 def resistive_branches(
@@ -33,7 +39,7 @@ def resistive_branches(
         ohms = SHORT_OHMS if injection.value is None else max(injection.value, _LEAST_OHMS)
         if injection.fault == "short":
             branches[f"{name} short"] = Branch(name, Circuit(rig).return_of(name), ohms)
-        elif injection.fault == "ohms":
+        elif injection.fault == "ohms" and name in branches:
             branches[name] = branches[name]._replace(ohms=ohms)
         elif injection.fault == "open":
             branches.pop(name, None)

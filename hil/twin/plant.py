@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any, Self
 
 from hil.rig.electrical.graph import Circuit
 from hil.rig.electrical.nodal import Branch
@@ -10,13 +11,16 @@ from hil.rig.injection import Injection
 from hil.rig.inputs import Inputs
 from hil.rig.schema import Rig
 from hil.rig.tables.parts import Capacitor
-from hil.twin.netlist import resistive_branches, wired
+from hil.twin.copying import copy_sharing
+from hil.twin.netlist import farads_of, resistive_branches, wired
 from hil.twin.relay import microseconds
 from hil.twin.solver import Probe, Wiring, round_step_us, solver_for
 from hil.twin.sources import Controls, Source, sources_of
 
 # Far more shifts than a circuit needs; only there so that settling ends.
 _MOST_SHIFTS = 200
+# How far a source may move in one span that is longer than a tick.
+_STEADY_SHARE = 5e-4
 
 
 @dataclass(slots=True)
@@ -26,8 +30,15 @@ class Heat:
 
 
 class Plant:
-    def __init__(self, rig: Rig, probes: Sequence[Probe], faults: Mapping[str, Injection]) -> None:
+    def __init__(
+        self,
+        rig: Rig,
+        probes: Sequence[Probe],
+        faults: Mapping[str, Injection],
+        heated: Sequence[str] | None = None,
+    ) -> None:
         """`values` begins with the values of `probes`. Call `rewire` after changing `faults`."""
+        heated = Circuit(rig).precharge_resistors() if heated is None else heated
         self._rig = rig
         self._faults = faults
         self._period_us = microseconds(rig.period_s)
@@ -37,7 +48,7 @@ class Plant:
             for name, part in rig.part.items()
             for branch, source in sources_of(name, part).items()
         }
-        self.heat = {name: Heat() for name in Circuit(rig).precharge_resistors()}
+        self.heat = {name: Heat() for name in heated}
         moving = [source for source in self.sources.values() if not source.fixed]
         self._probes = (*probes, *self.heat, *(source.between for source in moving))
         # Where each resistor's current is among the values, and the rows that give its heat.
@@ -56,6 +67,11 @@ class Plant:
         self._controls = Controls(frozenset(), Inputs())
         self.rewire(frozenset())
 
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        # Its rows never change, and are too many to copy.
+        memo[id(self._ahead)] = self._ahead.copy()
+        return copy_sharing(self, memo)
+
     def measure(self, probe: Probe) -> float:
         return float(self._solver.row(probe) @ self._state)
 
@@ -70,7 +86,7 @@ class Plant:
                 (name, Branch(*wired(name, part.between, faults), part.ohms))
                 for name, part in self._capacitors.items()
             ),
-            farads=tuple(part.farads for part in self._capacitors.values()),
+            farads=tuple(farads_of(name, part.farads, faults) for name, part in self._capacitors.items()),
             sources=(),
             probes=(*fixed_probes, *(terminals[source] for _, source in self._moving)),
             heated=tuple(self.heat),
@@ -84,11 +100,7 @@ class Plant:
 
     def run(self, duration_us: int) -> None:
         if self._moving:
-            while duration_us:
-                span_us = min(duration_us, self._period_us)
-                self._run_held(span_us)
-                self._follow(span_us * 1e-6)
-                duration_us -= span_us
+            self._run_following(duration_us)
         elif duration_us == self._period_us:
             # Where no source moves, one product gives many ticks.
             if not self._ahead:
@@ -97,6 +109,27 @@ class Plant:
         else:
             self._ahead = []
             self._run_held(duration_us)
+
+    def _run_following(self, left_us: int) -> None:
+        """Advance by ticks, and by ever longer spans for as long as the sources hardly move."""
+        span_us = self._period_us
+        while left_us > span_us:
+            before = self._slow_quantities()
+            self._run_held(span_us)
+            self._follow(span_us * 1e-6)
+            left_us -= span_us
+            pairs = zip(before, self._slow_quantities(), strict=True)
+            change = max(abs(new - old) / max(abs(old), 1) for old, new in pairs)
+            if change < _STEADY_SHARE / 2:
+                span_us *= 2
+            elif change > _STEADY_SHARE:
+                span_us = max(self._period_us, span_us // 4 // self._period_us * self._period_us)
+        if left_us:
+            self._run_held(left_us)
+            self._follow(left_us * 1e-6)
+
+    def _slow_quantities(self) -> list[float]:
+        return [each for _, source in self._moving for each in (source.volts, source.held)]
 
     def _run_held(self, left_us: int) -> None:
         """Advance with the slow quantities held, closing in on each corner that a source meets."""

@@ -2,6 +2,7 @@
 
 from hil.rig.injection import Injection
 from hil.rig.tables.pins import Output
+from hil.twin.noise import Chance
 
 # When the contact touches and lifts, as shares of the bounce time; the lifts get shorter.
 _BOUNCE = ((0.0, True), (0.3, False), (0.45, True), (0.9, False), (1.0, True))
@@ -13,8 +14,11 @@ def microseconds(seconds: float) -> int:
 
 
 class Relay:
-    def __init__(self, output: Output) -> None:
+    def __init__(self, output: Output, scatter_s: float = 0.0, seed: str = "") -> None:
+        """Each movement of a mechanical one is late by up to `scatter_s`."""
         self._output = output
+        self._scatter_s = scatter_s
+        self._chance = Chance(seed) if scatter_s and output.kind == "relay" else None
         self._touching = False
         self._stuck: bool | None = None
         self._late_s = 0.0
@@ -31,8 +35,9 @@ class Relay:
 
     def drive(self, on: bool, now_us: int) -> None:
         """The coil changes. A contact that has not yet followed the last change stays where it is."""
+        late_s = self._late_s + (self._chance.uniform(0, self._scatter_s) if self._chance else 0.0)
         self.moves = [
-            (now_us + microseconds(self._late_s + after_s), touching)
+            (now_us + microseconds(late_s + after_s), touching)
             for after_s, touching in (self._travel(on) if on != self._touching else ())
         ]
 

@@ -1,7 +1,7 @@
 """One state of the circuit as matrices, so that a tick costs one product."""
 
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -23,6 +23,9 @@ class Wiring(NamedTuple):
     # The resistors whose heat is added up.
     heated: tuple[str, ...]
 
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        return self
+
 
 class Solver:
     def __init__(self, wiring: Wiring) -> None:
@@ -37,6 +40,9 @@ class Solver:
         self._root_watts = [self.row(name) * ohms.get(name, 0.0) ** 0.5 for name in wiring.heated]
         self._steps: dict[int, Array] = {}
         self._runs: dict[int, Array] = {}
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        return self
 
     def row(self, probe: Probe) -> Array:
         if not isinstance(probe, str):

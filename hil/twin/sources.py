@@ -70,6 +70,11 @@ class Source:
         """Whether it is one segment that never moves."""
         return False
 
+    @property
+    def held(self) -> float:
+        """The slow quantity that `follow` brings up to date."""
+        return 0.0
+
     def follow(self, elapsed_s: float, controls: Controls) -> bool:
         """Catch up with the time that has passed. True if that has changed its segments."""
         return False
@@ -91,6 +96,10 @@ class BatterySource(Source):
     @property
     def fixed(self) -> bool:
         return self._part.amp_hours is None and self._part.charge_ohms is None
+
+    @property
+    def held(self) -> float:
+        return self.soc
 
     def set_soc(self, soc: float) -> None:
         self.soc = self._shaped_soc = soc
@@ -117,6 +126,10 @@ class AlternatorSource(Source):
         # The field current, as a share of its largest.
         self._field = 0.0
 
+    @property
+    def held(self) -> float:
+        return self._field
+
     def follow(self, elapsed_s: float, controls: Controls) -> bool:
         part = self._part
         self._field += (self._field - (part.field in controls.on)) * math.expm1(-elapsed_s / part.field_s)
@@ -133,6 +146,10 @@ class ConverterSource(Source):
         self._drawn_amps = 0.0
         super().__init__(part.between, *self._output(0.0))
         self.intake = Source(part.supply, *self._draw(0.0, 0.0)) if part.supply else None
+
+    @property
+    def held(self) -> float:
+        return self._drawn_amps
 
     def _output(self, emf_v: float) -> tuple[Segment, ...]:
         part = self._part

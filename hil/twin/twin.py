@@ -2,16 +2,21 @@
 
 import sys
 from collections.abc import Callable
+from typing import Any, Self
 
 from hil.control.snapshot import Reading
+from hil.rig.electrical.graph import Circuit
 from hil.rig.injection import Injection, check_injection
 from hil.rig.inputs import Inputs
+from hil.rig.roughness import Roughness, roughness_of
 from hil.rig.schema import Rig
 from hil.rig.tables.parts import Battery, Comparator
 from hil.twin.channel import channel_for
+from hil.twin.copying import copy_sharing
 from hil.twin.netlist import wired
 from hil.twin.plant import Plant
 from hil.twin.relay import Relay, microseconds
+from hil.twin.rough import disturbances
 from hil.twin.solver import Probe
 from hil.twin.sources import BatterySource, Controls
 from hil.twin.thermal import Temperature
@@ -20,8 +25,13 @@ _NEVER_US = sys.maxsize
 
 
 class Twin:
-    def __init__(self, rig: Rig, seed: int = 0) -> None:
+    def __init__(
+        self, rig: Rig, seed: int = 0, *, believed: Rig | None = None, rough: bool | Roughness | None = False
+    ) -> None:
+        """`believed` is the rig by which the software converts readings, where it differs from `rig`."""
         self.rig = rig
+        self._believed = believed or rig
+        self._rough = roughness_of(rough)
         self.now_s = 0.0
         # Told of each switch that makes contact: its name, the volts that it closed across, and the amperes.
         self.on_contact: Callable[[str, float, float], None] | None = None
@@ -40,6 +50,9 @@ class Twin:
         self._bodies = {name: sensor.body for name, sensor in rig.sensor.items() if sensor.body}
         self.reset()
 
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        return copy_sharing(self, memo, self.rig, self._believed)
+
     def reset(self) -> None:
         """Start afresh, with no injected fault. The clock, the coils and the inputs carry on."""
         rig = self.rig
@@ -47,9 +60,15 @@ class Twin:
         self.closed: frozenset[str] = frozenset()
         self._faults: dict[str, Injection] = {}
         self._fired: set[str] = set()
-        self._relays = {name: Relay(output) for name, output in rig.output.items()}
-        self._channels = {name: channel_for(rig, name, self._seed) for name in rig.sensor}
-        self._plant = Plant(rig, list(self._probes.values()), self._faults)
+        seed, scatter_s = self._seed, self._rough.late_s if self._rough else 0.0
+        self._relays = {name: Relay(each, scatter_s, f"{seed} {name}") for name, each in rig.output.items()}
+        self._disturbances = disturbances(rig, self._rough, seed) if self._rough else {}
+        self._channels = {
+            name: channel_for(rig, name, seed, self._believed.sensor[name], self._disturbances.get(name))
+            for name in rig.sensor
+        }
+        heated = Circuit(self._believed).precharge_resistors()
+        self._plant = Plant(rig, list(self._probes.values()), self._faults, heated)
         self._batteries = {
             name: each for name, each in self._plant.sources.items() if isinstance(each, BatterySource)
         }
@@ -123,7 +142,7 @@ class Twin:
 
     def adc_v(self, sensor: str) -> float | None:
         """What the ADC's input sees now, with noise; None if the sensor is lost."""
-        return self._channels[sensor].adc_v(self.value(sensor))
+        return self._channels[sensor].adc_v(self.value(sensor), self.now_s)
 
     def aux_contacts(self) -> dict[str, bool]:
         return {name: name in self._on for name in self._with_aux} if self._with_aux else {}
@@ -139,6 +158,10 @@ class Twin:
             else:
                 self._fired.discard(name)
         return bool(self._fired)
+
+    def tripped_inputs(self) -> tuple[str, ...]:
+        """The inputs that parts of the circuit turn on now."""
+        return ("comparator",) if self._comparators and self.comparator else ()
 
     def value(self, sensor: str) -> float:
         """The truth that a sensor measures."""
@@ -181,6 +204,9 @@ class Twin:
                 self._next_move_us = min(self._next_move_us, relay.moves[0][0])
             else:
                 self._moving.remove(name)
+        if self._disturbances and any(self.rig.output[name].kind == "relay" for name in on ^ self._on):
+            for each in self._disturbances.values():
+                each.click()
         if rewire or on & self._switches != self.closed:
             self._rewire(on & self._switches)
         if rewire or on != self._on:

@@ -65,8 +65,8 @@ def test_what_is_no_rig_file(tmp_path):
     ("keys", "expected"),
     [
         ({"rate": 100}, "rate: unknown key. Did you mean 'rate_hz'?"),
-        ({"rate_hz": 5}, "rate_hz: 5 is not allowed. It should be greater than or equal to 10"),
-        ({"rate_hz": True}, "rate_hz: True is not allowed"),
+        ({"rate_hz": 5}, "rate_hz: 5 is not allowed. It should be at least 10"),
+        ({"rate_hz": True}, "rate_hz: true is not allowed"),
         ({"rate_hz.x": 1}, "'rate_hz' is not a table"),
         ({"sequencer": 3}, "sequencer: 3 is not allowed. It should be a table"),
         (
@@ -79,11 +79,11 @@ def test_what_is_no_rig_file(tmp_path):
         ({"part.r_bleed.ohm": 1}, "part.r_bleed.ohm: unknown key. Did you mean 'ohms'?"),
         ({"part.r_bleed.ohms": 0}, "part.r_bleed.ohms: 0 is not allowed"),
         ({"part.r_bleed.kind": "resister"}, "part.r_bleed.kind: unknown kind. Did you mean 'resistor'?"),
-        ({"part.r_bleed.between": ["bus+"]}, "part.r_bleed.between: ('bus+',) is too short"),
+        ({"part.r_bleed.between": ["bus+"]}, "part.r_bleed.between: ['bus+'] is too short"),
         ({"part.r_bleed.between": ["bus+", "bus+"]}, "names one node twice"),
         ({"part.r_new.kind": "resistor"}, "part.r_new.between: is missing"),
         ({"output.a b.pin": 20}, "'a b' cannot be a name"),
-        ({"output.main_p": False}, "part.main_p: no output drives this switch"),
+        ({"output.main_p": False, "output.mian_p.pin": 17}, "output.mian_p: there is no switch of this name"),
         ({"returns": ["gnd"]}, "returns: there is no node 'gnd'"),
         ({"input.estop.pin": 20}, "there is no input 'estop'"),
         ({"sensor.v_bus.between": ["bus+", "bus"]}, "sensor.v_bus.between: there is no node 'bus'"),
@@ -117,7 +117,7 @@ def test_what_is_no_rig_file(tmp_path):
 )
 def test_a_mistake_gets_its_file_its_key_and_its_mend(keys, expected):
     message = refusal(keys=keys)
-    assert message.startswith(f"{CONFIG_DIR / 'precharge.toml'}: ")
+    assert message.splitlines()[-1].strip().startswith(f"{CONFIG_DIR / 'precharge.toml'}: ")
     assert expected in message
 
 

@@ -3,11 +3,15 @@
 from dataclasses import fields
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, create_model, model_validator
+from pydantic import Field, create_model, field_validator, model_validator
 
 from hil.rig.injection import Injection
 from hil.rig.inputs import Inputs
+from hil.rig.roughness import Roughness
 from hil.validation import NonNegative, Positive, Share, Table, mistake
+
+# A week of virtual time takes about half an hour.
+_LONGEST_S = 7 * 24 * 3600
 
 CanFault = Literal["none", "silence", "frozen_counter", "bad_crc"]
 Wanted = Annotated[dict[str, Any], Field(min_length=1)]
@@ -74,10 +78,16 @@ class Step(Table):
 class ScenarioFile(Table):
     rig: Annotated[str, Field(min_length=1)]
     title: str = ""
-    duration_s: Positive
+    duration_s: Annotated[float, Field(gt=0, le=_LONGEST_S)]
     seed: Annotated[int, Field(ge=0)] = 0
     trace_every_s: Positive | None = None
     announce_faults: bool = True
+    rough: Roughness | None = None
     set: dict[str, Any] = Field(default_factory=dict)
     twin_set: dict[str, Any] = Field(default_factory=dict)
     step: tuple[Step, ...] = ()
+
+    @field_validator("rough", mode="before")
+    @classmethod
+    def _true_is_the_default_sizes(cls, rough: Any) -> Any:
+        return {} if rough is True else None if rough is False else rough

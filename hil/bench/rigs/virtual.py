@@ -1,21 +1,25 @@
 """A rig in virtual time: the daemon's engine on the twin, seeded, and as fast as the machine allows."""
 
 import json
+import math
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, Self
 
 from hil.bench.expect.schema import CanFault
-from hil.bench.rigs.base import Bench
+from hil.bench.rigs.base import Bench, UnsupportedError
 from hil.control.engine import NOTHING_MADE, Engine, MadeFaults
 from hil.control.faults import Trouble
+from hil.control.sequencer.planning.plan import plan_for
 from hil.control.snapshot import Snapshot
 from hil.errors import InputError
 from hil.rig.dut import with_device
 from hil.rig.injection import Injection
 from hil.rig.load import load_rig
+from hil.rig.roughness import Roughness
 from hil.rig.schema import Rig
 from hil.trace.rows import Row, Rows
+from hil.twin.copying import copy_sharing
 from hil.twin.twin import Twin
 
 if TYPE_CHECKING:
@@ -34,7 +38,9 @@ class VirtualRig(Bench):
     `rig` is a loaded rig, a path or a shipped name. The twin is built from `twin_rig` where the parts are to
     differ from what the controllers believe. With `announce_faults` off, the interlock is not told of
     injected switch faults, just as it is not told of real ones. `firmware` runs in lock step as the
-    device under test, and is given as for `--firmware`.
+    device under test, and is given as for `--firmware`. `rough` adds a bench's everyday disturbances.
+
+    Without a firmware it can be copied by `copy.deepcopy`, and the two then go their own ways.
     """
 
     def __init__(
@@ -45,13 +51,14 @@ class VirtualRig(Bench):
         twin_rig: Rig | None = None,
         announce_faults: bool = True,
         firmware: Path | str | None = None,
+        rough: bool | Roughness | None = False,
     ) -> None:
         rig = rig if isinstance(rig, Rig) else load_rig(rig)
         if rig.external and not firmware:
             mend = "Give --firmware with its host build, or --connect to a daemon that it is on."
             raise InputError(f"rig {rig.name}", "is for a device under test, and virtual time has none", mend)
         super().__init__(with_device(rig) if firmware else rig)
-        self.twin = Twin(twin_rig or self.rig, seed)
+        self.twin = Twin(twin_rig or self.rig, seed, believed=self.rig, rough=rough)
         self.engine = Engine(self.rig)
         self._rows = Rows(self.rig)
         self._ticks = 0
@@ -66,9 +73,27 @@ class VirtualRig(Bench):
             self.firmware = lockstep.LockStep(self.rig, firmware)
             self.latency_s = self.skew_s = _FIRMWARE_TICKS * self.rig.period_s
 
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        if self.firmware:
+            raise UnsupportedError("a rig with a firmware cannot be copied, since that is another process")
+        # Rows never change once they are made.
+        trace = memo[id(self.trace)] = self.trace.copy()
+        memo[id(self.recent)] = self.recent.copy()
+        memo |= {id(each): trace.append for each in self.observers if each == self.trace.append}
+        return copy_sharing(self, memo, self.rig, plan_for(self.rig) if self.rig.sequencer else None)
+
     @property
     def now_s(self) -> float:
         return self._now_s
+
+    def rest(self, seconds: float) -> None:
+        """Let time pass in one step, with no tick and the outputs held. For a rig that is at rest."""
+        if not 0 <= seconds < math.inf:
+            raise InputError("seconds", f"{seconds:g} is no length of time", "Give 0 or more.")
+        self.twin.set_inputs(self.inputs)
+        self._ticks += round(seconds * self.rig.rate_hz)
+        self._now_s = self._ticks / self.rig.rate_hz
+        self.twin.advance(self._now_s)
 
     def restart(self) -> None:
         self.twin.drive(frozenset())

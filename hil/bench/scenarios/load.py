@@ -11,9 +11,12 @@ from hil.bench.expect.expectation import Timing
 from hil.bench.expect.schema import ScenarioFile, Step
 from hil.bench.rigs.virtual import VirtualRig, sample_row
 from hil.errors import InputError
+from hil.mistakes import each_of, raised_by, refuse, together
 from hil.rig.injection import check_injection
 from hil.rig.load import load_rig
 from hil.rig.schema import Rig
+from hil.rig.twin_set import twin_set_mistakes
+from hil.rig.validate.whole import circuit_mistakes
 from hil.trace.rows import Row
 from hil.validation import flatten, read_toml, validate
 
@@ -76,6 +79,7 @@ class Scenario:
             twin_rig=self.twin_rig,
             announce_faults=file.announce_faults,
             firmware=firmware,
+            rough=file.rough,
         )
 
 
@@ -91,8 +95,10 @@ def load_scenario(path: Path, overrides: Mapping[str, Any] | None = None, rig: s
         twin_rig = None
         if file.twin_set:
             with _placed("twin_set: "):
-                twin_rig = load_rig(source, settings | dict(flatten(file.twin_set)), folder)
-                _check_same_circuit(loaded, twin_rig)
+                # The twin may be a circuit on which the controllers cannot work: that is what it tests.
+                changes = dict(flatten(file.twin_set))
+                twin_rig = load_rig(source, settings | changes, folder, check=circuit_mistakes)
+                refuse(twin_set_mistakes(loaded, twin_rig, changes))
         return Scenario(path, file, loaded, twin_rig, settings, _plan(file, loaded))
     except InputError as error:
         raise error.within(path) from None
@@ -103,26 +109,26 @@ def _placed(prefix: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{prefix}{error.place}", error.cause, error.mend) from None
-
-
-def _check_same_circuit(rig: Rig, twin_rig: Rig) -> None:
-    for table in ("part", "sensor", "output"):
-        if getattr(rig, table).keys() != getattr(twin_rig, table).keys():
-            raise InputError(table, "the twin must keep the rig's names", "Change values only.")
+        placed = (InputError(f"{prefix}{each.place}", each.cause, each.mend) for each in each_of(error))
+        raise together(placed) from None
 
 
 def _plan(file: ScenarioFile, rig: Rig) -> tuple[PlannedStep, ...]:
     if not any(step.expect for step in file.step):
         raise InputError("step", "none has an `expect`, so the scenario could never fail", "Add one.")
     sample = sample_row(rig)
-    planned = []
+    planned, found = [], []
     for number, step in enumerate(file.step, start=1):
-        with _placed(f"step[{number}]."):
-            _check_times(step, file.duration_s)
-            _check_injection(step, rig)
-            when, expect = (_condition(step, key, rig, sample) for key in ("when", "expect"))
-        planned.append(PlannedStep(number, step, when, expect))
+        try:
+            with _placed(f"step[{number}]."):
+                refuse(
+                    [*raised_by(_check_times, step, file.duration_s), *raised_by(_check_injection, step, rig)]
+                )
+                when, expect = (_condition(step, key, rig, sample) for key in ("when", "expect"))
+            planned.append(PlannedStep(number, step, when, expect))
+        except InputError as error:
+            found.append(error)
+    refuse(found)
     return tuple(planned)
 
 

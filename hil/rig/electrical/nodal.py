@@ -15,8 +15,8 @@ from hil.rig.electrical.graph import Potentials
 Array = NDArray[np.float64]
 
 _STILL_PER_S = 1e-12
-# A rate below this share of the fastest is rounding.
-_ROUNDING = 1e-15
+# A singular value below this share of the largest is rounding.
+_ROUNDING = 1e-14
 
 
 class Branch(NamedTuple):
@@ -37,20 +37,22 @@ class Network:
     ) -> None:
         self.size = len(capacitors) + len(sources)
         self._joined = Potentials()
-        self._volts, self._amps = self._solve([*resistors, *capacitors, *sources])
+        branches = [*resistors, *capacitors, *sources]
+        self._volts, self._amps = self._solve(branches)
 
-        # Current into each capacitor. Scaled by 1/√C the system is symmetric, so its modes are real.
+        # The power that is lost is the square of `losses` times the state, and the charges run down that slope.
+        # So the rates are squared singular values, which stay accurate over twice the decades that
+        # eigenvalues would: a nanofarad behind a contact and a farad behind insulation are 18 apart.
         count = len(capacitors)
-        amps = self._amps[len(resistors) : len(resistors) + count]
+        losses = np.sqrt([branch.ohms for branch in branches])[:, None] * self._amps
         root_c = np.sqrt(np.array(farads, dtype=float))
-        rates, vectors = np.linalg.eigh(-amps[:, :count] / np.outer(root_c, root_c))
-        self._from_modes: Array = vectors / root_c[:, None]
-        self._to_modes: Array = vectors.T * root_c
+        left, roots, right = np.linalg.svd(losses[:, :count] / root_c, full_matrices=False)
+        self._from_modes: Array = right.T / root_c[:, None]
+        self._to_modes: Array = right * root_c
         # A capacitor with no path is a mode that never moves; rounding must not make it drift.
-        moving = rates > max(_STILL_PER_S, _ROUNDING * rates.max(initial=0))
-        self._rates_per_s: Array = np.where(moving, rates, _STILL_PER_S)
-        forcing = self._from_modes.T @ amps[:, count:]
-        self._final: Array = forcing * (moving / self._rates_per_s)[:, None]
+        moving = roots > max(_STILL_PER_S**0.5, _ROUNDING * roots.max(initial=0))
+        self._rates_per_s: Array = np.where(moving, roots**2, _STILL_PER_S)
+        self._final: Array = -(left.T @ losses[:, count:]) * (moving / np.sqrt(self._rates_per_s))[:, None]
 
     def _solve(self, branches: Sequence[Branch]) -> tuple[dict[str, Array], Array]:
         """The rows for each node's voltage and each branch's current.

@@ -3,8 +3,11 @@
 import math
 
 from hil.errors import InputError
+from hil.mistakes import raised_by, refuse
+from hil.rig.electrical.graph import Circuit
 from hil.rig.hardware.adc_range import NodeRanges
 from hil.rig.hardware.scan_budget import ScanPlan
+from hil.rig.hardware.unwired import unwired
 from hil.rig.schema import Rig
 from hil.rig.tables.sensors import FULL_SCALE_CODE, Sensor
 
@@ -14,31 +17,42 @@ _MOST_BUS_LOAD = 0.9
 
 def check_buildable(rig: Rig) -> None:
     """What would harm or overrun real chips. A test in virtual time may go beyond it."""
-    _check_ranges(rig)
-    check_scan(rig)
+    refuse([*unwired(rig), *wiring_mistakes(rig)])
 
 
-def _check_ranges(rig: Rig) -> None:
-    ranges = NodeRanges(rig)
-    for name, sensor in rig.sensor.items():
-        if sensor.kind != "voltage" or sensor.between is None:
-            continue
-        plus, minus = sensor.between
-        if not sensor.differential and minus not in rig.returns:
-            raise InputError(
-                f"sensor.{name}.input",
-                f"a single input measures against ground, and {minus} is not a return",
-                'Use a pair such as "0-1", with a bias_v.',
-            )
-        low_v, high_v = ranges.sensor_v(name)
-        if low_v < 0:
-            floats = " while it floats" if ranges.floating & {plus, minus} else ""
-            raise InputError(
-                f"sensor.{name}.bias_v",
-                f"the ADC's input can fall to {low_v:.2f} V{floats}, below ground",
-                f"Lift it with a bias_v of at least {_round_up(sensor.bias_v - low_v)}.",
-            )
-        _check_top(rig, name, sensor, high_v)
+def wiring_mistakes(rig: Rig) -> list[InputError]:
+    """In as much of the wiring as the rig gives."""
+    wired = {name: sensor for name, sensor in rig.sensor.items() if sensor.wired}
+    if not wired:
+        return []
+    ranges, nodes = NodeRanges(rig), set(rig.nodes)
+    found = [
+        error
+        for name, sensor in wired.items()
+        if sensor.kind == "voltage" and nodes.issuperset(sensor.between or ())
+        for error in raised_by(_check_range, rig, name, ranges)
+    ]
+    return [*found, *raised_by(check_scan, rig.model_copy(update={"sensor": wired}))]
+
+
+def _check_range(rig: Rig, name: str, ranges: NodeRanges) -> None:
+    sensor = rig.sensor[name]
+    plus, minus = Circuit(rig).sensor_nodes(name)
+    if not sensor.differential and minus not in rig.returns:
+        raise InputError(
+            f"sensor.{name}.input",
+            f"a single input measures against ground, and {minus} is not a return",
+            'Use a pair such as "0-1", with a bias_v.',
+        )
+    low_v, high_v = ranges.sensor_v(name)
+    if low_v < 0:
+        floats = " while it floats" if ranges.floating & {plus, minus} else ""
+        raise InputError(
+            f"sensor.{name}.bias_v",
+            f"the ADC's input can fall to {low_v:.2f} V{floats}, below ground",
+            f"Lift it with a bias_v of at least {_round_up(sensor.bias_v - low_v)}.",
+        )
+    _check_top(rig, name, sensor, high_v)
 
 
 def _check_top(rig: Rig, name: str, sensor: Sensor, high_v: float) -> None:

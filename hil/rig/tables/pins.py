@@ -7,11 +7,13 @@ from pydantic import Field
 from hil.validation import Node, NonNegative, Positive, Table
 
 Pin = Annotated[int, Field(ge=0, le=27)]
+# Stands for a pin or an address that the file leaves out. No file can give this value.
+NOT_WIRED = -1
 
 
 class InputPin(Table):
-    pin: Pin
-    """The GPIO's BCM number."""
+    pin: Pin = NOT_WIRED
+    """The GPIO's BCM number. Only a bench needs it."""
     active: Literal["high", "low"] = "low"
     """The level that means on."""
     pull: Literal["up", "down", "none"] = "up"
@@ -22,8 +24,8 @@ class InputPin(Table):
 
 
 class Output(Table):
-    pin: Pin
-    """The GPIO's BCM number, or 0 to 15 on an expander."""
+    pin: Pin = NOT_WIRED
+    """The GPIO's BCM number, or 0 to 15 on an expander. Only a bench needs it."""
     expander: Annotated[int, Field(ge=0x20, le=0x27)] | None = None
     """The I2C address of the MCP23017 that has the pin."""
     active: Literal["high", "low"] = "high"

@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from hil.rig.tables.pins import NOT_WIRED
 from hil.validation import Name, Node, NonNegative, Positive, Table, mistake
 
 FULL_SCALE_CODE = 32767
@@ -52,10 +53,10 @@ class Sensor(Table):
     """For a temperature: the `[thermal.body]` that it touches."""
     ntc: Ntc | None = None
     """For a temperature read by a thermistor. Without it the sensor is linear, by `scale` and `bias_v`."""
-    address: Annotated[int, Field(ge=0x48, le=0x4B)]
-    """The ADS1115's I2C address, 0x48 to 0x4B."""
-    input: Literal[0, 1, 2, 3, "0-1", "0-3", "1-3", "2-3"]
-    """One input against ground, or a differential pair."""
+    address: Annotated[int, Field(ge=0x48, le=0x4B)] = NOT_WIRED
+    """The ADS1115's I2C address, 0x48 to 0x4B. Only a bench needs it."""
+    input: Literal[0, 1, 2, 3, "0-1", "0-3", "1-3", "2-3"] | None = None
+    """One input against ground, 0 to 3, or a pair: `"0-1"`, `"0-3"`, `"1-3"` or `"2-3"`. Only a bench needs it."""
     gain: Literal[1, 2, 4, 8, 16] = 1
     """The ADC's gain; full scale is 4.096 V divided by it."""
     divider: Positive = 1
@@ -92,6 +93,10 @@ class Sensor(Table):
         return {"voltage": "V", "current": "A", "temperature": "°C"}[self.kind]
 
     @property
+    def wired(self) -> bool:
+        return self.address != NOT_WIRED and self.input is not None
+
+    @property
     def differential(self) -> bool:
         return isinstance(self.input, str)
 
@@ -99,6 +104,11 @@ class Sensor(Table):
     def lsb_v(self) -> float:
         """One code, in volts at the ADC."""
         return _FULL_SCALE_AT_GAIN_1_V / self.gain / (FULL_SCALE_CODE + 1)
+
+    @property
+    def full_scale_code(self) -> float:
+        """A sensor that is on no ADC has no limit to its range."""
+        return FULL_SCALE_CODE if self.wired else math.inf
 
     @property
     def resolution(self) -> float:
@@ -120,9 +130,10 @@ class Sensor(Table):
 
     def from_code(self, code: int) -> float | None:
         """The reading for a signed code. None at full scale, which the chip also gives when over range."""
-        if abs(code) >= FULL_SCALE_CODE:
-            return None
-        volts = code * self.lsb_v
+        return None if abs(code) >= self.full_scale_code else self.from_adc_v(code * self.lsb_v)
+
+    def from_adc_v(self, volts: float) -> float | None:
+        """The reverse of `to_adc_v`. None for a temperature that only a broken wire gives."""
         value = self.ntc.celsius(volts) if self.ntc else (volts - self._zero_v) * self.divider * self.scale
         value += self.offset_v
         return value if self.kind != "temperature" or _COLDEST_C <= value <= _HOTTEST_C else None

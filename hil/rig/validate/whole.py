@@ -1,48 +1,75 @@
 """What the schema cannot see: mistakes that lie between tables."""
 
+from collections.abc import Iterator
+from difflib import get_close_matches
+
 from hil.control.failover.checks import check_low_voltage
 from hil.control.sequencer.checks import check_high_voltage
 from hil.control.sequencer.planning.plan import plan_for
-from hil.errors import InputError
+from hil.errors import InputError, suggest
+from hil.mistakes import raised_by, refuse
 from hil.rig.dut import check_external
 from hil.rig.electrical.graph import Circuit
 from hil.rig.inputs import FLAGS
 from hil.rig.schema import Rig
 from hil.rig.validate.parts import check_parts
 from hil.rig.validate.pins import check_pins
-from hil.rig.validate.references import require
+from hil.rig.validate.references import mistakes_of, require
 
 
 def check_rig(rig: Rig) -> None:
-    _check_names(rig)
-    check_parts(rig)
-    _check_circuit(rig)
-    check_high_voltage(rig)
-    check_low_voltage(rig)
-    _check_owners(rig)
-    check_external(rig)
-    _check_campaign(rig)
-    check_pins(rig)
+    """Raises all that it finds, together."""
+    refuse(rig_mistakes(rig))
 
 
-def _check_names(rig: Rig) -> None:
+def rig_mistakes(rig: Rig, *, names_only: bool = False) -> list[InputError]:
+    """With `names_only`, and on a circuit that is wrong, nothing is derived from the circuit."""
+    found = circuit_mistakes(rig, names_only=names_only)
+    names_only = names_only or bool(found)
+    for check in (check_high_voltage, check_low_voltage, check_external, _check_campaign):
+        found += mistakes_of(check, rig, names_only=names_only)
+    if not (found or names_only):
+        found += raised_by(_check_owners, rig)
+    return [*found, *_idle_outputs(rig), *raised_by(check_pins, rig)]
+
+
+def circuit_mistakes(rig: Rig, *, names_only: bool = False) -> list[InputError]:
+    """Those that would stop the twin, whatever controllers the rig has."""
+    found = [*mistakes_of(_check_references, rig), *mistakes_of(check_parts, rig), *_name_clashes(rig)]
+    return found if found or names_only else list(raised_by(_check_circuit, rig))
+
+
+def _check_references(rig: Rig) -> None:
     for node in rig.returns:
         require("returns", node, rig.nodes, "node")
     for name in rig.input:
         require(f"input.{name}", name, FLAGS, "input")
-    for name in rig.switches:
-        if name not in rig.output:
-            raise InputError(f"part.{name}", "no output drives this switch", f"Add [output.{name}].")
-    for table, names in (("sensor", rig.sensor), ("output", rig.output)):
-        for name in {"time_s", "faults"}.intersection(names):
-            raise InputError(f"{table}.{name}", "the trace has a column of this name", "Rename it.")
     for name, sensor in rig.sensor.items():
-        if name in rig.part or name in rig.output or name in rig.nodes:
-            raise InputError(f"sensor.{name}", "a part, output or node has this name too", "Rename one.")
         for node in sensor.between or ():
             require(f"sensor.{name}.between", node, rig.nodes, "node")
         if sensor.through:
             require(f"sensor.{name}.through", sensor.through, rig.part, "part")
+
+
+def _name_clashes(rig: Rig) -> Iterator[InputError]:
+    for table, names in (("sensor", rig.sensor), ("output", rig.output)):
+        for name in sorted({"time_s", "faults"}.intersection(names)):
+            yield InputError(f"{table}.{name}", "the trace has a column of this name", "Rename it.")
+    for name in rig.sensor:
+        if name in rig.part or name in rig.output or name in rig.nodes:
+            yield InputError(f"sensor.{name}", "a part, output or node has this name too", "Rename one.")
+
+
+def _idle_outputs(rig: Rig) -> Iterator[InputError]:
+    """A switch needs no `[output]`, so a misspelt one would otherwise lose its pin and times in silence."""
+    unlisted = [name for name in rig.switches if not rig.output[name].model_fields_set]
+    for name, output in rig.output.items():
+        if (
+            name not in rig.switches
+            and output.kind == "relay"
+            and get_close_matches(name, unlisted, cutoff=0.75)
+        ):
+            yield InputError(f"output.{name}", "there is no switch of this name", suggest(name, unlisted))
 
 
 def _check_circuit(rig: Rig) -> None:
