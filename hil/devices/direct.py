@@ -1,4 +1,4 @@
-"""`--sim` for a rig that has no pins or addresses: the tick reads and drives the twin, with no drivers between."""
+"""`--sim` for a rig that lacks pins or addresses: the tick reads and drives the twin, with no drivers."""
 
 import time
 

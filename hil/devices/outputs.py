@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from hil.rig.schema import Rig
-from hil.rig.tables.pins import Pin
+from hil.rig.tables.pins import NOT_WIRED, Pin
 from hil.validation import Table
 
 # No output of a rig can have this name.
@@ -23,6 +23,7 @@ def output_lines(rig: Rig) -> dict[str, Line]:
     lines = {
         name: Line(pin=each.pin, expander=each.expander, active=each.active)
         for name, each in rig.output.items()
+        if each.pin != NOT_WIRED
     }
     if rig.gpio.heartbeat_pin is not None:
         lines[HEARTBEAT] = Line(pin=rig.gpio.heartbeat_pin)

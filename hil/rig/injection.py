@@ -8,8 +8,8 @@ from hil.validation import Table
 
 # In the order of their numbers on CAN.
 FaultKind = Literal[
-    "none", "welded", "stuck_open", "short", "open", "force", "offset", "noise", "lost", "soc", "ohms", "slow",
-    "gain", "stuck", "delay", "farads", "watts",
+    "none", "welded", "stuck_open", "short", "open", "force", "offset", "noise", "lost", "soc", "ohms",
+    "slow", "gain", "stuck", "delay", "farads", "watts",
 ]  # fmt: skip
 FAULT_KINDS: tuple[FaultKind, ...] = get_args(FaultKind)
 NEED_VALUE = ("force", "offset", "noise", "soc", "ohms", "slow", "gain", "delay", "farads", "watts")

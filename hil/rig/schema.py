@@ -16,10 +16,12 @@ from hil.rig.tables.sensors import Sensor
 from hil.rig.tables.sequencer import InterlockTable, SequencerTable, StagingTable, WeldTable
 from hil.rig.tables.thermal import ThermalTable
 from hil.rig.tables.user_dbc import DbcTable
-from hil.validation import Name, Node, Positive, Table
+from hil.validation import Name, Node, Positive, Table, mistake
 
 # A reading may miss this many turns before it is stale.
 _AGE_PERIODS = 3
+# The CAN messages have room for this many.
+LIMITS = {"part": 128, "sensor": 16, "output": 48}
 
 
 class Rig(Table):
@@ -31,9 +33,9 @@ class Rig(Table):
     """A reading older than this, and than three of its sensor's periods, is invalid."""
     returns: Annotated[tuple[Node, ...], Field(min_length=1)]
     """The circuit's return node; one for each part of it that is isolated from the rest."""
-    part: Annotated[dict[Name, Part], Field(min_length=1, max_length=128)]
-    sensor: Annotated[dict[Name, Sensor], Field(max_length=16)] = {}
-    output: Annotated[dict[Name, Output], Field(max_length=48)] = {}
+    part: Annotated[dict[Name, Part], Field(min_length=1)]
+    sensor: dict[Name, Sensor] = {}
+    output: dict[Name, Output] = {}
     input: dict[Name, InputPin] = {}
     thermal: ThermalTable = ThermalTable()
     gpio: GpioTable = GpioTable()
@@ -55,8 +57,15 @@ class Rig(Table):
 
     @model_validator(mode="before")
     @classmethod
-    def _imply_outputs(cls, data: Any) -> Any:
-        return with_implied_outputs(data) if isinstance(data, dict) else data
+    def _imply_outputs_and_count(cls, data: Any) -> Any:
+        if not isinstance(data, dict):
+            return data
+        data = with_implied_outputs(data)
+        for table, most in LIMITS.items():
+            if isinstance(entries := data.get(table), dict) and len(entries) > most:
+                cause = f"has {len(entries)} entries, and the limit is {most}"
+                raise mistake(table, cause, "Combine some, or split the rig in two.")
+        return data
 
     @property
     def period_s(self) -> float:

@@ -48,6 +48,7 @@ class Launch:
     # None: a temporary one.
     state_dir: Path | None = None
     for_s: float | None = None
+    rough: bool = False
 
 
 class Ending:
@@ -164,7 +165,7 @@ def _schedule(loop: asyncio.AbstractEventLoop, callback: Callable[[], None]) -> 
 @contextmanager
 def _devices(launch: Launch, state_dir: Path) -> Iterator[Devices]:
     if launch.simulated:
-        with open_simulated(launch.rig, Twin(launch.rig)) as devices:
+        with open_simulated(launch.rig, Twin(launch.rig, rough=launch.rough)) as devices:
             yield devices
         return
     with claim_hardware():

@@ -11,7 +11,7 @@ T = TypeVar("T")
 
 
 def copy_sharing(original: T, memo: dict[int, Any], *constants: object) -> T:
-    """For a `__deepcopy__`. The copy refers to the very `constants`, and to the tables and records in them."""
+    """For a `__deepcopy__`. The copy refers to the very `constants`, and to the tables in them."""
     for each in constants:
         _share(each, memo)
     copy = memo[id(original)] = object.__new__(type(original))

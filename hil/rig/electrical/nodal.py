@@ -40,7 +40,7 @@ class Network:
         branches = [*resistors, *capacitors, *sources]
         self._volts, self._amps = self._solve(branches)
 
-        # The power that is lost is the square of `losses` times the state, and the charges run down that slope.
+        # The power lost is the square of `losses` times the state, and the charges run down that slope.
         # So the rates are squared singular values, which stay accurate over twice the decades that
         # eigenvalues would: a nanofarad behind a contact and a farad behind insulation are 18 apart.
         count = len(capacitors)
@@ -51,6 +51,7 @@ class Network:
         self._to_modes: Array = right * root_c
         # A capacitor with no path is a mode that never moves; rounding must not make it drift.
         moving = roots > max(_STILL_PER_S**0.5, _ROUNDING * roots.max(initial=0))
+        self._moving = moving
         self._rates_per_s: Array = np.where(moving, roots**2, _STILL_PER_S)
         self._final: Array = -(left.T @ losses[:, count:]) * (moving / np.sqrt(self._rates_per_s))[:, None]
 
@@ -98,7 +99,8 @@ class Network:
         """The matrix that advances the state vector, with the EMFs held."""
         count = len(self._rates_per_s)
         matrix = np.eye(self.size)
-        matrix[:count] += (self._from_modes * np.expm1(-self._rates_per_s * duration_s)) @ self._unsettled()
+        shares = np.expm1(-self._rates_per_s * duration_s) * self._moving
+        matrix[:count] += (self._from_modes * shares) @ self._unsettled()
         return matrix
 
     def square_integral(self, row: Array, duration_s: float) -> Array:

@@ -24,9 +24,7 @@ def _sensor_keys(rig: Rig) -> Iterator[str]:
 
 def unwired(rig: Rig) -> list[InputError]:
     if keys := missing_keys(rig):
-        hint = (
-            "Add those keys. Without them it runs on its twin: `hil run --sim`, `hil test`, `hil campaign`."
-        )
+        hint = "Add those keys. Without them it runs only on its twin, as with `hil run --sim`."
         return [InputError(f"rig {rig.name}", f"a bench needs {', '.join(keys)}", hint)]
     return []
 

@@ -56,7 +56,7 @@ class Sensor(Table):
     address: Annotated[int, Field(ge=0x48, le=0x4B)] = NOT_WIRED
     """The ADS1115's I2C address, 0x48 to 0x4B. Only a bench needs it."""
     input: Literal[0, 1, 2, 3, "0-1", "0-3", "1-3", "2-3"] | None = None
-    """One input against ground, 0 to 3, or a pair: `"0-1"`, `"0-3"`, `"1-3"` or `"2-3"`. Only a bench needs it."""
+    """One input against ground, 0 to 3, or a pair: "0-1", "0-3", "1-3" or "2-3". Only a bench needs it."""
     gain: Literal[1, 2, 4, 8, 16] = 1
     """The ADC's gain; full scale is 4.096 V divided by it."""
     divider: Positive = 1

@@ -1,4 +1,4 @@
-"""What is left of a rig file without the keys that the schema refuses, so that its names can be checked too."""
+"""A rig file less the keys that the schema refuses, so that the names in the rest can be checked too."""
 
 import re
 from collections.abc import Iterator, Mapping
