@@ -1,5 +1,6 @@
 """`hil init`"""
 
+import os
 from pathlib import Path
 from typing import Annotated
 
@@ -13,17 +14,14 @@ def command(
     file: Annotated[Path | None, typer.Argument(metavar="[FILE]", help="Default: RIG.toml")] = None,
 ) -> None:
     """Copy a shipped rig, to edit."""
+    from hil.outfile import write_output
     from hil.rig.load import CONFIG_DIR, shipped_rigs
 
     if rig not in shipped_rigs():
         raise InputError(rig, "is not a shipped rig", suggest(rig, shipped_rigs()))
     name = f"{rig}.toml"
     target = file / name if file and file.is_dir() else file or Path(name)
-    try:
-        with target.open("xb") as copy:
-            copy.write((CONFIG_DIR / name).read_bytes())
-    except FileExistsError:
-        raise InputError(str(target), "exists already", "Name another file, or remove it first.") from None
-    except OSError as error:
-        raise InputError(str(target), f"cannot be written ({error.strerror})", "Check its folder.") from None
+    if os.path.lexists(target):
+        raise InputError(str(target), "exists already", "Name another file, or remove it first.")
+    write_output(target, (CONFIG_DIR / name).read_bytes())
     print(f"Wrote {target}. Edit it, then run: hil check {target}")

@@ -12,7 +12,13 @@ from hil.twin.twin import Twin
 
 class DirectDevices(SimulatedDevices):
     def __init__(self, rig: Rig, twin: Twin) -> None:
-        bare = {"sensor": {}, "output": {}, "input": {}, "external": None, "gpio": GpioTable()}
+        bare: dict[str, object] = {
+            "sensor": {},
+            "output": {},
+            "input": {},
+            "external": None,
+            "gpio": GpioTable(),
+        }
         empty_bench = rig.model_copy(update=bare)
         super().__init__(empty_bench, SimulatedBoard(empty_bench, twin))
         self._whole = rig

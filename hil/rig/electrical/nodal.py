@@ -25,6 +25,26 @@ class Branch(NamedTuple):
     ohms: float
 
 
+def _trapped_charges(conductors: Sequence[Branch], capacitors: Sequence[Branch]) -> Array:
+    """Columns that span the capacitor voltages which drive no current: those between unconnected islands."""
+    islands = Potentials()
+    for plus, minus, _ in conductors:
+        islands.join(plus, minus)
+    nodes = dict.fromkeys(node for branch in capacitors for node in branch[:2])
+    raised = [
+        [
+            (islands.across(plus, node) is not None) - (islands.across(minus, node) is not None)
+            for node in nodes
+        ]
+        for plus, minus, _ in capacitors
+    ]
+    columns, weights, _ = np.linalg.svd(
+        np.reshape(raised, (len(capacitors), len(nodes))), full_matrices=False
+    )
+    spanning: Array = columns[:, weights > 1e-9]
+    return spanning
+
+
 class Network:
     """Capacitors and sources each have a series resistance, so any arrangement of them has a solution."""
 
@@ -46,10 +66,15 @@ class Network:
         count = len(capacitors)
         losses = np.sqrt([branch.ohms for branch in branches])[:, None] * self._amps
         root_c = np.sqrt(np.array(farads, dtype=float))
-        left, roots, right = np.linalg.svd(losses[:, :count] / root_c, full_matrices=False)
+        trapped = _trapped_charges([*resistors, *sources], capacitors)
+        basis = np.linalg.qr(root_c[:, None] * trapped, mode="complete")[0]
+        still, free = np.hsplit(basis, [trapped.shape[1]])
+        left, roots, right = np.linalg.svd(losses[:, :count] / root_c @ free, full_matrices=False)
+        left, roots = np.pad(left, ((0, 0), (0, len(still.T)))), np.pad(roots, (0, len(still.T)))
+        right = np.vstack([right @ free.T, still.T])
         self._from_modes: Array = right.T / root_c[:, None]
         self._to_modes: Array = right * root_c
-        # A capacitor with no path is a mode that never moves; rounding must not make it drift.
+        # Rounding must not make a mode that never moves drift.
         moving = roots > max(_STILL_PER_S**0.5, _ROUNDING * roots.max(initial=0))
         self._moving = moving
         self._rates_per_s: Array = np.where(moving, roots**2, _STILL_PER_S)
