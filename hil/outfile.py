@@ -20,7 +20,7 @@ from hil.textfile import noted_inputs
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 # The file may be written but not replaced: its folder is closed, or it is mounted by itself.
 _NOT_REPLACEABLE = (errno.EACCES, errno.EPERM, errno.EBUSY, errno.EROFS, errno.ENAMETOOLONG)
 
@@ -31,7 +31,7 @@ class OutputError(InputError):
 
 def output_error(place: object, error: OSError) -> OutputError:
     cause = "its folder is a file" if isinstance(error, FileExistsError) else error.strerror
-    fix = "Free some space, or write to another disk." if error.errno in _NO_ROOM else "Choose another path."
+    fix = "Free some space, or write to another disk." if error.errno in NO_ROOM else "Choose another path."
     return OutputError(str(place), f"cannot be written ({cause})", fix)
 
 
@@ -182,7 +182,7 @@ def _try_opening(path: Path) -> None:
         path.open("a").close()
     except OSError as error:
         # A full disk is reported at the end, so that the run's other outputs are still written.
-        if error.errno not in _NO_ROOM:
+        if error.errno not in NO_ROOM:
             raise output_error(path, error) from error
     if not existed:
         discard(path)

@@ -6,17 +6,16 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from hil.bench.narration import Commentary as Commentary
 from hil.bench.scenarios.load import Scenario, load_scenario
-from hil.control.fault_table import FAULTS
 from hil.errors import HardwareError, InputError, suggest
-from hil.outfile import writing
+from hil.outfile import save_figure
 from hil.resources import DATA_DIR
-from hil.rig.schema import Rig
-from hil.trace.rows import Row, active_faults, headline_columns, steady_switches, time_of
+from hil.trace.rows import Row
 
 DEMO_DIR = DATA_DIR / "config" / "demos"
 
@@ -89,45 +88,4 @@ def save_plot(scenario: Scenario, rows: list[Row], notes: list[tuple[float, str]
     figure = plot_trace(rows, scenario.rig, marks, f"{scenario.file.title} (simulated)")
     figure.supxlabel("\n".join(note for _, note in notes), x=0.02, ha="left", fontsize=9, linespacing=1.4)
     figure.set_figheight(figure.get_figheight() + _NOTE_IN * len(notes))
-    with writing(path):
-        figure.savefig(path)
-
-
-class Commentary:
-    """Says a line for each row in which a state, a switch or a fault has changed."""
-
-    def __init__(self, rig: Rig, say: Callable[[str], None]) -> None:
-        self._rig = rig
-        self._say = say
-        self._switches = steady_switches(rig)
-        self._before: Row = {}
-        # The numbered notes, each with its time.
-        self.notes: list[tuple[float, str]] = []
-
-    def number(self, note: str) -> str:
-        numbered = f"{len(self.notes) + 1}. {note}"
-        self.notes.append((time_of(self._before) if self._before else 0.0, numbered))
-        return numbered
-
-    def __call__(self, row: Row) -> None:
-        before, self._before = self._before or row, row
-        changes = [
-            f"{name.partition('.')[0]}: {row[name]}"
-            for name in headline_columns(row)
-            if row[name] != before[name]
-        ]
-        for verb, level in (("close", 1), ("open", 0)):
-            if names := [name for name in self._switches if row[name] == level != before[name]]:
-                changes.append(f"{verb} {' '.join(names)}")
-        if changes:
-            self._say(f"{time_of(row):7.2f} s  {self._volts(row)}  {'; '.join(changes)}")
-        for key in active_faults(row):
-            if key not in active_faults(before):
-                self._say(f"{'':9}  FAULT {key}. {FAULTS[key.partition(':')[0]].meaning}")
-
-    def _volts(self, row: Row) -> str:
-        """The bus where there is one, or else the first sensor."""
-        rig = self._rig
-        sensor = rig.sequencer.bus_sensors[0] if rig.sequencer else next(iter(rig.sensor))
-        value = row[sensor]
-        return f"{sensor} {'invalid':>8}" if value is None else f"{sensor} {value:z6.1f} V"
+    save_figure(figure, path)

@@ -13,6 +13,8 @@ if TYPE_CHECKING:
     from hil.bench.rigs.base import Bench
 
 _BENCH = pytest.StashKey["Bench"]()
+# For each test that uses a rig, whether it was skipped.
+_SKIPPED = pytest.StashKey[list[bool]]()
 
 
 def pytest_addoption(parser: pytest.Parser) -> None:
@@ -24,6 +26,7 @@ def pytest_addoption(parser: pytest.Parser) -> None:
     add("--hil-latency", type=float, metavar="SECONDS", help="Widens time limits on a running rig.")
     add("--hil-firmware", metavar="PROGRAM", help="Run this in lock step, as `hil test --firmware` does.")
     add("--hil-trace", type=Path, metavar="DIR", help="Write each test's trace as a CSV file.")
+    add("--hil-allow-all-skipped", action="store_true", help="Pass even if a running rig skips every test.")
     parser.addini("hil_rig", "The rig of tests whose `hil` mark names none: a shipped name, or a path.")
 
 
@@ -65,3 +68,26 @@ def pytest_runtest_call(item: pytest.Item) -> Generator[None, None, None]:
 
     with explaining(item, item.stash[_BENCH]):
         return (yield)
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item: pytest.Item) -> Generator[None, pytest.TestReport, pytest.TestReport]:
+    report = yield
+    uses_rig = item.get_closest_marker("hil") or "rig" in getattr(item, "fixturenames", ())
+    if uses_rig and (report.when == "call" or report.skipped):
+        item.config.stash.setdefault(_SKIPPED, []).append(report.skipped and not hasattr(report, "wasxfail"))
+    return report
+
+
+def pytest_sessionfinish(session: pytest.Session) -> None:
+    """A bench that runs the wrong rig skips every test, and must not pass for it."""
+    config = session.config
+    skipped = config.stash.get(_SKIPPED, [])
+    connected = any(config.getoption(f"hil_{key}") for key in ("connect", "interface", "channel", "bitrate"))
+    if not (connected and skipped and all(skipped)) or config.getoption("hil_allow_all_skipped"):
+        return
+    session.exitstatus = session.exitstatus or pytest.ExitCode.TESTS_FAILED
+    if terminal := config.pluginmanager.get_plugin("terminalreporter"):
+        terminal.write_line(
+            "\nhil: every test of the rig was skipped. To accept that, add --hil-allow-all-skipped."
+        )

@@ -1,13 +1,30 @@
 """Arguments that several commands share."""
 
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from hil.resources import DATA_DIR
+
 if TYPE_CHECKING:
     from hil.rig.schema import Rig
 
-RigArgument = Annotated[str, typer.Argument(metavar="RIG", help="A rig file, or the name of a shipped rig.")]
+
+def complete_rig(incomplete: str) -> list[str]:
+    """Shipped rigs and this folder's TOML files. Where none fits, the shell offers any path."""
+    shipped = [path.stem for path in (DATA_DIR / "config").glob("*.toml")]
+    return sorted(
+        name for name in (*shipped, *map(str, Path().glob("*.toml"))) if name.startswith(incomplete)
+    )
+
+
+RigArgument = Annotated[
+    str,
+    typer.Argument(
+        metavar="RIG", autocompletion=complete_rig, help="A rig file, or the name of a shipped rig."
+    ),
+]
 SetOption = Annotated[
     list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override a key of the rig file.")
 ]

@@ -10,11 +10,10 @@ import typer
 from hil.bus.transport.endpoint import Endpoint
 from hil.cli._connect import open_client, pairs_text, with_endpoint
 from hil.cli._options import JsonOption
+from hil.cli._terminal import width
 
 if TYPE_CHECKING:
     from hil.bus.client import Client
-
-_WIDTH = 100
 
 
 @with_endpoint
@@ -39,6 +38,7 @@ def command(
 def _entries(client: "Client") -> list[dict[str, Any]]:
     from hil.bus.protocol.numbering import Places
     from hil.bus.protocol.uds import trouble_code
+    from hil.service.advice import what_to_check
 
     places = Places(client.rig)
     return [
@@ -48,7 +48,7 @@ def _entries(client: "Client") -> list[dict[str, Any]]:
             **vars(trouble),
             "severity": trouble.row.severity,
             "meaning": trouble.row.meaning,
-            "check": trouble.row.check,
+            "check": what_to_check(trouble.row, client.simulated),
             "clears": trouble.row.clears,
         }
         for trouble in client.troubles()
@@ -66,7 +66,7 @@ def _lines(report: dict[str, Any]) -> Iterator[str]:
         if each["freeze_frame"]:
             details.append(f"Freeze frame: {pairs_text(each['freeze_frame'])}")
         for text in details:
-            yield textwrap.fill(text, _WIDTH, initial_indent=" " * 8, subsequent_indent=" " * 10)
+            yield textwrap.fill(text, width(), initial_indent=" " * 8, subsequent_indent=" " * 10)
     if not report["faults"]:
         yield "No faults are stored."
     if not report["stored"]:

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from hil.bus.transport.endpoint import Endpoint
-from hil.cli._connect import ForOption, follow, open_client, with_endpoint
+from hil.cli._connect import ForOption, open_client, with_endpoint
+from hil.cli._follow import follow
 from hil.cli._options import JsonOption
 from hil.errors import InputError, suggest
 

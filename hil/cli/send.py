@@ -5,8 +5,15 @@ from typing import Annotated
 import typer
 
 from hil.bus.transport.endpoint import Endpoint
-from hil.cli._connect import ForOption, follow, open_client, with_endpoint
+from hil.cli._connect import ForOption, open_client, with_endpoint
+from hil.cli._follow import follow
 from hil.cli._options import JsonOption
+
+
+def _complete_input(incomplete: str) -> list[str]:
+    from hil.rig.inputs import FLAGS, MODES
+
+    return [each for each in (*FLAGS, *(f"mode={mode}" for mode in MODES)) if each.startswith(incomplete)]
 
 
 @with_endpoint
@@ -14,7 +21,11 @@ def command(
     endpoint: Endpoint,
     inputs: Annotated[
         list[str],
-        typer.Argument(metavar="INPUT[=VALUE]", help="Such as: ready, or charge_gun mode=charge_400."),
+        typer.Argument(
+            metavar="INPUT[=VALUE]",
+            autocompletion=_complete_input,
+            help="Such as: ready, or charge_gun mode=charge_400.",
+        ),
     ],
     for_s: ForOption = None,
     as_json: JsonOption = False,

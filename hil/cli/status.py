@@ -1,12 +1,14 @@
 """`hil status`"""
 
 import json
+import textwrap
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 from hil.bus.transport.endpoint import Endpoint
 from hil.cli._connect import open_client, pairs_text, with_endpoint
 from hil.cli._options import JsonOption
+from hil.cli._terminal import width
 
 if TYPE_CHECKING:
     from hil.bus.client import Client
@@ -63,4 +65,6 @@ def _lines(report: dict[str, Any]) -> Iterator[str]:
         "health": pairs_text({key: value for key, value in health.items() if value or key == "overruns"}),
     }
     for label, text in texts.items():
-        yield f"  {label:<10} {text or 'none'}"
+        yield textwrap.fill(
+            text or "none", width(), initial_indent=f"  {label:<10} ", subsequent_indent=" " * 13
+        )

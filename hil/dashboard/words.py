@@ -13,7 +13,7 @@ _WAITING = {
     "relays": "waiting for the relays to move",
     "links": "waiting for the battery's links",
     "bus": "waiting for the bus to reach the battery",
-    "weld_check": "proving that the contactors are open",
+    "weld_check": "testing the contactors for a weld",
     "low_current": "waiting for the current to fall",
     "discharge": "discharging the bus",
     "inlet": "checking the inlet",
@@ -38,12 +38,17 @@ _FAILOVER = {
 }
 
 
+def waiting_words(waiting: str) -> str:
+    """What the sequencer waits for, to follow "The sequencer is"."""
+    return _WAITING.get(waiting, f"waiting for the {waiting.replace('_', ' ')}")
+
+
 def sentences(rig: Rig, row: Values) -> Iterator[tuple[str, str, str]]:
     """For each controller: its name, its state, and what that means now."""
     if rig.sequencer:
         waiting, left_s = row["sequencer.waiting"], row["sequencer.wait_s"]
         count = f"count {row['sequencer.count']} of {rig.sequencer.count_limit}"
-        words = [count] if waiting == "count" else [_WAITING.get(waiting, waiting), count]
+        words = [count] if waiting == "count" else [waiting_words(waiting or "device to report"), count]
         if left_s is not None:
             words.append(f"{left_s:.0f} s left")
         if rig.staging and row["sequencer.stage"]:

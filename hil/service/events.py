@@ -4,6 +4,7 @@ import logging
 
 from hil.control.engine import Outcome
 from hil.control.fault_table import FAULTS, Severity
+from hil.service.advice import what_to_check
 from hil.service.notify import Notifier
 from hil.trace.rows import headline_columns
 
@@ -15,7 +16,8 @@ _LEVELS = {Severity.WARNING: logging.WARNING, Severity.ERROR: logging.ERROR, Sev
 class EventLog:
     """A listener to the daemon. It also keeps the line that `systemctl status` shows."""
 
-    def __init__(self, notifier: Notifier) -> None:
+    def __init__(self, notifier: Notifier, simulated: bool = False) -> None:
+        self._simulated = simulated
         self._notifier = notifier
         self._states: dict[str, object] = {}
         self._faults: tuple[str, ...] | None = None
@@ -32,12 +34,12 @@ class EventLog:
         summary = [f"{key} {state}" for key, state in states.items()]
         self._notifier.send(f"STATUS={', '.join(summary)}; faults: {' '.join(outcome.faults) or 'none'}")
 
-    @staticmethod
-    def _log_faults(before: tuple[str, ...], now: tuple[str, ...]) -> None:
+    def _log_faults(self, before: tuple[str, ...], now: tuple[str, ...]) -> None:
         for fault in now:
             if fault not in before:
                 row = FAULTS[fault.partition(":")[0]]
-                log.log(_LEVELS[row.severity], "fault %s: %s Check: %s", fault, row.meaning, row.check)
+                check = what_to_check(row, self._simulated)
+                log.log(_LEVELS[row.severity], "fault %s: %s Check: %s", fault, row.meaning, check)
         for fault in before:
             if fault not in now:
                 log.info("fault %s has ended", fault)

@@ -137,7 +137,7 @@ async def running(launch: Launch, ending: Ending) -> AsyncIterator[Daemon]:
         await stack.enter_async_context(daemon.bus)
 
         started_s = time.monotonic()
-        daemon.listeners.append(EventLog(notifier))
+        daemon.listeners.append(EventLog(notifier, launch.simulated))
         daemon.observers.append(notifier.ticked)
         if rig.recorder.quota_mb:
             recorder = Recorder(rig, state_dir / "recordings", started_s)

@@ -1,5 +1,8 @@
+from typer.testing import CliRunner
+
 from hil.bench.scenarios.load import load_scenario
 from hil.bench.scenarios.runner import run_virtual
+from hil.cli import build_app
 
 # On a loaded machine a client may be kept waiting, and the allowance for latency is not what is tested.
 PATIENT_CAN = {"can.request_timeout_s": 10, "can.injection_timeout_s": 10}
@@ -18,6 +21,11 @@ def write_scenario(folder, *steps, name="case", rig="precharge", duration_s=2, h
         f'rig = "{rig}"\nduration_s = {duration_s}\n{head}\nstep = [\n{listed}]\n', encoding="utf-8"
     )
     return path
+
+
+def run_test_command(*arguments):
+    """`hil test` in this process, which is quicker."""
+    return CliRunner().invoke(build_app(), ["test", *map(str, arguments)], catch_exceptions=False)
 
 
 def play(folder, *steps, **keys):

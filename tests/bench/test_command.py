@@ -7,20 +7,13 @@ from xml.etree import ElementTree
 
 import pytest
 from playwright.sync_api import sync_playwright
-from typer.testing import CliRunner
 
-from hil.cli import build_app
 from hil.errors import HardwareError, InputError
-from tests.bench.support import ALWAYS, START, write_scenario
+from tests.bench.support import ALWAYS, START, run_test_command, write_scenario
 from tests.support import docs_example, hil, program
 
 MARKUP = "<img src=x onerror=alert(1)>&amp; $x^$ \"'"
 FORMULA = "=1+1"
-
-
-def run(*arguments):
-    """In this process, which is quicker."""
-    return CliRunner().invoke(build_app(), ["test", *map(str, arguments)], catch_exceptions=False)
 
 
 @pytest.fixture(scope="module")
@@ -89,23 +82,23 @@ def test_json_and_options_that_change_the_rig(tmp_path):
     path = write_scenario(
         tmp_path, "{ at_s = 0, expect = { v_battery.max = 310 } }", rig="absent.toml", duration_s=0.1
     )
-    done = run(path, "--json", "--rig", "precharge", "--set", "part.battery.volts=300")
+    done = run_test_command(path, "--json", "--rig", "precharge", "--set", "part.battery.volts=300")
     report = json.loads(done.stdout)
     assert (done.exit_code, report["passed"]) == (0, True)
     assert report["scenarios"][0]["checks"][0]["expected"] == "v_battery <= 310"
 
 
 def test_shipped_scenarios_by_name():
-    assert run("--shipped", "failover-system-*").stdout.endswith("2 passed\n")
+    assert run_test_command("--shipped", "failover-system-*").stdout.endswith("2 passed\n")
     with pytest.raises(InputError, match="Did you mean 'failover-transient'"):
-        run("--shipped", "failover-transent")
+        run_test_command("--shipped", "failover-transent")
 
 
 def test_a_mistake_in_one_file_stops_all_from_running(tmp_path):
     write_scenario(tmp_path, ALWAYS, name="a")
     write_scenario(tmp_path, "{ at_s = 0, expect = { v_buss = 1 } }", name="b")
     with pytest.raises(InputError, match=r"b\.toml"):
-        run(tmp_path, "--trace", tmp_path / "out")
+        run_test_command(tmp_path, "--trace", tmp_path / "out")
     assert not (tmp_path / "out").exists()
 
 
@@ -129,7 +122,7 @@ def test_bad_usage_loses_nothing(tmp_path, monkeypatch, arguments, message):
     write_scenario(tmp_path / "other", ALWAYS)
     before = write_scenario(tmp_path, ALWAYS).read_text()
     with pytest.raises(InputError, match=message):
-        run(*arguments)
+        run_test_command(*arguments)
     assert (tmp_path / "case.toml").read_text() == before
 
 
@@ -137,4 +130,6 @@ def test_an_absent_daemon_is_never_replaced_by_virtual_time(tmp_path):
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
         with pytest.raises(HardwareError, match="no daemon answers"):
-            run(write_scenario(tmp_path, ALWAYS), "--connect", f"127.0.0.1:{closed.getsockname()[1]}")
+            run_test_command(
+                write_scenario(tmp_path, ALWAYS), "--connect", f"127.0.0.1:{closed.getsockname()[1]}"
+            )

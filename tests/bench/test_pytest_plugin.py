@@ -27,9 +27,8 @@ def test_misspelt(rig):
 
 def run_pytest(folder, *arguments):
     command = [sys.executable, "-m", "pytest", "-ra", *map(str, arguments)]
-    return subprocess.run(
-        command, cwd=folder, capture_output=True, text=True, timeout=200, check=False
-    ).stdout
+    done = subprocess.run(command, cwd=folder, capture_output=True, text=True, timeout=200, check=False)
+    return f"{done.stdout}exit code {done.returncode}"
 
 
 def test_in_virtual_time(tmp_path):
@@ -54,6 +53,17 @@ def test_on_a_running_rig(tmp_path, simulation):
     assert "2 passed, 1 skipped" in output, output
     assert "it is for the rig failover" in output
     assert output.count("The rig was left off.") == 2
+    assert output.endswith("exit code 0")
+
+
+def test_a_running_rig_that_skips_every_test_fails_the_run(tmp_path, simulation):
+    write_scenario(tmp_path, ALWAYS, rig="failover")
+    (tmp_path / "test_unrelated.py").write_text("def test_sum():\n    assert 1 + 1 == 2\n")
+    options = ["--hil-connect", simulation.address, "--hil-latency", LATENCY_S]
+    output = run_pytest(tmp_path, *options)
+    assert "every test of the rig was skipped" in output
+    assert output.endswith("exit code 1")
+    assert run_pytest(tmp_path, *options, "--hil-allow-all-skipped").endswith("exit code 0")
 
 
 def test_another_project_pays_for_no_import_and_collects_no_foreign_file(tmp_path):

@@ -146,7 +146,7 @@ def test_send_inject_and_watch(shared_daemon, client):
         for each in running:
             each.terminate()
         codes = [(each.communicate(timeout=DEADLINE_S), each.returncode)[1] for each in running]
-    assert "sequencer.state=off" in first_lines[0]
+    assert "sequencer: off" in first_lines[0]
     assert json.loads(first_lines[2])["v_battery"] == pytest.approx(400, abs=1)
     assert (status["rig"], status["simulated"], status["injected"]) == (
         "precharge",

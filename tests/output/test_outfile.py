@@ -1,7 +1,5 @@
 import errno
 import os
-import resource
-from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
@@ -9,17 +7,7 @@ import pytest
 from hil.errors import InputError
 from hil.outfile import OutputError, Outputs, check_outputs, discard, write_output
 from hil.textfile import note_input, noting_inputs, read_text
-
-
-@contextmanager
-def room_for(size_bytes):
-    """As on a disk that fills up: no file grows beyond this."""
-    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
-    resource.setrlimit(resource.RLIMIT_FSIZE, (size_bytes, limits[1]))
-    try:
-        yield
-    finally:
-        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+from tests.output.support import room_for
 
 
 @pytest.fixture

@@ -6,7 +6,7 @@ only `""`, as the trace shows it. In `faults`, a name holds while that fault is 
 
 import math
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import Enum
 from typing import Any
 
@@ -18,6 +18,20 @@ from hil.trace.rows import Row
 Test = Callable[[Any], bool]
 
 _KEYS = ("min", "max", "one_of", "not")
+_ABSOLUTE, _RELATIVE = 1e-9, 1e-9
+
+
+@dataclass(frozen=True)
+class Clause:
+    """One demand on one column."""
+
+    column: str
+    # As it was written. Clauses that agree in this and in their column are equal.
+    key: str
+    test: Test = field(compare=False)
+    # No cell beyond these can meet it.
+    least: float | None = field(default=None, compare=False)
+    most: float | None = field(default=None, compare=False)
 
 
 @dataclass(frozen=True)
@@ -25,6 +39,8 @@ class Condition:
     holds: Callable[[Row], bool]
     text: str
     columns: tuple[str, ...] = ()
+    # All that `holds` asks; none for a condition that is a function.
+    clauses: tuple[Clause, ...] = ()
 
     def measured(self, row: Row) -> str:
         return ", ".join(f"{column} = {show(row[column])}" for column in self.columns) or "it did not hold"
@@ -41,22 +57,24 @@ def show(value: object) -> str:
 
 def parse_condition(wanted: Mapping[str, Any], rig: Rig, sample: Row) -> Condition:
     """`sample` is any row of this rig: it gives the columns and their types."""
-    tests, texts = {}, []
+    clauses, texts = [], []
     for name, value in _by_column(wanted, sample):
         if name not in sample:
             raise InputError(name, "there is no such column", suggest(name, sample))
-        tests[name], text = _Column(name, rig, sample[name]).parse(value)
+        parsed, text = _Column(name, rig, sample[name]).parse(value)
+        clauses += parsed
         texts.append(text)
-    if not tests:
+    if not clauses:
         raise InputError("{}", "names no column", "Give a column and its value.")
 
     def holds(row: Row) -> bool:
-        for column, test in tests.items():  # noqa: SIM110, since a generator costs each tick twice as much
-            if not test(row[column]):
+        for clause in clauses:  # noqa: SIM110, since a generator costs each tick twice as much
+            if not clause.test(row[clause.column]):
                 return False
         return True
 
-    return Condition(holds, ", ".join(texts), tuple(tests))
+    columns = tuple(dict.fromkeys(clause.column for clause in clauses))
+    return Condition(holds, ", ".join(texts), columns, tuple(clauses))
 
 
 def _by_column(table: Mapping[str, Any], sample: Row, prefix: str = "") -> Iterator[tuple[str, Any]]:
@@ -75,18 +93,26 @@ class _Column:
     rig: Rig
     sample: object
 
-    def parse(self, wanted: Any) -> tuple[Test, str]:
+    def parse(self, wanted: Any) -> tuple[list[Clause], str]:
         if not isinstance(wanted, dict):
-            return self._equals(
-                wanted
-            ), f"{self.name} {'has' if self._lists(wanted) else '='} {self._show(wanted)}"
+            clause = self._clause("one_of", [wanted], self._equals(wanted))
+            return [clause], f"{self.name} {'has' if self._lists(wanted) else '='} {self._show(wanted)}"
         if not wanted:
             raise InputError(self.name, "the table asks nothing", f"Give any of: {', '.join(_KEYS)}.")
-        tests, texts = zip(*(self._clause(key, value) for key, value in wanted.items()), strict=True)
+        tests, texts = zip(*(self._test(key, value) for key, value in wanted.items()), strict=True)
         if wanted.get("min", -math.inf) > wanted.get("max", math.inf):
             raise InputError(self.name, "min is above max", "Swap them.")
-        text = f"{self.name} {' and '.join(texts)}"
-        return (lambda cell: all(test(cell) for test in tests)), text
+        clauses = [self._clause(*written, test) for written, test in zip(wanted.items(), tests, strict=True)]
+        return clauses, f"{self.name} {' and '.join(texts)}"
+
+    def _clause(self, key: str, wanted: Any, test: Test) -> Clause:
+        least = most = None
+        values = wanted if isinstance(wanted, list | tuple) else [wanted]
+        if key != "not" and all(isinstance(each, int | float) for each in values):
+            slack = 2 * (_ABSOLUTE + _RELATIVE * max(map(abs, values))) if key == "one_of" else 0
+            least = None if key == "max" else min(values) - slack
+            most = None if key == "min" else max(values) + slack
+        return Clause(self.name, f"{key} {wanted!r}", test, least, most)
 
     def _lists(self, wanted: object) -> bool:
         return self.name == "faults" and wanted != ""
@@ -94,7 +120,7 @@ class _Column:
     def _show(self, wanted: object) -> str:
         return show(None if wanted == "" and not isinstance(self.sample, str) else wanted)
 
-    def _clause(self, key: str, wanted: Any) -> tuple[Test, str]:
+    def _test(self, key: str, wanted: Any) -> tuple[Test, str]:
         if key not in _KEYS:
             raise InputError(f"{self.name}.{key}", "unknown key", suggest(key, _KEYS))
         if key == "min":
@@ -126,7 +152,9 @@ class _Column:
         number = self._number(int(wanted) if isinstance(wanted, bool) else wanted)
         if self.name in self.rig.output and number not in (0, 1):
             raise InputError(self.name, f"an output is never {number:g}", "Give 0 or 1.")
-        return lambda cell: cell is not None and math.isclose(cell, number, abs_tol=1e-9)
+        return lambda cell: (
+            cell is not None and math.isclose(cell, number, rel_tol=_RELATIVE, abs_tol=_ABSOLUTE)
+        )
 
     def _number(self, wanted: Any) -> float:
         if isinstance(self.sample, str):

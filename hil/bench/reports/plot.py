@@ -1,7 +1,7 @@
 """A trace as a figure: readings above a timeline of states, switches and faults."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import cycle, groupby
 from operator import itemgetter
 from typing import Any, NamedTuple
@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
+from hil.palette import LIGHT, ON_STATE, SERIES, state_colour
 from hil.rig.electrical.graph import Circuit
 from hil.rig.schema import Rig
 from hil.trace.rows import Row, active_faults, headline_columns, time_of
@@ -21,11 +22,8 @@ _LETTERS_ACROSS = 130
 _HIGH_VOLTAGE_V = 60
 _LOW_SIDE = "volts (low-voltage side)"
 _TARGET = "regulator.target_v"
-_RED, _PINK, _SWITCH, _QUIET = "#c62828", "#f4b6b6", "#546e7a", "#eceff1"
+_RED, _SWITCH, _QUIET = LIGHT["bad"], LIGHT["quiet"], LIGHT["line"]
 _BESIDE: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1), "frameon": False, "fontsize": 9}
-_RESTING = ("off", "none", "normal")
-_ALARMING = ("fault", "failed", "welded", "inconclusive")
-_STATE_COLOURS = ("#ffe0a3", "#b9e4c0", "#bcd9f5", "#dccbf0", "#c5ebe8", "#f3e9a8", "#e3d3c4")
 
 
 class Mark(NamedTuple):
@@ -45,8 +43,9 @@ def plot_trace(rows: Sequence[Row], rig: Rig, marks: Sequence[Mark] = (), title:
     figure = Figure(figsize=(_WIDTH_IN, sum(heights) + 0.7), layout="constrained")
     *above, timeline = figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)[:, 0]
 
+    colours = dict(zip([*rig.sensor, _TARGET], cycle(SERIES)))
     for axes, (unit, columns) in zip(above, panels.items(), strict=True):
-        _draw_readings(axes, rows, unit, columns)
+        _draw_readings(axes, rows, unit, {column: colours[column] for column in columns})
     _draw_states(timeline, rows, states)
     for lane, name in enumerate([*outputs, *faults], start=len(states)):
         _draw_flag(timeline, lane, rows, name, is_fault=lane >= len(states) + len(outputs))
@@ -64,7 +63,8 @@ def plot_trace(rows: Sequence[Row], rig: Rig, marks: Sequence[Mark] = (), title:
     return figure
 
 
-def _draw_readings(axes: Axes, rows: Sequence[Row], unit: str, columns: Sequence[str]) -> None:
+def _draw_readings(axes: Axes, rows: Sequence[Row], unit: str, columns: Mapping[str, str]) -> None:
+    """`columns` gives each its colour."""
     times_s = [time_of(row) for row in rows]
     # Each line is thinner than the one before, so that readings which agree can all be seen.
     for column, width in zip(columns, np.linspace(min(len(columns), 2.8), 1, len(columns)), strict=True):
@@ -72,11 +72,11 @@ def _draw_readings(axes: Axes, rows: Sequence[Row], unit: str, columns: Sequence
         if column == _TARGET:
             # Zero stands for no target, and would squash the scale.
             values[values == 0] = np.nan
-        axes.plot(times_s, values, label=column, linewidth=width)
+        axes.plot(times_s, values, label=column, linewidth=width, color=columns[column])
     axes.set_ylabel(unit)
     axes.ticklabel_format(axis="y", useOffset=False)
     axes.legend(**_BESIDE)
-    axes.grid(color=_QUIET)
+    axes.grid(color=_QUIET, linewidth=0.6)
 
 
 def _draw_mark(axes: Axes, mark: Mark, *, labelled: bool) -> None:
@@ -123,21 +123,19 @@ def _spans(rows: Sequence[Row], value_of: Callable[[Row], Any]) -> Iterator[tupl
 
 def _draw_states(axes: Axes, rows: Sequence[Row], columns: Sequence[str]) -> None:
     """A state that is too short to be labelled is named in a legend."""
-    fresh = cycle(_STATE_COLOURS)
-    colours = defaultdict(
-        lambda: next(fresh), dict.fromkeys(_RESTING, _QUIET) | dict.fromkeys(_ALARMING, _PINK)
-    )
     unlabelled = {}
     for lane, column in enumerate(columns):
         # A device under test leaves a gap where it has reported no state.
         spans = [span for span in _spans(rows, itemgetter(column)) if span[0] is not None]
         for state, start_s, length_s in spans:
             if length_s * _LETTERS_ACROSS > len(state) * time_of(rows[-1]):
-                axes.text(start_s + length_s / 2, lane, state, ha="center", va="center", fontsize=8)
+                axes.text(
+                    start_s + length_s / 2, lane, state, ha="center", va="center", fontsize=8, color=ON_STATE
+                )
             else:
-                unlabelled[state] = Patch(color=colours[state], label=state)
+                unlabelled[state] = Patch(color=state_colour(state), label=state)
         bars = [(start_s, length_s) for _, start_s, length_s in spans]
-        axes.broken_barh(bars, (lane - 0.42, 0.84), facecolors=[colours[span[0]] for span in spans])
+        axes.broken_barh(bars, (lane - 0.42, 0.84), facecolors=[state_colour(span[0]) for span in spans])
     if unlabelled:
         axes.legend(handles=list(unlabelled.values()), **_BESIDE)
 

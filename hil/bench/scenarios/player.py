@@ -16,6 +16,7 @@ from hil.bench.expect.schema import InjectStep
 from hil.bench.rigs.base import Bench
 from hil.bench.scenarios.load import PlannedStep, Scenario
 from hil.bench.scenarios.results import Check, Verdict
+from hil.bench.scenarios.triggers import Triggers
 from hil.trace.rows import TICK_ROUNDING_S, Row, time_of
 
 # Rows that a failure's excerpt goes on for.
@@ -34,7 +35,8 @@ class Player:
         self._narrate = narrate
         self._agenda: list[tuple[float, int, int, Callable[[], None]]] = []
         self._order = itertools.count()
-        self._armed: list[tuple[PlannedStep, Condition]] = []
+        self._armed = Triggers[PlannedStep]()
+        self._fired: set[int] = set()
         self._watches: list[tuple[PlannedStep, Watch]] = []
         # The step whose fault each part has now; an earlier step's ramp and ending no longer apply.
         self._holders: dict[str, PlannedStep] = {}
@@ -73,12 +75,11 @@ class Player:
 
     def _arm(self, planned: PlannedStep) -> None:
         assert planned.when
-        self._armed.append((planned, planned.when))
+        self._armed.arm(planned.when, planned)
 
     def _fire(self, row: Row) -> None:
-        for armed in [each for each in self._armed if each[1].holds(row)]:
-            self._armed.remove(armed)
-            planned = armed[0]
+        for planned in self._armed.fired(row):
+            self._fired.add(planned.number)
             if planned.step.after_s:
                 self._at(time_of(row) + planned.step.after_s, planned, partial(self._begin, planned))
             else:
@@ -86,10 +87,12 @@ class Player:
                 self._begin(planned)
 
     def _judge(self, row: Row) -> None:
-        for watched in tuple(self._watches):
+        watches, self._watches = self._watches, []
+        for watched in watches:
             if finding := watched[1].see(row):
-                self._watches.remove(watched)
                 self._decide(*watched, finding)
+            else:
+                self._watches.append(watched)
 
     def _begin(self, planned: PlannedStep) -> None:
         step, bench = planned.step, self._bench
@@ -170,11 +173,10 @@ class Player:
     def _finish(self) -> None:
         for planned, watch in self._watches:
             self._decide(planned, watch, watch.end(self._bench.rig.period_s))
-        never_fired = {planned.number for planned, _ in self._armed}
         for planned in self._unbegun.values():
             # Only a step with a trigger can fail to begin.
             assert planned.when
             cause = (
-                "it never held" if planned.number in never_fired else "it held too late for the step to run"
+                "it held too late for the step to run" if planned.number in self._fired else "it never held"
             )
             self._decide(planned, Watch(planned.when, Timing(), 0), Finding(False, cause))

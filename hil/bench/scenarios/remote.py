@@ -10,7 +10,7 @@ from typing import Any
 from hil.bench.rigs.base import UnsupportedError
 from hil.bench.rigs.connected import ConnectedRig
 from hil.bench.scenarios.load import Scenario
-from hil.bench.scenarios.results import Result
+from hil.bench.scenarios.results import INTERRUPTED, Result
 from hil.bench.scenarios.runner import Observer, play
 from hil.bus.transport.endpoint import Endpoint
 from hil.errors import HardwareError
@@ -46,14 +46,16 @@ class Remote:
             result.notes = bench.notes
             _note_differences(result, bench)
             with bench:
+                overruns = bench.client.health.get("overruns", 0)
                 play(result, bench, observers, narrate)
+                _note_overruns(result, bench, bench.client.health.get("overruns", 0) - overruns)
         except UnsupportedError as reason:
             result.skipped = str(reason)
         except HardwareError as error:
             result.error = str(error)
         except KeyboardInterrupt:
             # Kept as a result, so that the report can say how the rig was left.
-            result.error, result.interrupted = "interrupted", True
+            result.error, result.interrupted = INTERRUPTED, True
         result.left_off = bench.left_off if bench else None
         if result.left_off is False and not result.error:
             result.error = result.notes[-1]
@@ -101,6 +103,12 @@ def _note_differences(result: Result, bench: ConnectedRig) -> None:
     if keys := _differences(result.scenario.rig, bench.rig):
         more = f" and {len(keys) - _MOST_LISTED} more" if len(keys) > _MOST_LISTED else ""
         result.notes.append(f"The daemon's rig differs in {', '.join(keys[:_MOST_LISTED])}{more}.")
+
+
+def _note_overruns(result: Result, bench: ConnectedRig, overruns: int) -> None:
+    if result.failures and overruns > 0:
+        instead = " In virtual time, without --connect, the load does not matter." * bench.client.simulated
+        result.notes.append(f"The daemon's host was busy, and skipped {overruns} of its ticks.{instead}")
 
 
 def _differences(wanted: Rig, running: Rig) -> list[str]:

@@ -9,6 +9,9 @@ from typing import Any
 from hil.bench.scenarios.load import Scenario
 
 JSON_VERSION = 1
+INTERRUPTED = "interrupted"
+NOT_RUN = "not run"
+NOTHING_TESTED = "Every scenario was skipped, so nothing was tested."
 
 
 class Verdict(StrEnum):
@@ -78,7 +81,7 @@ class Result:
     @property
     def log(self) -> list[str]:
         return [
-            f"Run in {self.ran_on}.",
+            *([f"Run in {self.ran_on}."] if self.ran_on else []),
             *self.notes,
             *(f"{check.verdict}: {check}" for check in self.checks),
         ]
@@ -101,10 +104,30 @@ class Result:
         }
 
 
-def tally(results: Sequence[Result]) -> str:
-    counts = Counter(result.verdict for result in results)
-    return ", ".join(f"{counts[verdict]} {verdict}" for verdict in Verdict if counts[verdict])
+@dataclass(frozen=True)
+class Ending:
+    """How a run of several scenarios ended."""
+
+    # Why it ended early; empty if it did not.
+    reason: str = ""
+    not_run: Sequence[Scenario] = ()
+    allow_all_skipped: bool = False
+
+    def tested_nothing(self, results: Sequence[Result]) -> bool:
+        """The run was complete, and fails because everything was skipped."""
+        skipped = all(result.verdict == Verdict.SKIPPED for result in results)
+        return skipped and not self.reason and not self.allow_all_skipped
 
 
-def all_well(results: Sequence[Result]) -> bool:
-    return all(result.verdict in (Verdict.PASSED, Verdict.SKIPPED) for result in results)
+COMPLETE = Ending()
+
+
+def tally(results: Sequence[Result], ending: Ending = COMPLETE) -> str:
+    counts = Counter[str](result.verdict for result in results)
+    counts[NOT_RUN] = len(ending.not_run)
+    return ", ".join(f"{counts[verdict]} {verdict}" for verdict in (*Verdict, NOT_RUN) if counts[verdict])
+
+
+def all_well(results: Sequence[Result], ending: Ending = COMPLETE) -> bool:
+    fine = all(result.verdict in (Verdict.PASSED, Verdict.SKIPPED) for result in results)
+    return fine and not ending.reason and not ending.tested_nothing(results)
