@@ -7,6 +7,7 @@ import queue
 import signal
 import time
 from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 from inspect import Parameter, Signature, signature
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -29,6 +30,15 @@ ChannelOption = Annotated[str | None, typer.Option("--channel", "-c", help="Its 
 BitrateOption = Annotated[
     int | None, typer.Option("--bitrate", "-b", min=1, help="Its bit rate. Default: 500000.")
 ]
+IdOffsetOption = Annotated[
+    int | None,
+    typer.Option(
+        "--id-offset",
+        metavar="N",
+        parser=partial(int, base=0),
+        help="The daemon's can.id_offset, to choose among several on one bus. Default: found by listening.",
+    ),
+]
 
 
 def _seconds(value: float | None) -> float | None:
@@ -49,12 +59,13 @@ _MOST_ROWS = 1000
 
 
 def with_endpoint(command: Callable[..., None]) -> Callable[..., None]:
-    """Offer --connect, -i, -c and -b in place of a command's first parameter, which is an `Endpoint`."""
+    """Offer --connect and its like in place of a command's first parameter, which is an `Endpoint`."""
     options = {
         "connect": ConnectOption,
         "interface": InterfaceOption,
         "channel": ChannelOption,
         "bitrate": BitrateOption,
+        "id_offset": IdOffsetOption,
     }
 
     def run(**arguments: Any) -> None:

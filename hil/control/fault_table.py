@@ -130,6 +130,9 @@ _ROWS = (
     FaultRow("state_unwritable", 0x140A, Reaction.INHIBIT, Clears.ITSELF,
              "The state cannot be stored, so a weld would be forgotten.",
              "Free space, and the disk's health."),
+    FaultRow("request_conflict", 0x140B, Reaction.INHIBIT, Clears.ITSELF,
+             "Two tools contradict each other as sender 0.",
+             "Stop one, or give each its own Sender; then drop the request and ask again."),
 
     FaultRow("regulator_temperature", 0x1501, Reaction.REPORT, Clears.ITSELF,
              "The regulator has no temperature, and holds a fixed safe voltage.",

@@ -29,7 +29,7 @@ class Bridge:
     """Raises `InputError` where `[external]` or `[dbc]` ask for what cannot be."""
 
     def __init__(self, rig: Rig) -> None:
-        self._rig = rig
+        self._rig, self._layouts = rig, layouts(rig.can)
         engine = Engine(rig)
         external = engine.external
         self._outputs = external.outputs if external else frozenset()
@@ -151,7 +151,7 @@ class Bridge:
             return frames
         if snapshot.contacts:
             closed = to_mask(rig, frozenset(filter(snapshot.contacts.get, snapshot.contacts)))
-            frames.append(layouts()["ExternalContacts"].pack({"closed": closed}, self._ticks))
+            frames.append(self._layouts["ExternalContacts"].pack({"closed": closed}, self._ticks))
         tick = {
             "time_ms": snapshot.now_s * 1000,
             "reaction": engine.faults.reaction.name.lower(),
@@ -159,14 +159,14 @@ class Bridge:
             "restarts": self._restarts,
             "resets": self._resets,
         }
-        frames += (self.next_setting(), layouts()["ExternalTick"].pack(tick, self._ticks))
+        frames += (self.next_setting(), self._layouts["ExternalTick"].pack(tick, self._ticks))
         self._ticks += 1
         return frames
 
     def next_setting(self) -> Frame:
         name, value = next(self._next_settings)
         self._settings_sent += 1
-        return layouts()["ExternalSetting"].pack({"setting": name, "value": value}, self._settings_sent)
+        return self._layouts["ExternalSetting"].pack({"setting": name, "value": value}, self._settings_sent)
 
     def restart(self) -> None:
         """The controllers have been rebuilt. What the device said before no longer holds."""

@@ -43,7 +43,7 @@ def write_kit(rig: Rig, folder: Path, update: bool = False) -> list[str]:
 
 def _generated(rig: Rig) -> dict[str, str]:
     header, source, _, _ = c_source.generate(
-        load_database(), "hil", "hil_dbc.h", "hil_dbc.c", "", use_round=True
+        load_database(rig.can), "hil", "hil_dbc.h", "hil_dbc.c", "", use_round=True
     )
     return {"generated/hil_dbc.h": header, "generated/hil_dbc.c": source, _RIG_HEADER: rig_header(rig)}
 

@@ -18,11 +18,11 @@ def to_mask(rig: Rig, outputs: frozenset[str]) -> int:
     return sum(1 << bit for bit, name in enumerate(rig.output) if name in outputs)
 
 
-def _status_layouts() -> Iterator[Layout]:
+def _status_layouts(rig: Rig) -> Iterator[Layout]:
     """Keyed by trace columns: ExternalWeld has the signals of WeldStatus."""
     for ours in status_layouts():
         columns = {column.partition(".")[2]: column for column in ours.fields}
-        yield layouts()[f"External{ours.name.removesuffix('Status')}"].keyed(columns)
+        yield layouts(rig.can)[f"External{ours.name.removesuffix('Status')}"].keyed(columns)
 
 
 class Link:
@@ -31,8 +31,9 @@ class Link:
         self._rig = rig
         self._timeout_s = rig.external.timeout_s
         self._places = Places(rig)
-        self._command, self._faults = layouts()["ExternalCommand"], layouts()["ExternalFaults"]
-        self._layouts = {each.id: each for each in (self._command, self._faults, *_status_layouts())}
+        named = layouts(rig.can)
+        self._command, self._faults = named["ExternalCommand"], named["ExternalFaults"]
+        self._layouts = {each.id: each for each in (self._command, self._faults, *_status_layouts(rig))}
         self.ids = frozenset(self._layouts)
         self.forget()
 

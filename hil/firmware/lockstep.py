@@ -26,6 +26,7 @@ class LockStep:
         self._timeout_s = rig.external.step_timeout_s
         self._bridge = Bridge(rig)
         self._switches, self._readings = switch_layout(rig), reading_layouts(rig)
+        self._inputs = layouts(rig.can)["AppliedInputs"]
         self._ticks = 0
         # The faults that it reports.
         self.faults: tuple[str, ...] = ()
@@ -62,7 +63,7 @@ class LockStep:
         frames = [
             *self._first,
             self._switches.pack(dict.fromkeys(outcome.commands, 1), self._ticks),
-            layouts()["AppliedInputs"].pack(input_values(snapshot.inputs), self._ticks),
+            self._inputs.pack(input_values(snapshot.inputs), self._ticks),
             *(layout.pack(values, self._ticks) for layout in self._readings),
             *self._bridge.frames(snapshot, outcome, engine),
         ]

@@ -10,7 +10,7 @@ from hil.trace.rows import TICK_ROUNDING_S
 
 class RequestPath:
     def __init__(self, table: CanTable, inputs: Inputs, now_s: float) -> None:
-        self._sender = Requester()
+        self._sender = Requester(table=table)
         self._receiver = Requests(table)
         self._send(inputs, now_s)
 
@@ -27,5 +27,5 @@ class RequestPath:
     def _send(self, inputs: Inputs, now_s: float) -> None:
         self._sender.inputs = inputs
         self._due_s: float = now_s + self._sender.cycle_s - TICK_ROUNDING_S
-        if frame := self._sender.next_frame():
-            self._receiver.receive(frame.data, now_s)
+        for frame in self._sender.next_frames():
+            self._receiver.receive(frame.data, now_s, frame.id)

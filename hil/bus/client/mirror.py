@@ -27,11 +27,11 @@ class Mirror:
         self.cycles = 0
         self._places = Places(rig)
         self._lists: dict[str, list[Values]] = {}
-        named = layouts()
-        columns = (switch_layout(rig), *reading_layouts(rig), *status_layouts())
+        named = layouts(rig.can)
+        columns = (switch_layout(rig), *reading_layouts(rig), *status_layouts(rig.can))
         readers: list[tuple[Layout, Callable[[Values], Any]]] = [
             *((layout, self.columns.update) for layout in columns),
-            *((layout, self._health) for layout in health_layouts()),
+            *((layout, self._health) for layout in health_layouts(rig.can)),
             (named["Faults"], partial(self._list, "Faults", self._faults)),
             (named["Injected"], partial(self._list, "Injected", self._injected)),
             (named["AppliedInputs"], self._inputs),

@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable
 from typing import Any, TypeVar
 
+from hil.bus.client.finder import OffsetFinder
 from hil.bus.client.mirror import Mirror
 from hil.bus.protocol.codec import Values, layouts, protocol_version
 from hil.bus.protocol.frame import Frame, Stamped
@@ -16,6 +17,7 @@ from hil.bus.transport.endpoint import Endpoint
 from hil.bus.transport.ports import TICK_GAP_S, open_port
 from hil.errors import HardwareError, InputError
 from hil.rig.schema import Rig
+from hil.rig.tables.can import CanTable, offset_range
 from hil.validation import validate
 
 _POLL_S = 0.02
@@ -36,7 +38,8 @@ class Session:
         self.lost: HardwareError | None = None
         self._timeout_s = timeout_s
         self._sender = 1 + secrets.randbelow(layouts()["Request"].fields["sender"].mask)
-        self._requester = Requester(self._sender)
+        self._finder: OffsetFinder | None = OffsetFinder()
+        self._use(endpoint.id_offset or 0)
         self._requesting = self._injecting = self._closing = False
         self._token = 0
         # Each gains every new row.
@@ -55,6 +58,7 @@ class Session:
         self._thread = threading.Thread(target=self._serve, name="hil-client", daemon=True)
         self._thread.start()
         try:
+            self._find_ids()
             self.rig = self._describe()
             self._heard_s = time.monotonic()
             self.mirror = self._mirror = Mirror(self.rig)
@@ -73,6 +77,27 @@ class Session:
         """The time since the daemon was last heard."""
         return time.monotonic() - self._heard_s
 
+    def _use(self, id_offset: int) -> None:
+        if id_offset not in (offsets := offset_range()):
+            raise InputError("--id-offset", "is no daemon's", f"Give {offsets[0]} to {offsets[-1]}.")
+        # Unchecked, since the daemon's diagnostic ids are not known yet, and no client uses them.
+        self._table = CanTable.model_construct(id_offset=id_offset)
+        self._layouts = layouts(self._table)
+        self._requester = Requester(self._sender, self._table)
+
+    def _find_ids(self) -> None:
+        """Nothing is sent until a daemon has been heard on the ids, since they may be a car's."""
+        assert self._finder
+        finder, told = self._finder, self.endpoint.id_offset
+        found = self._await_answer(lambda: [each for each in finder.offsets() if told in (None, each)])
+        if len(found) > 1:
+            cause = (
+                f"has {len(found)} daemons, with the id offsets {', '.join(f'{each:#x}' for each in found)}"
+            )
+            raise HardwareError(str(self.endpoint), cause, "Choose one with --id-offset.")
+        self._use(found[0])
+        self._finder = None
+
     def _describe(self) -> Rig:
         description = self._fetch("rig")
         try:
@@ -85,7 +110,7 @@ class Session:
 
     def _fetch(self, document: str) -> Any:
         with self._asking:
-            self._download = download = Download(document)
+            self._download = download = Download(document, self._table)
             end_s = time.monotonic() + _LONGEST_DOWNLOAD_S
             heard, heard_s = 0, time.monotonic()
             while time.monotonic() < min(end_s, heard_s + self._timeout_s):
@@ -100,7 +125,7 @@ class Session:
 
     def _ask(self, message: str, values: Values) -> str:
         """Send a Command or an Inject, and give the Reply's result."""
-        layout = layouts()[message]
+        layout = self._layouts[message]
         with self._asking:
             self._token = token = (self._token + 1) & layout.fields["token"].mask
             self._results.pop(token, None)
@@ -120,8 +145,9 @@ class Session:
         return found
 
     def _silence(self) -> HardwareError:
-        mend = "Check that `hil run` is running, and is on this bus at this bit rate."
-        return HardwareError(str(self.endpoint), f"no daemon answers within {self._timeout_s:g} s", mend)
+        told = "" if self.endpoint.id_offset is None else " and id offset"
+        fix = f"Check that `hil run` is running, and is on this bus at this bit rate{told}."
+        return HardwareError(str(self.endpoint), f"no daemon answers within {self._timeout_s:g} s", fix)
 
     def _send(self, frame: Frame) -> None:
         with self._changed:
@@ -131,7 +157,7 @@ class Session:
 
     def _send_request(self) -> None:
         with self._changed:
-            if frame := self._requester.next_frame():
+            for frame in self._requester.next_frames():
                 self._send(frame)
 
     def _disconnect(self) -> None:
@@ -162,7 +188,7 @@ class Session:
         if self._requesting:
             self._send_request()
         if self._injecting:
-            self._send(layouts()["Command"].pack({"sender": self._sender, "action": "keep_alive"}))
+            self._send(self._layouts["Command"].pack({"sender": self._sender, "action": "keep_alive"}))
 
     def _take(self, batch: list[Stamped]) -> None:
         """Rows are made between ticks, and replies are passed on after the rows."""
@@ -181,13 +207,16 @@ class Session:
             with contextlib.suppress(ValueError):
                 self._take_answer(frame)
         with self._changed:
+            if finder := self._finder:
+                for frame in others:
+                    finder.hear(frame)
             self._changed.notify_all()
 
     def _take_answer(self, frame: Frame) -> None:
-        if frame.id == layouts()["Answer"].id and self._download:
+        if frame.id == self._layouts["Answer"].id and self._download:
             self._download.receive(frame.data)
-        elif frame.id == layouts()["Reply"].id:
-            reply = layouts()["Reply"].unpack(frame.data)
+        elif frame.id == self._layouts["Reply"].id:
+            reply = self._layouts["Reply"].unpack(frame.data)
             if reply["sender"] == self._sender:
                 self._results[reply["token"]] = reply["result"]
 

@@ -14,11 +14,10 @@ from typing import Any
 from cantools.database import Database, Message, Signal
 
 from hil.bus.protocol.bits import BitField
-from hil.bus.protocol.e2e import Crc8
+from hil.bus.protocol.e2e import crc_for
 from hil.bus.protocol.frame import Frame
-from hil.resources import DATA_DIR
+from hil.rig.tables.can import DBC_PATH, CanTable
 
-DBC_PATH = DATA_DIR / "dbc" / "hil.dbc"
 NOT_AVAILABLE = "not_available"
 
 Values = dict[str, Any]
@@ -85,20 +84,20 @@ class Layout:
     """One message. Where it has a Counter and a Crc, they are not among its `fields`."""
 
     # Without them, the attributes of a copy are slower to reach.
-    __slots__ = ("_blank", "_counter", "_crc", "cycle_s", "fields", "id", "length", "name")
+    __slots__ = ("_blank", "_counter", "_crc", "_defined", "cycle_s", "fields", "id", "length", "name")
 
-    def __init__(self, message: Message) -> None:
+    def __init__(self, message: Message, frame_id: int | None = None) -> None:
         self.name = message.name
-        self.id = message.frame_id
+        self.id = message.frame_id if frame_id is None else frame_id
         self.length = message.length
         self.cycle_s = (message.cycle_time or 0) / 1000
         self.fields = {snake_case(signal.name): Field(signal) for signal in message.signals}
+        self._defined = sum(field.mask << field.start for field in self.fields.values())
         self._counter = self.fields.pop("counter", None)
         self._crc = None
         if crc := self.fields.pop("crc", None):
             assert crc.start == 8 * (self.length - 1), f"{self.name}: Crc must be last"
-            # The id comes first in every CRC, so its share is worked out once.
-            self._crc = Crc8(initial=Crc8(final_xor=0).of(self.id.to_bytes(2, "little")))
+            self._crc = crc_for(self.id)
         self._blank = 0
 
     def keyed(self, keys: Mapping[str, str]) -> "Layout":
@@ -134,6 +133,12 @@ class Layout:
             raise ValueError(f"{self.name} has {self.length} bytes, not {len(data)}")
         return {key: field.value(field.read(data)) for key, field in self.fields.items()}
 
+    def unpack_exact(self, data: bytes) -> Values:
+        """For what the daemon obeys. A frame with a bit set that no signal has is another node's."""
+        if int.from_bytes(data, "little") & ~self._defined and len(data) == self.length:
+            raise ValueError(f"it sets bits that {self.name} does not define")
+        return self.unpack(data)
+
     def intact(self, data: bytes) -> bool:
         """Whether the length is right, and the CRC if it has one."""
         return len(data) == self.length and (not self._crc or self._crc.of(data[:-1]) == data[-1])
@@ -144,22 +149,32 @@ class Layout:
         return (self._counter.read(later) - self._counter.read(earlier)) & self._counter.mask
 
 
-def load_database() -> Database:
+def load_database(table: CanTable | None = None) -> Database:
+    """With the ids that `table` gives; by default the file's own."""
     database = Database()
     database.add_dbc_file(DBC_PATH, encoding="utf-8")
+    if table is not None:
+        ids = table.ids
+        for message in database.messages:
+            message.frame_id = ids[message.name]
+        database.refresh()
     return database
 
 
-@cache
-def _protocol() -> tuple[int, dict[str, Layout]]:
-    database = load_database()
-    return int(database.version or 0), {message.name: Layout(message) for message in database.messages}
-
-
 def protocol_version() -> int:
-    return _protocol()[0]
+    return int(_default_database().version or 0)
 
 
-def layouts() -> Mapping[str, Layout]:
-    """Every message, by its name in the DBC."""
-    return _protocol()[1]
+def layouts(table: CanTable | None = None) -> Mapping[str, Layout]:
+    """Every message by its name in the DBC, with the id that `table` gives it; by default the file's own."""
+    table = table or _DEFAULT_TABLE
+    if (found := _LAYOUTS.get(table.id_settings)) is None:
+        ids = table.ids
+        found = {each.name: Layout(each, ids[each.name]) for each in _default_database().messages}
+        _LAYOUTS[table.id_settings] = found
+    return found
+
+
+_default_database = cache(load_database)
+_DEFAULT_TABLE = CanTable()
+_LAYOUTS: dict[object, dict[str, Layout]] = {}

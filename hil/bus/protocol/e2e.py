@@ -3,6 +3,8 @@
 from functools import cache
 from typing import Protocol
 
+from hil.bus.protocol.frame import MAX_LENGTH, MAX_STANDARD_ID, Frame
+
 # Two frames in a row may be lost.
 LARGEST_STEP = 3
 
@@ -44,6 +46,17 @@ class Crc8:
         for byte in data:
             crc = table[crc ^ byte]
         return crc ^ self._final_xor
+
+
+def crc_for(frame_id: int) -> Crc8:
+    """The bench's CRC of a message's data. The id comes first in it, so that share is worked out once."""
+    return Crc8(initial=Crc8(final_xor=0).of(frame_id.to_bytes(2, "little")))
+
+
+def is_sealed(frame: Frame) -> bool:
+    """Whether it ends in the bench's CRC, whichever message it is."""
+    ours = frame.id <= MAX_STANDARD_ID and len(frame.data) == MAX_LENGTH
+    return ours and crc_for(frame.id).of(frame.data[:-1]) == frame.data[-1]
 
 
 @cache

@@ -7,6 +7,7 @@ from hil.bus.protocol.codec import Layout, Values, layouts, snake_case
 from hil.control.fault_table import FAULTS
 from hil.control.faults import fault_key
 from hil.rig.schema import Rig
+from hil.rig.tables.can import CanTable
 
 FAULT_NAMES = {row.code: name for name, row in FAULTS.items()}
 
@@ -63,22 +64,22 @@ class Places:
 
 def switch_layout(rig: Rig) -> Layout:
     """Switches, keyed by the rig's outputs."""
-    layout = layouts()["Switches"]
+    layout = layouts(rig.can)["Switches"]
     return layout.keyed(dict(zip(layout.fields, rig.output, strict=False)))
 
 
 def reading_layouts(rig: Rig) -> list[Layout]:
     """The Readings messages that this rig needs, keyed by its sensors."""
-    generic = [layout for name, layout in layouts().items() if name.startswith("Readings")]
+    generic = [layout for name, layout in layouts(rig.can).items() if name.startswith("Readings")]
     sensors = dict(zip((key for layout in generic for key in layout.fields), rig.sensor, strict=False))
     return [keyed for layout in generic if (keyed := layout.keyed(sensors)).fields]
 
 
-def status_layouts() -> list[Layout]:
+def status_layouts(table: CanTable | None = None) -> list[Layout]:
     """Each controller's message, keyed by trace columns: SequencerStatus.WaitS is `sequencer.wait_s`."""
     return [
         layout.keyed({key: f"{snake_case(name.removesuffix('Status'))}.{key}" for key in layout.fields})
-        for name, layout in layouts().items()
+        for name, layout in layouts(table).items()
         if name.endswith("Status")
     ]
 
@@ -88,5 +89,5 @@ def state_columns() -> list[str]:
     return [key for layout in status_layouts() for key, field in layout.fields.items() if field.is_state]
 
 
-def health_layouts() -> list[Layout]:
-    return [layout for name, layout in layouts().items() if name.endswith("Health")]
+def health_layouts(table: CanTable | None = None) -> list[Layout]:
+    return [layout for name, layout in layouts(table).items() if name.endswith("Health")]

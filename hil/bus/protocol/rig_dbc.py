@@ -13,7 +13,7 @@ _PROTECTION = ("Counter", "Crc")
 
 
 def rig_database(rig: Rig) -> Database:
-    database = load_database()
+    database = load_database(rig.can)
     named = {layout.name: layout for layout in (switch_layout(rig), *reading_layouts(rig))}
     places = Places(rig).names
     for message in tuple(database.messages):

@@ -14,10 +14,11 @@ ASK_ACCESS = b"< access >"
 READ_ONLY = b"< access read-only >"
 READ_WRITE = b"< access read-write >"
 
-_LONGEST = 128
+_LONGEST = 256
 # python-can reads 1024 bytes at a time and logs a warning whenever that splits a message.
 _RECORD_BYTES = 64
-_SEND = re.compile(rb"\s*<\s*send +([0-9A-Fa-f]{1,8}) +([0-8])((?: +[0-9A-Fa-f]{1,2}){0,8})\s*")
+_HEX = rb"(?:0[Xx])?[0-9A-Fa-f]{1,16}"
+_SEND = re.compile(rb"\s*<\s*send\s+(%b)\s+0*([0-8])((?:\s+%b){0,8})\s*" % (_HEX, _HEX))
 _FRAME = re.compile(rb"\s*<\s*frame +([0-9A-Fa-f]{1,8}) +(\d{1,12}\.\d+) ([0-9A-Fa-f ]*)")
 
 
@@ -46,12 +47,13 @@ def parse_send(message: bytes) -> Frame | None:
     """None unless it is a well-formed `send`."""
     if not (match := _SEND.fullmatch(message)):
         return None
-    can_id = _parse_id(match[1])
+    can_id, fields = _parse_id(match[1]), match[3].split()
+    if can_id is None or len(fields) != int(match[2]):
+        return None
     try:
-        data = bytes.fromhex(match[3].decode())
-    except ValueError:  # python-can leaves out a byte's leading zero
-        data = bytes([int(each, 16) for each in match[3].split()])
-    return Frame(can_id, data) if can_id is not None and len(data) == int(match[2]) else None
+        return Frame(can_id, bytes([_narrowed(int(each, 16), 8) for each in fields]))
+    except ValueError:
+        return None
 
 
 def parse_frame(message: bytes) -> Stamped | None:
@@ -64,9 +66,17 @@ def parse_frame(message: bytes) -> Stamped | None:
         return None
 
 
+def _narrowed(number: int, bits: int) -> int:
+    """Without its sign extension. SavvyCAN prints the byte 0xA0 as ffffffffffffffa0, and ids likewise."""
+    if number >> bits and any(number | (1 << bits - 1) - 1 == (1 << width) - 1 for width in (32, 64)):
+        return number & (1 << bits) - 1
+    return number
+
+
 def _parse_id(text: bytes) -> int | None:
-    number = int(text, 16)
-    if number > MAX_EXTENDED_ID:
+    """An id is extended if it has eight digits, is too large for 11 bits, or has SocketCAN's flag."""
+    number = _narrowed(int(text, 16), 32)
+    if number & ~EXTENDED > MAX_EXTENDED_ID:
         return None
     return number | EXTENDED if len(text) == 8 or number > MAX_STANDARD_ID else number
 

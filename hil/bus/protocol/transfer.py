@@ -10,13 +10,17 @@ from hil.bus.protocol.codec import layouts, protocol_version
 from hil.bus.protocol.frame import Frame
 from hil.bus.protocol.host import Host
 from hil.rig.schema import Rig
+from hil.rig.tables.can import DIAGNOSTIC_KEYS, CanTable
 
 # Named one by one, so that a new table, which may hold paths or secrets, is private until it is listed.
 _PUBLIC: dict[str, Any] = {
     **dict.fromkeys(("name", "rate_hz", "returns", "part", "sensor", "output", "input"), True),
     **dict.fromkeys(("stale_s", "thermal", "gpio", "i2c"), True),
     **dict.fromkeys(("interlock", "sequencer", "staging", "weld", "regulator", "failover", "external"), True),
-    "can": {"bitrate", "request_timeout_s", "require_e2e", "allow_injection", "injection_timeout_s"},
+    "can": {
+        *("bitrate", "request_timeout_s", "require_e2e", "allow_injection", "injection_timeout_s"),
+        *("id_offset", *DIAGNOSTIC_KEYS.values()),
+    },
 }
 _LIMIT_BYTES = 1024 * 1024
 _MOST_TRANSFERS = 64
@@ -31,6 +35,7 @@ class Documents:
 
     def __init__(self, rig: Rig, host: Host) -> None:
         self._host = host
+        self._layouts = layouts(rig.can)
         public = rig.model_dump(mode="json", by_alias=True, exclude_unset=True, include=_PUBLIC)
         self._rig = _compress({"protocol": protocol_version(), "rig": public})
         self._memory: tuple[object, bytes] = (None, b"")
@@ -38,7 +43,7 @@ class Documents:
 
     def ask(self, data: bytes, asker: Hashable) -> None:
         """Take a Query. Raises `ValueError` if it is malformed."""
-        document = layouts()["Query"].unpack(data)["document"]
+        document = self._layouts["Query"].unpack_exact(data)["document"]
         # One that is under way goes on, or two impatient clients on a wire would starve each other.
         if len(self.sending) < _MOST_TRANSFERS:
             self.sending.setdefault((asker, document), self._pieces(document))
@@ -57,7 +62,7 @@ class Documents:
         size = _piece_bytes()
         for index, start in enumerate(range(0, len(packed), size)):
             data = int.from_bytes(packed[start : start + size], "little")
-            yield layouts()["Answer"].pack({"document": document, "index": index, "data": data})
+            yield self._layouts["Answer"].pack({"document": document, "index": index, "data": data})
 
     def _fault_memory(self) -> bytes:
         faults = self._host.faults
@@ -74,8 +79,8 @@ def _compress(document: object) -> bytes:
 class Download:
     """A client's end: one document, put together from Answers."""
 
-    def __init__(self, document: str) -> None:
-        self.query = layouts()["Query"].pack({"document": document})
+    def __init__(self, document: str, table: CanTable | None = None) -> None:
+        self.query = layouts(table)["Query"].pack({"document": document})
         # Pieces of this document that were heard, in turn or not.
         self.heard = 0
         self.content: Any = None

@@ -75,7 +75,7 @@ class UdsServer:
         # A request waits for a tick, and its response for the end of one.
         self._p2_s = max(_P2_S, 3 * rig.period_s)
         self._texts = {_DID_SOFTWARE: version("hil").encode(), _DID_NAME: rig.name.encode()}
-        messages = (switch_layout(rig), *status_layouts(), *reading_layouts(rig))
+        messages = (switch_layout(rig), *status_layouts(rig.can), *reading_layouts(rig))
         self._messages = {_DID_MESSAGES + layout.id: layout for layout in messages}
         self._session = _DEFAULT_SESSION
         self._asked_s = 0.0

@@ -28,6 +28,7 @@ class Commands:
         self.revision = 0
         self._rig = rig
         self._host = host
+        self._layouts = layouts(rig.can)
         self._places = Places(rig)
         self._held: dict[str, _Held] = {}
 
@@ -37,9 +38,9 @@ class Commands:
 
     def command(self, data: bytes, now_s: float) -> Frame | None:
         """Obey a Command, and give its Reply if it has one."""
-        values = layouts()["Command"].unpack(data)
+        values = self._layouts["Command"].unpack_exact(data)
         if values["action"] != "keep_alive":
-            return _reply(values, self._act(values["action"]))
+            return self._reply(values, self._act(values["action"]))
         for held in self._held.values():
             if held.sender == values["sender"]:
                 held.renewed_s = now_s
@@ -47,11 +48,11 @@ class Commands:
 
     def inject(self, data: bytes, now_s: float) -> Frame:
         """Obey an Inject, and give its Reply."""
-        values = layouts()["Inject"].unpack(data)
+        values = self._layouts["Inject"].unpack_exact(data)
         injection = Injection(
             part=self._places.name(values["place"]), fault=values["fault"], value=values["value"]
         )
-        return _reply(values, self._inject(_Held(injection, values["sender"], now_s)))
+        return self._reply(values, self._inject(_Held(injection, values["sender"], now_s)))
 
     def expire(self, now_s: float) -> None:
         for part, held in tuple(self._held.items()) if self._held else ():
@@ -97,6 +98,5 @@ class Commands:
             self.revision += 1
             self._host.inject(Injection(part=part, fault="none"))
 
-
-def _reply(asked: Values, result: str) -> Frame:
-    return layouts()["Reply"].pack(asked | {"result": result})
+    def _reply(self, asked: Values, result: str) -> Frame:
+        return self._layouts["Reply"].pack(asked | {"result": result})

@@ -9,7 +9,6 @@ from collections.abc import Callable, Hashable
 from functools import partial
 from typing import TYPE_CHECKING, Any, Self
 
-from hil.bus.protocol.codec import layouts
 from hil.bus.protocol.frame import ERROR, LEAST_BITS, MOST_BITS, Frame
 from hil.bus.protocol.host import Counters, Host
 from hil.bus.protocol.requests import Requests
@@ -55,16 +54,18 @@ class DaemonBus:
         self._commands = Commands(rig, host, simulated)
         self._publisher = Publisher(rig, host, self._commands, self.counters)
         self._documents = Documents(rig, host)
-        self._diagnostics = Diagnostics(UdsServer(rig, host, self._live))
-        self._query_id = layouts()["Query"].id
+        self._diagnostics = Diagnostics(UdsServer(rig, host, self._live), rig.can)
+        ids = rig.can.ids
+        self._query_id = ids["Query"]
         self._handlers: dict[int, Handler] = {}
         self._wanted = {self._query_id, *self._diagnostics.ids}
-        self.handle(layouts()["Request"].id, self._request)
-        self.handle(layouts()["Command"].id, self._commands.command)
-        self.handle(layouts()["Inject"].id, self._commands.inject)
+        for frame_id in self._requests.ids:
+            self.handle(frame_id, partial(self._request, frame_id))
+        self.handle(ids["Command"], self._commands.command)
+        self.handle(ids["Inject"], self._commands.inject)
         # Twice what a wire can carry in a tick, so that a late tick sheds nothing.
         self._room = max(_LEAST_ROOM, round(2 * rig.period_s * rig.can.bitrate / LEAST_BITS))
-        self._gateway = Gateway(self._wanted, self._room, self.counters)
+        self._gateway = Gateway(self._wanted, self._room, self.counters, rig.can)
         self._link: Link | None = None
         self._passing: list[Arrival] = []
         self._outbox: list[Frame] = []
@@ -117,6 +118,7 @@ class DaemonBus:
             self._receive(arrival)
         self._commands.expire(now_s)
         self._host.faults.set("can_e2e", self._requests.failing(now_s))
+        self._host.faults.set("request_conflict", self._requests.conflicting(now_s))
         if self._link:
             self._report_link(self._link)
         return self._requests.inputs(now_s)
@@ -175,8 +177,8 @@ class DaemonBus:
         elif not frame.id & ERROR:
             self.counters.unknown_frames += 1
 
-    def _request(self, data: bytes, now_s: float) -> None:
-        if not self._requests.receive(data, now_s):
+    def _request(self, frame_id: int, data: bytes, now_s: float) -> None:
+        if not self._requests.receive(data, now_s, frame_id):
             self.counters.e2e_errors += 1
 
     def _report_link(self, link: Link) -> None:

@@ -8,6 +8,7 @@ import isotp
 from hil.bus.protocol.codec import layouts
 from hil.bus.protocol.frame import MAX_LENGTH, Frame
 from hil.bus.protocol.uds import UdsServer
+from hil.rig.tables.can import CanTable
 
 _LOGGER = f"{__name__}.isotp"
 # It warns of every stray frame, which would let a faulty tester fill the journal.
@@ -16,25 +17,28 @@ logging.getLogger(_LOGGER).disabled = True
 _PADDING = 0xCC
 _LONGEST_REQUEST = 255
 _MOST_WAITING = 64
+_MOST_RESPONSES = 4
 # A long response must not crowd out the status.
 _FRAMES_PER_S = 400
 _RATE_WINDOW_S = 0.02
 
 
 class Diagnostics:
-    def __init__(self, server: UdsServer) -> None:
+    def __init__(self, server: UdsServer, table: CanTable | None = None) -> None:
         self._server = server
-        self._physical_id = layouts()["DiagRequest"].id
-        self._functional_id = layouts()["DiagFunctional"].id
+        self._physical_id = layouts(table)["DiagRequest"].id
+        self._functional_id = layouts(table)["DiagFunctional"].id
         self.ids = (self._physical_id, self._functional_id)
         self._received: deque[Frame] = deque(maxlen=_MOST_WAITING)
         self._next: deque[isotp.CanMessage] = deque()
         self._sent: list[Frame] = []
+        # Responses to functional requests.
+        self._waiting: deque[bytes] = deque(maxlen=_MOST_RESPONSES)
         self.busy = False
         self._layer = isotp.TransportLayerLogic(
             rxfn=lambda _: self._next.popleft() if self._next else None,
             txfn=lambda message: self._sent.append(Frame(message.arbitration_id, bytes(message.data))),
-            address=isotp.Address(rxid=self._physical_id, txid=layouts()["DiagResponse"].id),
+            address=isotp.Address(rxid=self._physical_id, txid=layouts(table)["DiagResponse"].id),
             params={
                 "tx_padding": _PADDING,
                 "max_frame_size": _LONGEST_REQUEST,
@@ -55,8 +59,12 @@ class Diagnostics:
         while self._received:
             if self._take(self._received.popleft(), now_s):
                 break
+        if self._waiting and not self._layer.transmitting():
+            self._layer.send(self._waiting.popleft())
         self._layer.process()
-        self.busy = bool(self._received) or self._layer.transmitting() or self._layer.is_rx_active()
+        self.busy = (
+            bool(self._received or self._waiting) or self._layer.transmitting() or self._layer.is_rx_active()
+        )
         return self._sent
 
     def _take(self, frame: Frame, now_s: float) -> bool:
@@ -69,10 +77,15 @@ class Diagnostics:
             self._layer.process()
             request = bytes(self._layer.recv() or b"")
         if response := self._server.respond(request, now_s, functional):
-            # A tester that asks again has given up on the last response.
-            self._layer.clear_tx_queue()
-            self._layer.stop_sending()
-            self._layer.send(response)
+            if functional:
+                # It may be a keep-alive, or another tester's, so it waits for the response under way.
+                self._waiting.append(response)
+            else:
+                # A tester that asks again has given up on the last response.
+                self._waiting.clear()
+                self._layer.clear_tx_queue()
+                self._layer.stop_sending()
+                self._layer.send(response)
         return bool(request)
 
 

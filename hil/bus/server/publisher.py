@@ -64,7 +64,7 @@ class Publisher:
         self._commands = commands
         self._counters = counters
         self._places = Places(rig)
-        self._run = secrets.randbelow(layouts()["DaemonInfo"].fields["run"].mask + 1)
+        self._run = secrets.randbelow(layouts(self._rig.can)["DaemonInfo"].fields["run"].mask + 1)
         self._cyclic: list[_Cyclic] = []
         self._started_s = self._now_s = 0.0
 
@@ -78,7 +78,7 @@ class Publisher:
         return [frame for each in self._cyclic for frame in each.frames(soon_s)]
 
     def _start(self) -> None:
-        named, status = layouts(), self._outcome.status
+        named, status = layouts(self._rig.can), self._outcome.status
         sensed = [self._switches(), self._applied(), *map(self._readings, reading_layouts(self._rig))]
         for each in sensed:
             # A device under test steps on these.
@@ -88,8 +88,12 @@ class Publisher:
             self._faults(named["Faults"]),
             self._injected(named["Injected"]),
             *sensed,
-            *(self._status(layout) for layout in status_layouts() if status.keys() & layout.fields),
-            *map(self._health, health_layouts()),
+            *(
+                self._status(layout)
+                for layout in status_layouts(self._rig.can)
+                if status.keys() & layout.fields
+            ),
+            *map(self._health, health_layouts(self._rig.can)),
             *([self._truth(named["Truth"])] if self._host.truth() else []),
             _Cyclic(named["DaemonInfo"], self._info),
         ]
@@ -107,7 +111,7 @@ class Publisher:
         )
 
     def _applied(self) -> _Cyclic:
-        layout = layouts()["AppliedInputs"]
+        layout = layouts(self._rig.can)["AppliedInputs"]
         return _Cyclic(
             layout, lambda: [layout.word(input_values(self._inputs))], lambda: _STEADY_INPUTS(self._inputs)
         )
@@ -172,7 +176,7 @@ class Publisher:
             "run": self._run,
             "uptime_s": self._now_s - self._started_s,
         }
-        return (layouts()["DaemonInfo"].word(info),)
+        return (layouts(self._rig.can)["DaemonInfo"].word(info),)
 
 
 def _listed(layout: Layout, entries: list[Values], **shared: Any) -> Words:

@@ -25,6 +25,8 @@ class Endpoint:
     interface: str | None = None
     channel: str | None = None
     bitrate: int | None = None
+    # The daemon's `can.id_offset`. Without it the client listens for it.
+    id_offset: int | None = None
 
     def __post_init__(self) -> None:
         if self.connect is not None:

@@ -13,6 +13,7 @@ from hil.bus.protocol.frame import ERROR, REMOTE, Frame
 from hil.bus.protocol.host import Counters
 from hil.bus.transport.endpoint import CHANNEL, parse_address
 from hil.errors import HardwareError
+from hil.rig.tables.can import CanTable
 
 _MOST_CLIENTS = 32
 _READ_BYTES = 1024
@@ -43,7 +44,9 @@ def is_read_only(hosts: Iterable[str], allow_remote_commands: bool) -> bool:
 
 
 class Gateway:
-    def __init__(self, wanted: Container[int], room: int, counters: Counters) -> None:
+    def __init__(
+        self, wanted: Container[int], room: int, counters: Counters, table: CanTable | None = None
+    ) -> None:
         """Frames that are not `wanted` are shed once `room` frames have come in a tick."""
         self.address: tuple[str, int] | None = None
         self.read_only = True
@@ -52,7 +55,7 @@ class Gateway:
         self.allowance = _READ_AHEAD * room
         self._wanted = wanted
         self._room = room
-        self._query_id = layouts()["Query"].id
+        self._query_id = layouts(table)["Query"].id
         self._arrivals: list[Arrival] = []
         self._arrived = 0
         self._server: asyncio.Server | None = None

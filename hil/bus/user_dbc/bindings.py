@@ -5,7 +5,6 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from hil.bus.protocol.codec import layouts
 from hil.bus.protocol.frame import Frame
 from hil.bus.protocol.numbering import Places, status_layouts
 from hil.bus.user_dbc.file import DbcFile
@@ -50,7 +49,7 @@ class Foreign:
         ]
         # Those that carry the device's commands.
         self.commanding = [each for each in self.received if any(b.name in rig.output for b in each.bound)]
-        self._check_ids()
+        self._check_ids(file)
         self._check_received()
         self.warnings = [*file.warnings, *self._unused_clashes(file)]
 
@@ -97,21 +96,24 @@ class Foreign:
             mend = "Send it instead, or hand its controller to a device under test with [external]."
             raise InputError(key, f"{name} is the bench's own", mend)
 
-    def _check_ids(self) -> None:
-        owners = {layout.id: f"the bench's own {name}" for name, layout in layouts().items()}
+    def _check_ids(self, file: DbcFile) -> None:
+        # A rig that needs no `cranking` may bind a message on that id, which then is the user's.
+        ours = {number: name for name, number in self._rig.can.ids.items() if name != "ExtraRequest"}
+        owners: dict[int, str] = {}
         for message in (*self.sent, *self.received):
+            has_id = f"{message.name} has the id 0x{Frame(message.id, b'').id_text}"
+            if name := ours.get(message.id):
+                fix = self._rig.can.fix_for_clash(name, file.ids.values())
+                raise InputError(message.key, f"{has_id}, as has the bench's own {name}", fix)
             if (owner := owners.setdefault(message.id, message.key)) != message.key:
-                cause = f"{message.name} has the id 0x{Frame(message.id, b'').id_text}, as has {owner}"
-                raise InputError(message.key, cause, "Give it another id, in the DBC file and in your ECU.")
+                raise InputError(message.key, f"{has_id}, as has {owner}", "Bind only one of them.")
 
     def _unused_clashes(self, file: DbcFile) -> Iterator[str]:
-        ours = {layout.id: name for name, layout in layouts().items()}
+        ours = {number: name for name, number in self._rig.can.ids.items()}
         for name, frame_id in file.ids.items():
-            if frame_id in ours:
-                yield (
-                    f"{file.path}: {name} has the id 0x{frame_id:03X} of the bench's own {ours[frame_id]}; "
-                    "nothing on this bus may send it"
-                )
+            if own := ours.get(frame_id):
+                fix = self._rig.can.fix_for_clash(own, file.ids.values())
+                yield f"{file.path}: {name} has the id 0x{frame_id:03X} of the bench's own {own}. {fix}"
 
     def _check_received(self) -> None:
         rig = self._rig

@@ -13,9 +13,9 @@ from tests.bus.station import stock_message
 DBC = load_database()
 
 
-def request(**signals):
+def request(name="Request", **signals):
     """As a stock tool would make it, with a right CRC."""
-    message = stock_message(DBC, "Request", **signals)
+    message = stock_message(DBC, name, **signals)
     data = bytes(message.data[:7])
     return data + bytes([Crc8SaeJ1850.calc(message.arbitration_id.to_bytes(2, "little") + data)])
 
@@ -128,6 +128,89 @@ def test_a_bad_value_elsewhere_in_the_frame_does_not_lose_its_stop():
     with pytest.raises(ValueError, match="Mode"):
         requests.receive(b"\x21\0\x09\0\0\0\0\0", 0)
     assert requests.inputs(0.4) == Inputs(emergency_stop=True)
+
+
+@pytest.mark.parametrize("bit", [*range(11, 16), *range(20, 24), *range(44, 52)])
+def test_a_frame_with_a_bit_that_request_does_not_define_asks_for_nothing_but_its_stop(bit):
+    requests = receiver()
+    for flags, applied in ((0x01, Inputs()), (0x21, Inputs(emergency_stop=True))):
+        with pytest.raises(ValueError, match="does not define"):
+            requests.receive((flags | 1 << bit).to_bytes(8, "little"), 0)
+        assert requests.inputs(0) == applied
+
+
+def test_cranking_adds_to_the_request_and_lapses_by_itself():
+    requests, extra_id = receiver(require_e2e=True), DBC.get_message_by_name("ExtraRequest").frame_id
+    assert requests.receive(request("ExtraRequest", Cranking=1), 0, extra_id)
+    assert requests.receive(request(Ignition=1), 0.3)
+    assert not requests.receive(request("ExtraRequest", Cranking=1), 0.3, extra_id)
+    assert requests.inputs(0.49) == Inputs(ignition=True, cranking=True)
+    assert requests.inputs(0.5) == Inputs(ignition=True)
+
+
+def test_a_client_sends_the_extra_request_only_to_ask_or_to_take_back():
+    requester, sent = Requester(), []
+    for cranking in (False, True, True, False, False):
+        requester.inputs = Inputs(cranking=cranking)
+        sent.append([DBC.decode_message(*frame).get("Cranking") for frame in requester.next_frames()])
+    assert sent == [[None], [1, None], [1, None], [0, None], [None]]
+
+
+def play(*tools, ticks=600):
+    """Each tool gives its signals in a tick of 10 ms, or None. Gives the conflict and the inputs of each."""
+    requests, seen = receiver(), []
+    for tick in range(ticks):
+        for tool in tools:
+            if (signals := tool(tick)) is not None:
+                requests.receive(request(**signals), tick / 100)
+        seen.append((requests.conflicting(tick / 100), requests.inputs(tick / 100)))
+    return seen
+
+
+def every(ticks, first=0, last=10_000, **signals):
+    return lambda tick: signals if first <= tick <= last and (tick - first) % ticks == 0 else None
+
+
+@pytest.mark.parametrize(
+    ("one", "other", "by_tick"),
+    [
+        (every(10, Ready=1), every(10, 5), 30),
+        (every(10, Ready=1), every(10), 30),
+        (every(10, Ready=1), every(2, 1), 40),
+        (every(2, Ready=1), every(25, 1), 60),
+        (every(10, Ready=1), every(11, 3, Ignition=1), 40),
+        (every(10, Ready=1), every(100, 5), 220),
+        (every(10, Ready=1), every(10, 5, Ready=1, Mode="charge_400"), 30),
+    ],
+)
+def test_two_tools_that_contradict_each_other_as_sender_0_start_nothing(one, other, by_tick):
+    ((conflicting, inputs),) = set(play(one, other)[by_tick:])
+    assert conflicting
+    assert not inputs.ready
+
+
+@pytest.mark.parametrize(
+    "tools",
+    [
+        [every(10, Ready=1), every(10, 5, Ready=1, BackupSoc=0.5)],
+        [every(10, Ready=1), every(10, 5, EmergencyStop=1)],
+        [every(10, Ready=1), every(10, 5, Sender=2)],
+        [every(10, Ready=1, Sender=1), every(10, 5)],
+        [lambda tick: None if tick % 10 else {"Ready": tick // 20 % 2}],
+        [lambda tick: None if tick % 10 else {"PowerSwitch": int(tick % 60 == 0), "Brake": 1}],
+        [lambda tick: None if tick % 10 else {"Ready": tick // 10 % 2, "Counter": tick // 10 % 16}],
+        [lambda tick: None if tick % 60 else {"Ready": tick // 60 % 2}],
+    ],
+)
+def test_tools_that_agree_or_have_numbers_and_one_that_changes_its_mind_are_no_conflict(tools):
+    assert not any(conflicting for conflicting, _ in play(*tools))
+
+
+def test_the_tool_that_is_left_after_a_conflict_must_ask_again():
+    left = (every(10, 0, 400, Ready=1, Ignition=1), every(10, 410, 420), every(10, 430, Ready=1))
+    seen = play(*left, every(10, 5, 100))
+    assert set(seen[260:410]) == {(False, Inputs(ignition=True))}
+    assert seen[430] == (False, Inputs(ready=True))
 
 
 def test_merging_keeps_the_first_mode_and_an_empty_battery():

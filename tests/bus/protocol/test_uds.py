@@ -152,3 +152,16 @@ def test_a_long_response_waits_for_flow_control_even_across_a_tester_present(ser
         diagnostics.receive(frame)
         sent.append([each.data for each in diagnostics.step(0)])
     assert sent == [[b"\x10\x0c\x62\xf1\x97pre"], [], [b"\x21charge\xcc"]]
+
+
+def test_a_functional_request_is_answered_after_the_long_response_under_way(server):
+    diagnostics, sent = Diagnostics(server), []
+    for frame in (Frame(0x7E0, b"\x03\x22\xf1\x97"), Frame(0x7DF, b"\x02\x3e\0"), Frame(0x7E0, b"\x30\0\0")):
+        diagnostics.receive(frame)
+        sent += diagnostics.step(0)
+    wait_until(lambda: sent.extend(diagnostics.step(0)) or not diagnostics.busy)
+    assert [each.data.rstrip(b"\xcc") for each in sent] == [
+        b"\x10\x0c\x62\xf1\x97pre",
+        b"\x21charge",
+        b"\x02\x7e\0",
+    ]

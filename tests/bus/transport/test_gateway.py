@@ -74,12 +74,40 @@ def test_rubbish_gives_nothing_or_a_valid_frame_and_the_stream_recovers(chunks):
         b"< send 0A0 8 1 ",
         b"< send 0A0 1 1 2 ",
         b"< send 0A0 1 100 ",
+        b"< send 0A0 1 ffffffffffffff20 ",
+        b"< send 0A0 1 ffffffffffff00a0 ",
         b"< send FFFFFFFF 0 ",
+        b"< send ffffffff000000a0 0 ",
         b"x< send 0A0 0 ",
     ],
 )
 def test_a_malformed_send_is_no_frame(message):
     assert socketcand.parse_send(message) is None
+
+
+@pytest.mark.parametrize(
+    ("message", "frame"),
+    [
+        (b"< send a0 2 ffffffffffffffa0 7f >", Frame(0xA0, b"\xa0\x7f")),
+        (b"< send a0 2 ffffff80 ffffffff >", Frame(0xA0, b"\x80\xff")),
+        (
+            b"< send ffffffff98ff50e5 8 %b>" % (b"ffffffffffffffff " * 8),
+            Frame(0x18FF50E5 | EXTENDED, b"\xff" * 8),
+        ),
+        (b"< send 800000a0 0 >", Frame(0xA0 | EXTENDED, b"")),
+        (b"< send 0x7e0 02 0x3E\t000 >", Frame(0x7E0, b"\x3e\0")),
+    ],
+)
+def test_a_send_is_read_as_socketcand_reads_it_however_it_is_cut(message, frame):
+    """The first four are as SavvyCAN prints them, with its signed bytes and ids."""
+    splitter = socketcand.Splitter()
+    (whole,) = (each for byte in message for each in splitter.feed(bytes([byte])))
+    assert socketcand.parse_send(whole) == frame
+
+
+def test_a_stop_from_savvycan_stops(station):
+    station.connect().send(b"< send a0 8 ffffffffffffffa0 0 0 0 0 0 0 ffffffffffffffc3 >")
+    station.until(lambda: "emergency_stop" in station.faults.active)
 
 
 def test_the_last_reply_of_the_handshake_is_alone_and_no_frame_is_lost_to_that(station):
