@@ -141,8 +141,11 @@ _ROWS = (
              "The battery is above its limit, and the field is cut.",
              "A shorted field transistor, a loose battery lead, another charger."),
     FaultRow("not_charging", 0x1503, Reaction.REPORT, Clears.ITSELF,
-             "The battery stays well below the target.",
+             "The battery is not being charged, or its reading does not answer the field.",
              "The alternator, its belt and field; the load; the voltage sensor."),
+    FaultRow("regulator_sensors_disagree", 0x1504, Reaction.REPORT, Clears.ITSELF,
+             "The named sensor contradicts the regulator's, so the field follows the higher of the two.",
+             "Both sensors, their wiring and calibration, and the leads between them."),
 
     FaultRow("ground_fault", 0x1601, Reaction.INHIBIT, Clears.COMMAND,
              "A part of the 12 V supply stayed low, and has been cut off.",
@@ -162,6 +165,9 @@ _ROWS = (
     FaultRow("backup_high", 0x1606, Reaction.REPORT, Clears.ITSELF,
              "The backup battery reads above full although its switch is open.",
              "That switch for a weld, and the sensor."),
+    FaultRow("supply_sensors_disagree", 0x1607, Reaction.REPORT, Clears.ITSELF,
+             "The readings on the two sides of the named switch differ although it is closed.",
+             "Both sensors, and whether the switch conducts."),
 
     FaultRow("external_silent", 0x1701, Reaction.STOP, Clears.ITSELF,
              "The device under test sends no commands.",

@@ -11,7 +11,9 @@ _PLAIN_OUTPUTS = (
     "staging.mode.*.enable",
     "weld.indicator",
     "weld.keep_awake",
+    "regulator.field",
     "failover.lamp",
+    "failover.autonomy_output",
 )
 
 

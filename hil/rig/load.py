@@ -8,6 +8,7 @@ from hil.errors import InputError, suggest
 from hil.mistakes import raised_by, refuse, together
 from hil.resources import DATA_DIR
 from hil.rig.schema import Rig
+from hil.rig.supply import with_supply_defaults
 from hil.rig.validate.references import require
 from hil.rig.validate.salvage import Salvage
 from hil.rig.validate.whole import rig_mistakes
@@ -65,7 +66,7 @@ def load_rig(
 def rig_from_data(data: Mapping[str, Any], check: Check = rig_mistakes) -> Rig:
     """Raises all of its mistakes together. `check` finds those that lie between its tables."""
     try:
-        rig = validate(Rig, data)
+        rig = with_supply_defaults(validate(Rig, data))
     except InputError as error:
         left = Salvage(data, error)
         others = rig_mistakes(left.rig, names_only=True) if left.rig else []

@@ -2,6 +2,7 @@
 
 from hil.errors import InputError
 from hil.rig.schema import Rig
+from hil.rig.tables.regulator import RegulatorTable
 from hil.rig.validate.references import require, require_sensor
 
 
@@ -16,4 +17,19 @@ def check_regulator(rig: Rig) -> None:
             f"output.{table.field}.kind",
             "the field switches many times a second, which would wear out a relay within hours",
             'Drive it by a transistor, and set kind = "solid_state".',
+        )
+    _check_limits(table)
+
+
+def _check_limits(table: RegulatorTable) -> None:
+    """Here and not in the table, because the keys that are left out follow from the battery."""
+    if not table.under_v < table.safe_v < table.over_v:
+        limits = f"under_v and over_v, {table.under_v:g} and {table.over_v:g} V"
+        raise InputError("regulator.safe_v", f"is not between {limits}", "Change one of the three.")
+    rows = table.correction.volts if table.correction else ()
+    if (largest_v := max((abs(volts) for row in rows for volts in row), default=0)) > table.limit_v:
+        raise InputError(
+            "regulator.correction.volts",
+            f"reaches {largest_v:g} V, but limit_v would hold it at {table.limit_v:g} V",
+            "Raise regulator.limit_v, or correct the entry.",
         )

@@ -1,4 +1,4 @@
-"""`[regulator]`."""
+"""`[regulator]`. The defaults in volts are for 12 V lead; `hil.rig.supply` fits them to the rig."""
 
 from itertools import pairwise
 from typing import Annotated, Literal, Self
@@ -20,7 +20,31 @@ class Bend(Table):
     """The slope from there on."""
 
 
+class CorrectionTable(Table):
+    """The correction as a table, in place of the formula. It is linear between entries, and level beyond."""
+
+    hours: Annotated[tuple[NonNegative, ...], Field(min_length=1, max_length=64)]
+    """The columns: hours with the ignition on, rising."""
+    settled_c: Annotated[tuple[Celsius, ...], Field(min_length=1, max_length=64)]
+    """The rows: settled temperatures, rising."""
+    volts: tuple[tuple[Coefficient, ...], ...]
+    """The corrections: a row for each of `settled_c`, with an entry for each of `hours`."""
+
+    @model_validator(mode="after")
+    def _is_a_grid(self) -> Self:
+        for key in ("hours", "settled_c"):
+            if any(low >= high for low, high in pairwise(getattr(self, key))):
+                raise mistake(key, "does not rise", "List each value once, from the least to the greatest.")
+        rows, columns = len(self.settled_c), len(self.hours)
+        if [len(row) for row in self.volts] != [columns] * rows:
+            fix = "Give a row for each of settled_c, with an entry for each of hours."
+            raise mistake("volts", f"is not {rows} rows of {columns}", fix)
+        return self
+
+
 class RegulatorTable(Table):
+    """The defaults in volts are for 12 V lead. They follow the size and chemistry of the rig's battery."""
+
     field: Name = "field"
     """The solid-state output that switches the field winding."""
     battery_sensor: Name = "v_system_1"
@@ -41,6 +65,7 @@ class RegulatorTable(Table):
     """The settled temperature at which the correction starts from zero."""
     negative_share: Share = 0.5
     """A negative correction is multiplied by this."""
+    correction: CorrectionTable | None = None
     limit_v: NonNegative = 0.3
     """The largest correction, either way."""
     settle_h: Positive = 3
@@ -58,15 +83,14 @@ class RegulatorTable(Table):
     over_v: Positive = 16
     """A battery above this cuts the field and is a fault."""
     charge_gap_v: Positive = 0.5
-    """A battery this far below the target for `charge_timeout_s` is a fault."""
+    """A battery this far below the target for `charge_timeout_s` is a fault, unless it is being charged."""
     charge_timeout_s: Positive = 3
     """See `charge_gap_v`."""
+    probe_field: Annotated[float, Field(gt=0, le=1)] | None = None
+    """The share of full field that is tried before the reading must answer. Default: by the circuit."""
 
     @model_validator(mode="after")
     def _is_in_order(self) -> Self:
         if any(low.above_c >= high.above_c for low, high in pairwise(self.base_bends)):
             raise mistake("base_bends", "is out of order", "List the bends by rising above_c.")
-        if not self.under_v < self.safe_v < self.over_v:
-            limits = f"under_v and over_v, {self.under_v:g} and {self.over_v:g} V"
-            raise mistake("safe_v", f"is not between {limits}", "Change one of the three.")
         return self

@@ -1,0 +1,154 @@
+"""The low-voltage system that a sensor reads, and the defaults that follow from its battery.
+
+The defaults in `[regulator]` and `[failover]` are those of one 12 V lead block. `with_supply_defaults` fills
+in the keys that a file leaves out, so all who read the tables afterwards find the rig's own figures.
+"""
+
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple, TypeVar
+
+from hil.rig.chemistry import CHEMISTRIES, Chemistry, blocks, chemistry_of
+from hil.rig.electrical.graph import LEAD_OHMS, Circuit
+from hil.rig.schema import Rig
+from hil.rig.tables.failover import FailoverTable
+from hil.rig.tables.parts import Battery, Capacitor, Comparator, Converter, Diode, Generator
+from hil.rig.tables.regulator import RegulatorTable
+from hil.validation import Table
+
+_BLOCK_V = 12
+_REGULATOR_VOLTS = (
+    "base_v",
+    "base_v_per_c",
+    "drift_v_per_h",
+    "cold_v_per_c",
+    "limit_v",
+    "safe_v",
+    "under_v",
+    "over_v",
+    "charge_gap_v",
+)
+# Two sensors on one node may differ by this share of its voltage without stating an accuracy.
+_LEAST_TOLERANCE = 0.03
+_NOISE_SIGMAS = 6
+
+
+class Supply(NamedTuple):
+    chemistry: Chemistry = CHEMISTRIES["lead"]
+    blocks: float = 1
+    # The battery's resistance to discharge and to charge, and its voltage at rest when full.
+    ohms: float = 0.01
+    charge_ohms: float = 0.01
+    full_v: float = 12.7
+
+    @property
+    def nominal_v(self) -> float:
+        return _BLOCK_V * self.blocks
+
+    @property
+    def flat_v(self) -> float:
+        return self.chemistry.flat_v * self.blocks
+
+    @property
+    def charging_v(self) -> float:
+        return self.chemistry.charging_v * self.blocks
+
+
+def supply_at(rig: Rig, sensor: str) -> Supply:
+    """By the battery that is wired to the sensor; else one that switches join to it, or on its return."""
+    if sensor not in rig.sensor or (between := rig.sensor[sensor].between) is None:
+        return Supply()
+    circuit = Circuit(rig)
+    for closed in (frozenset(), frozenset(rig.switches)):
+        wires, volts = circuit.wires(closed), circuit.source_v(closed, sensor)
+        for battery in circuit.batteries.values():
+            if volts and wires.across(battery.between[0], between[0]) is not None:
+                return _supply_of(battery, abs(volts) / battery.volts)
+    beside = (each for each in circuit.batteries.values() if each.between[1] == between[1])
+    return next((_supply_of(battery, 1) for battery in beside), Supply())
+
+
+def _supply_of(battery: Battery, in_series: float) -> Supply:
+    rated_v = battery.volts * in_series
+    half_full_v = battery.open_circuit_v(0.5) * in_series if battery.ocv else None
+    name = battery.chemistry or chemistry_of(rated_v, half_full_v)
+    return Supply(
+        CHEMISTRIES[name],
+        blocks(name, rated_v, half_full_v),
+        ohms=battery.ohms * in_series,
+        charge_ohms=(battery.charge_ohms or battery.ohms) * in_series,
+        full_v=battery.open_circuit_v(1) * in_series,
+    )
+
+
+def tolerance_v(rig: Rig, first: str, second: str, volts: float) -> float:
+    """How far two sound sensors may differ, when both see `volts`."""
+    sensors = (rig.sensor[first], rig.sensor[second])
+    stated = sum(each.accuracy for each in sensors)
+    scatter_v = sum(_NOISE_SIGMAS * each.noise_v + each.resolution for each in sensors)
+    return max(_LEAST_TOLERANCE, stated) * volts + scatter_v
+
+
+def lead_drops_v(rig: Rig, start: str, amps: float) -> dict[str, float]:
+    """Each node that `amps` can reach from `start` by leads, switches and diodes, and the drop on the way."""
+    ways: list[tuple[str, str, float]] = []
+    for part in rig.part.values():
+        ohms = getattr(part, "ohms", math.inf)
+        no_lead = isinstance(part, Battery | Capacitor | Comparator | Generator) or ohms >= LEAD_OHMS
+        if no_lead or not set(part.between).isdisjoint(rig.returns):
+            continue
+        first, last = part.between
+        if isinstance(part, Diode):
+            ways.append((first, last, amps * ohms + part.volts))
+        else:
+            ways += [(first, last, amps * ohms), (last, first, amps * ohms)]
+    drops_v = {start: 0.0}
+    while onward := [(drops_v[a] + volts, b) for a, b, volts in ways if a in drops_v and b not in drops_v]:
+        volts, node = min(onward)
+        drops_v[node] = volts
+    return drops_v
+
+
+def with_supply_defaults(rig: Rig) -> Rig:
+    """Names that the rig lacks are passed over, for the checks to report."""
+    tables: dict[str, Table] = {}
+    if rig.regulator:
+        tables["regulator"] = _regulator_defaults(rig, rig.regulator)
+    if rig.failover:
+        tables["failover"] = _failover_defaults(rig, rig.failover)
+    return rig.model_copy(update=tables) if tables else rig
+
+
+def _regulator_defaults(rig: Rig, table: RegulatorTable) -> RegulatorTable:
+    supply = supply_at(rig, table.battery_sensor)
+    per_block = {key: supply.chemistry.regulator.get(key, getattr(table, key)) for key in _REGULATOR_VOLTS}
+    return _filled(table, {key: volts * supply.blocks for key, volts in per_block.items()})
+
+
+def _failover_defaults(rig: Rig, table: FailoverTable) -> FailoverTable:
+    one, two = supply_at(rig, table.system_1_sensor), supply_at(rig, table.system_2_sensor)
+    table = _filled(table, {"threshold_v": table.threshold_v * one.blocks})
+    changes: dict[str, Any] = {}
+    if table.generator:
+        changes["generator"] = _filled(table.generator, {"volts": generator_v(one, two)})
+    if table.system_2_threshold_v is None and round(one.blocks) != round(two.blocks):
+        changes["system_2_threshold_v"] = round(table.threshold_v * two.blocks / one.blocks, 9)
+    # A converter may be named by its part, but it is its output that the failover drives.
+    for key in ("tie", "tie_back"):
+        if isinstance(part := rig.part.get(getattr(table, key)), Converter) and part.enable:
+            changes[key] = part.enable
+    return table.model_copy(update=changes)
+
+
+def generator_v(one: Supply, two: Supply) -> float:
+    """What only a generator holds system 1 above. In cross-feed the backup must not pass for one."""
+    return max(one.charging_v, two.charging_v) if round(one.blocks) == round(two.blocks) else one.charging_v
+
+
+T = TypeVar("T", bound=Table)
+
+
+def _filled(table: T, defaults: Mapping[str, float]) -> T:
+    left_out = {key: round(value, 9) for key, value in defaults.items() if key not in table.model_fields_set}
+    changed = {key: value for key, value in left_out.items() if value != getattr(table, key)}
+    return table.model_copy(update=changed)
