@@ -4,9 +4,10 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from html import escape
 from itertools import accumulate
-from typing import NamedTuple
+from typing import NamedTuple, assert_never
 
 from hil.bringup.layout import Ends, Ladder, Rail, Rung, lay_out
+from hil.rig.tables.parts import PartKind
 
 _ROW = 84
 _MARGIN = 28
@@ -18,18 +19,6 @@ _LINE = 14
 _BESIDE, _CLEAR = 20, 24
 
 _CIRCLE = '<circle r="14"/><path d="M0-18v4M0 14v4"/>'
-# Each runs from its first node at (0, -18) to its second at (0, 18).
-_SYMBOLS = {
-    "battery": '<path d="M0-18V-4M-14-4h28M0 4v14M-13-12h6m-3-3v6"/><path d="M-7 4h14" stroke-width="4"/>',
-    "resistor": '<path d="M-6-18h12v36h-12z"/>',
-    "capacitor": '<path d="M0-18V-4M-12-4h24M-12 4h24M0 4v14"/>',
-    "switch": '<path d="M0-18v4M0 14v4"/><circle cy="-12" r="2"/><circle cy="12" r="2"/>'
-    '<path class="blade" d="M0 12V-13"/>',
-    "diode": '<path d="M0-18V-8M-9-8h18L0 8zM-9 8h18M0 8v10"/>',
-    "alternator": _CIRCLE + '<path d="M-8 0q4-10 8 0t8 0"/>',
-    "converter": '<path d="M-14-14h28v28h-28zM14-14l-28 28M0-18v4M0 14v4M-10-8h8m-8 3h8M2 5h8m-8 3h8"/>',
-    "comparator": _CIRCLE + '<path d="M5-6L-6 0l11 6"/>',
-}
 _SOURCES = ("battery", "alternator", "converter")
 _GROUND = '<path d="M-11 0h22M-7 4h14M-3 8h6"/>'
 STYLE = """
@@ -40,15 +29,49 @@ STYLE = """
 .circuit .node { font-style: italic }
 .circuit .note { fill: var(--note, #0b5cad) }
 .circuit .blade { transform-origin: 0 12px; transform: rotate(-28deg) }
-.circuit .closed .blade { transform: none }
+.circuit .closed .blade, .circuit .normally-closed .blade { transform: none }
+.circuit .normally-closed.energised .blade { transform: rotate(-28deg) }
 """
 
 
 class Symbol(NamedTuple):
-    kind: str
+    kind: PartKind
     between: Ends
     # Up to two lines, under its name.
     lines: tuple[str, ...] = ()
+    normally_closed: bool = False
+
+
+def _shape(kind: PartKind) -> str:
+    """It runs from its first node at (0, -18) to its second at (0, 18)."""
+    match kind:
+        case "battery":
+            return '<path d="M0-18V-4M-14-4h28M0 4v14M-13-12h6m-3-3v6"/><path d="M-7 4h14" stroke-width="4"/>'
+        case "resistor":
+            return '<path d="M-6-18h12v36h-12z"/>'
+        case "capacitor":
+            return '<path d="M0-18V-4M-12-4h24M-12 4h24M0 4v14"/>'
+        case "switch":
+            ends = '<path d="M0-18v4M0 14v4"/><circle cy="-12" r="2"/><circle cy="12" r="2"/>'
+            return ends + '<path class="blade" d="M0 12V-13"/>'
+        case "diode":
+            return '<path d="M0-18V-8M-9-8h18L0 8zM-9 8h18M0 8v10"/>'
+        case "alternator":
+            return _CIRCLE + '<path d="M-8 0q4-10 8 0t8 0"/>'
+        case "converter":
+            return '<path d="M-14-14h28v28h-28zM14-14l-28 28M0-18v4M0 14v4M-10-8h8m-8 3h8M2 5h8m-8 3h8"/>'
+        case "comparator":
+            return _CIRCLE + '<path d="M5-6L-6 0l11 6"/>'
+        case "fuse":
+            return '<path d="M-6-14h12v28h-12zM0-18v36"/>'
+        case "load":
+            return _CIRCLE + '<path d="M-3 7V-7h4a4 4 0 0 1 0 8h-4"/>'
+        case "coil":
+            return '<path d="M-14-7h28v14h-28zM-5 7L5-7M0-18V-7M0 7v11"/>'
+        case "insulation_monitor":
+            return _CIRCLE + '<path d="M-7 6h4v-2a6 6 0 1 1 6 0v2h4"/>'
+        case _:
+            assert_never(kind)
 
 
 @dataclass(frozen=True)
@@ -145,11 +168,12 @@ class _Figure:
         flip = " scale(1 -1)" if rung.upside_down and symbol.kind in ("battery", "diode") else ""
         shapes = [
             f'<path d="M{x} {top}V{y - 18}M{x} {y + 18}V{bottom}"/>',
-            f'<g class="symbol" transform="translate({x} {y}){flip}">{_SYMBOLS[symbol.kind]}</g>',
+            f'<g class="symbol" transform="translate({x} {y}){flip}">{_shape(symbol.kind)}</g>',
         ]
         if rung.grounded:
             shapes.append(f'<g transform="translate({x} {bottom})">{_GROUND}</g>')
         first_y = y + 5 - _LINE * len(symbol.lines) // 2
         for number, line in enumerate((name, *symbol.lines)):
             shapes.append(_text("value" if number else "name", x + _BESIDE, first_y + number * _LINE, line))
-        return f'<g data-part="{escape(name)}" class="{symbol.kind}">{"".join(shapes)}</g>'
+        style = symbol.kind + " normally-closed" * symbol.normally_closed
+        return f'<g data-part="{escape(name)}" class="{style}">{"".join(shapes)}</g>'

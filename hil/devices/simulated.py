@@ -77,6 +77,11 @@ class SimulatedBoard:
             for pin, is_on in self._followers:
                 self.set_pin(pin, is_on())
 
+    @property
+    def insulation_tripped(self) -> bool:
+        """As of the scan's last step. A monitor's contact is in the loop, whether or not that has a pin."""
+        return self._twin.insulation_tripped
+
     def truth(self) -> dict[str, float]:
         """As of the scan's last step."""
         self._catch_up(_NEGLECTED_PERIODS * self._rig.period_s)
@@ -161,6 +166,10 @@ class SimulatedDevices(Devices):
             }
             readings |= self._after_reset
         return readings
+
+    def pins(self) -> dict[str, bool]:
+        pins = Devices.pins(self)
+        return pins | {"loop_open": True} if self.board.insulation_tripped else pins
 
     def inject(self, injection: Injection) -> None:
         super().inject(injection)

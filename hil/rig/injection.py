@@ -1,9 +1,10 @@
 """Faults that can be made on purpose, and what each can be made on."""
 
-from typing import Literal, get_args
+from typing import Literal, assert_never, get_args
 
 from hil.errors import InputError, suggest
 from hil.rig.schema import Rig
+from hil.rig.tables.parts import PartKind
 from hil.validation import Table
 
 # In the order of their numbers on CAN.
@@ -36,16 +37,28 @@ class Injection(Table):
     value: float | None = None
 
 
+def _part_faults(kind: PartKind) -> tuple[FaultKind, ...]:
+    match kind:
+        case "switch":
+            return "welded", "stuck_open", "slow", "ohms"
+        case "battery":
+            return ("soc",)
+        case "resistor":
+            return ("ohms",)
+        case "capacitor":
+            return ("farads",)
+        case "load":
+            return ("watts",)
+        case "diode" | "alternator" | "converter" | "comparator" | "fuse" | "coil" | "insulation_monitor":
+            return ()
+        case _:
+            assert_never(kind)
+
+
 def injectable(rig: Rig) -> dict[str, tuple[FaultKind, ...]]:
     """Each part, output, node and sensor, with the faults that it can be given."""
-    extra: dict[str, tuple[FaultKind, ...]] = {
-        "switch": ("welded", "stuck_open", "slow", "ohms"),
-        "capacitor": ("farads",),
-        "battery": ("soc",),
-        "resistor": ("ohms",),
-    }
     kinds: dict[str, tuple[FaultKind, ...]] = {
-        name: (*extra.get(part.kind, ()), "open") for name, part in rig.part.items()
+        name: (*_part_faults(part.kind), "open") for name, part in rig.part.items()
     }
     kinds |= {name: ("welded", "stuck_open") for name in rig.output if name not in rig.part}
     for node in rig.nodes:

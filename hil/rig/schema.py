@@ -81,6 +81,15 @@ class Rig(Table):
         return tuple(name for name, part in self.part.items() if part.kind == "switch")
 
     @property
+    def normally_closed(self) -> frozenset[str]:
+        parts = self.part.items()
+        return frozenset(name for name, part in parts if part.kind == "switch" and part.normally == "closed")
+
+    def conducting(self, on: frozenset[str]) -> frozenset[str]:
+        """The switches whose contacts touch while the outputs `on` are on."""
+        return on.intersection(self.switches) ^ self.normally_closed
+
+    @property
     def nodes(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys(node for part in self.part.values() for node in part.between))
 

@@ -2,20 +2,26 @@
 
 from collections.abc import Mapping
 
+from hil.rig.electrical.conductors import conductors
 from hil.rig.electrical.graph import Circuit
 from hil.rig.electrical.nodal import Branch
 from hil.rig.injection import Injection
 from hil.rig.schema import Rig
+from hil.twin.segments import LEAK_OHMS
+from hil.twin.solver import Wiring, solver_for
 
 SHORT_OHMS = 0.001
 _LEAST_OHMS = 1e-6
 _LEAST_FARADS = 1e-12
 
 
+def is_open(name: str, faults: Mapping[str, Injection]) -> bool:
+    return name in faults and faults[name].fault == "open"
+
+
 def wired(name: str, between: tuple[str, str], faults: Mapping[str, Injection]) -> tuple[str, str]:
     """A part's nodes. An open one hangs by one end, and so keeps its charge."""
-    broken = name in faults and faults[name].fault == "open"
-    return (f"{name} break", between[1]) if broken else between
+    return (f"{name} break", between[1]) if is_open(name, faults) else between
 
 
 def farads_of(name: str, rated: float, faults: Mapping[str, Injection]) -> float:
@@ -24,17 +30,10 @@ def farads_of(name: str, rated: float, faults: Mapping[str, Injection]) -> float
 
 
 def resistive_branches(
-    rig: Rig, closed: frozenset[str], faults: Mapping[str, Injection]
+    rig: Rig, closed: frozenset[str], faults: Mapping[str, Injection], fed: frozenset[str] = frozenset()
 ) -> dict[str, Branch]:
-    """Resistors, closed switches, sensors' dividers and shorts."""
-    branches = {
-        name: Branch(*part.between, part.ohms)
-        for name, part in rig.part.items()
-        if part.kind == "resistor" or (part.kind == "switch" and name in closed)
-    }
-    for name, sensor in rig.sensor.items():
-        if sensor.between and sensor.load_ohms:
-            branches[name] = Branch(*sensor.between, sensor.load_ohms)
+    """The rig's `conductors`, and shorts."""
+    branches = conductors(rig, closed, fed)
     for name, injection in faults.items():
         ohms = SHORT_OHMS if injection.value is None else max(injection.value, _LEAST_OHMS)
         if injection.fault == "short":
@@ -44,3 +43,13 @@ def resistive_branches(
         elif injection.fault == "open":
             branches.pop(name, None)
     return branches
+
+
+def insulation_ohms(rig: Rig, monitor: str, branches: Mapping[str, Branch]) -> float:
+    """What an ohmmeter finds in a monitor's place: a leak from either pole counts, through the batteries."""
+    paths = {name: Branch(*part.between, part.ohms) for name, part in Circuit(rig).batteries.items()}
+    paths |= {name: branch for name, branch in branches.items() if name != monitor}
+    # It drives a volt through an ohm of its own.
+    meter = ((monitor, Branch(*rig.part[monitor].between, 1.0)),)
+    (amps,) = solver_for(Wiring(tuple(paths.items()), (), (), meter, (monitor,), ())).probes[0]
+    return min(1 / max(abs(float(amps)), 0.5 / LEAK_OHMS) - 1, LEAK_OHMS)

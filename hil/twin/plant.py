@@ -1,4 +1,4 @@
-"""The circuit in time: its charges, which branches conduct, and the heat in its precharge resistors."""
+"""The circuit in time: its charges, which branches conduct, and the heat in its resistors and fuses."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -10,12 +10,15 @@ from hil.rig.electrical.nodal import Branch
 from hil.rig.injection import Injection
 from hil.rig.inputs import Inputs
 from hil.rig.schema import Rig
-from hil.rig.tables.parts import Capacitor
+from hil.rig.tables.parts import Capacitor, Coil, Fuse
 from hil.twin.copying import copy_sharing
 from hil.twin.netlist import farads_of, resistive_branches, wired
 from hil.twin.relay import microseconds
 from hil.twin.solver import Probe, Wiring, round_step_us, solver_for
-from hil.twin.sources import Controls, Source, sources_of
+from hil.twin.sources import sources_of
+from hil.twin.segments import Controls, Source
+from hil.twin.protection import CoilState, FuseState
+from hil.rig.electrical.conductors import starting_volts
 
 # Far more shifts than a circuit needs; only there so that settling ends.
 _MOST_SHIFTS = 200
@@ -49,23 +52,29 @@ class Plant:
             for branch, source in sources_of(name, part).items()
         }
         self.heat = {name: Heat() for name in heated}
+        self.fuses = {name: FuseState(part) for name, part in rig.part.items() if isinstance(part, Fuse)}
+        self.coils = {name: CoilState(part) for name, part in rig.part.items() if isinstance(part, Coil)}
         moving = [source for source in self.sources.values() if not source.fixed]
-        self._probes = (*probes, *self.heat, *(source.between for source in moving))
-        # Where each resistor's current is among the values, and the rows that give its heat.
-        first, rows = len(self._probes), len(self._capacitors) + 1
-        self._heat = [
-            (len(probes) + at, slice(first + at * rows, first + (at + 1) * rows), heat)
-            for at, heat in enumerate(self.heat.values())
-        ]
-        self._moving = list(enumerate(moving, len(probes) + len(self.heat)))
+        # The values are these, the moving sources' voltages, and the rows for the heat of each part that heats.
+        self._probes = (*probes, *self.heat, *(coil.part.between for coil in self.coils.values()))
+        first, rows = len(self._probes) + len(moving), len(self._capacitors) + 1
+        self._heated = (*self.heat, *self.fuses)
+        heat_rows = {name: slice(first + at * rows, first + (at + 1) * rows) for at, name in enumerate(self._heated)}
+        self._heat = [(at, heat_rows[name], self.heat[name]) for at, name in enumerate(self.heat, len(probes))]
+        self._fuses = [(heat_rows[name], fuse) for name, fuse in self.fuses.items()]
+        self._coils = list(enumerate(self.coils.values(), len(probes) + len(self.heat)))
+        self._moving = list(enumerate(moving, len(self._probes)))
+        self._protected = bool(self._fuses or self._coils)
+        # A fuse has just blown, or a coil's supply has passed a limit.
+        self.tripped = False
         self._following = [source for source in moving if type(source) is not Source]
-        self._state = [part.volts for part in self._capacitors.values()] + [0.0] * len(self.sources)
+        self._state = [*starting_volts(rig).values()] + [0.0] * len(self.sources)
         self._size = len(self._state)
         self.values: list[float] = []
         # The results of the next ticks, the last first. Any other change makes them void.
         self._ahead: list[list[float]] = []
         self._controls = Controls(frozenset(), Inputs())
-        self.rewire(frozenset())
+        self.rewire(rig.normally_closed)
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         # Its rows never change, and are too many to copy.
@@ -75,21 +84,28 @@ class Plant:
     def measure(self, probe: Probe) -> float:
         return float(self._solver.row(probe) @ self._state)
 
-    def rewire(self, closed: frozenset[str]) -> None:
+    def supply_v(self, coil: str) -> float:
+        return next(self.values[index] for index, each in self._coils if each is self.coils[coil])
+
+    def rewire(self, closed: frozenset[str], fed: frozenset[str] = frozenset()) -> None:
+        """`fed` are the coils that draw current."""
         rig, faults = self._rig, self._faults
+        self.conductors = resistive_branches(rig, closed, faults, fed)
+        for name, fuse in self.fuses.items():
+            if fuse.melted >= 1:
+                self.conductors.pop(name, None)
         self._terminals = {name: wired(name, each.between, faults) for name, each in self.sources.items()}
         terminals = dict(zip(self.sources.values(), self._terminals.values(), strict=True))
-        fixed_probes = self._probes[: len(self._probes) - len(self._moving)]
         self._wiring = Wiring(
-            resistors=tuple(resistive_branches(rig, closed, faults).items()),
+            resistors=tuple(self.conductors.items()),
             capacitors=tuple(
                 (name, Branch(*wired(name, part.between, faults), part.ohms))
                 for name, part in self._capacitors.items()
             ),
             farads=tuple(farads_of(name, part.farads, faults) for name, part in self._capacitors.items()),
             sources=(),
-            probes=(*fixed_probes, *(terminals[source] for _, source in self._moving)),
-            heated=tuple(self.heat),
+            probes=(*self._probes, *(terminals[source] for _, source in self._moving)),
+            heated=self._heated,
         )
         self._choose_solver()
         self._settle()
@@ -98,56 +114,70 @@ class Plant:
         self._controls = controls
         self._follow(0.0)
 
-    def run(self, duration_us: int) -> None:
-        if self._moving:
-            self._run_following(duration_us)
-        elif duration_us == self._period_us:
+    def run(self, duration_us: int) -> int:
+        """Returns the time that is left of it: none, unless it has stopped early with `tripped` set."""
+        if self._moving or self._protected:
+            return self._run_following(duration_us)
+        if duration_us == self._period_us:
             # Where no source moves, one product gives many ticks.
             if not self._ahead:
                 self._ahead = (self._solver.steps(duration_us) @ self._state).tolist()
             self._arrive(self._ahead.pop())
-        else:
-            self._ahead = []
-            self._run_held(duration_us)
+            return 0
+        self._ahead = []
+        return self._run_held(duration_us)
 
-    def _run_following(self, left_us: int) -> None:
+    def _run_following(self, left_us: int) -> int:
         """Advance by ticks, and by ever longer spans for as long as the sources hardly move."""
-        span_us = self._period_us
-        while left_us > span_us:
-            before = self._slow_quantities()
-            self._run_held(span_us)
-            self._follow(span_us * 1e-6)
-            left_us -= span_us
-            pairs = zip(before, self._slow_quantities(), strict=True)
-            change = max(abs(new - old) / max(abs(old), 1) for old, new in pairs)
-            if change < _STEADY_SHARE / 2:
-                span_us *= 2
-            elif change > _STEADY_SHARE:
-                span_us = max(self._period_us, span_us // 4 // self._period_us * self._period_us)
-        if left_us:
-            self._run_held(left_us)
-            self._follow(left_us * 1e-6)
+        span_us, self.tripped = self._period_us, False
+        while left_us and not self.tripped:
+            before = self._slow_quantities() if left_us > span_us else None
+            ran_us = span_us if left_us > span_us else left_us
+            ran_us -= self._run_held(ran_us)
+            self._follow(ran_us * 1e-6)
+            left_us -= ran_us
+            if before is not None:
+                pairs = zip(before, self._slow_quantities(), strict=True)
+                change = max((abs(new - old) / max(abs(old), 1) for old, new in pairs), default=0.0)
+                if change < _STEADY_SHARE / 2:
+                    span_us *= 2
+                elif change > _STEADY_SHARE:
+                    span_us = max(1, span_us // 4 // self._period_us) * self._period_us
+        return left_us
 
     def _slow_quantities(self) -> list[float]:
         return [each for _, source in self._moving for each in (source.volts, source.held)]
 
-    def _run_held(self, left_us: int) -> None:
-        """Advance with the slow quantities held, closing in on each corner that a source meets."""
+    def _run_held(self, left_us: int) -> int:
+        """Advance with the slow quantities held, closing in on each corner or limit that a part meets."""
         longest_us = left_us
         while left_us:
             step_us = left_us if left_us < longest_us else longest_us
             if step_us != self._period_us:
                 step_us = round_step_us(step_us)
             result = self._solver.step(step_us).dot(self._state).tolist()
-            on_segments = self._take_volts(result[self._size :])
-            if not on_segments and step_us > 1:
+            values = result[self._size :]
+            on_segments = self._take_volts(values)
+            trips = self._protected and self._trips(values, step_us)
+            if (trips or not on_segments) and step_us > 1:
                 longest_us = step_us // 2
                 continue
             self._arrive(result)
+            for rows, fuse in self._fuses:
+                fuse.melted = fuse.after(values[rows], step_us)
             left_us -= step_us
             if not on_segments:
                 self._settle()
                 longest_us = left_us
+            if trips:
+                self.tripped = True
+                break
+        return left_us
+
+    def _trips(self, values: list[float], step_us: int) -> bool:
+        return any(not coil.low_v <= values[index] < coil.high_v for index, coil in self._coils) or any(
+            fuse.melted < 1 <= fuse.after(values[rows], step_us) for rows, fuse in self._fuses
+        )
 
     def _arrive(self, result: list[float]) -> None:
         """At the end of a step, whose heat is added."""

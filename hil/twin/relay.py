@@ -1,9 +1,12 @@
 """An output's contact, which follows its coil late and bounces."""
 
+import sys
+
 from hil.rig.injection import Injection
 from hil.rig.tables.pins import Output
 from hil.twin.noise import Chance
 
+NEVER_US = sys.maxsize
 # When the contact touches and lifts, as shares of the bounce time; the lifts get shorter.
 _BOUNCE = ((0.0, True), (0.3, False), (0.45, True), (0.9, False), (1.0, True))
 
@@ -14,12 +17,12 @@ def microseconds(seconds: float) -> int:
 
 
 class Relay:
-    def __init__(self, output: Output, scatter_s: float = 0.0, seed: str = "") -> None:
+    def __init__(self, output: Output, scatter_s: float = 0.0, seed: str = "", normally_closed: bool = False) -> None:
         """Each movement of a mechanical one is late by up to `scatter_s`."""
         self._output = output
         self._scatter_s = scatter_s
         self._chance = Chance(seed) if scatter_s and output.kind == "relay" else None
-        self._touching = False
+        self._touching = self._normally_closed = normally_closed
         self._stuck: bool | None = None
         self._late_s = 0.0
         # What the contact is about to do, soonest first.
@@ -38,16 +41,17 @@ class Relay:
         late_s = self._late_s + (self._chance.uniform(0, self._scatter_s) if self._chance else 0.0)
         self.moves = [
             (now_us + microseconds(late_s + after_s), touching)
-            for after_s, touching in (self._travel(on) if on != self._touching else ())
+            for after_s, touching in (self._travel(on) if (on != self._normally_closed) != self._touching else ())
         ]
 
     def _travel(self, on: bool) -> list[tuple[float, bool]]:
-        output = self._output
-        if not on:
-            return [(output.open_after_s, False)]
-        if output.kind == "solid_state":
+        output, relay = self._output, self._output.kind == "relay"
+        after_s = (output.close_s if on else output.open_s) if relay else 0.0
+        if on == self._normally_closed:
+            return [(after_s, False)]
+        if not relay:
             return [(0.0, True)]
-        return [(output.close_s + share * output.bounce_s, touching) for share, touching in _BOUNCE]
+        return [(after_s + share * output.bounce_s, touching) for share, touching in _BOUNCE]
 
     def move(self, now_us: int) -> None:
         while self.moves and self.moves[0][0] <= now_us:

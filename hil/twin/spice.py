@@ -1,12 +1,15 @@
 """A rig's circuit as an ngspice netlist, to check the twin against or to study in another tool."""
 
 from collections.abc import Iterator, Mapping
+from typing import assert_never
 
 from hil.rig.inputs import Inputs
 from hil.rig.schema import Rig
-from hil.rig.tables.parts import Alternator, Battery, Capacitor, Converter, Diode, Part, Resistor, Switch
+from hil.rig.tables.pins import Output
+from hil.rig.tables.parts import Alternator, Battery, Capacitor, Coil, Comparator, Converter, Diode, Fuse, InsulationMonitor, Load, Part, Resistor, Switch
+from hil.rig.electrical.conductors import starting_volts
 from hil.twin.relay import Relay, microseconds
-from hil.twin.sources import LEAK_OHMS, Controls
+from hil.twin.segments import LEAK_OHMS, Controls
 
 # From each time, in seconds, the outputs that are on.
 Schedule = Mapping[float, frozenset[str]]
@@ -21,6 +24,7 @@ class Netlist:
         self._controls = Controls(frozenset(), inputs or Inputs())
         self._nodes = {node: f"n{index}" for index, node in enumerate(rig.nodes)} | {rig.returns[0]: "0"}
         self._contacts = {name: f"k{index}" for index, name in enumerate(rig.output)}
+        self._starting_v = starting_volts(rig)
 
     def volts(self, plus: str, minus: str) -> str:
         """SPICE's expression for the voltage between two of the rig's nodes."""
@@ -36,8 +40,11 @@ class Netlist:
     def _lines(self) -> Iterator[str]:
         # SPICE needs a path to ground from every node.
         yield f".options rshunt={LEAK_OHMS:g} method=gear"
+        with_coil = {part.output for part in self._rig.part.values() if isinstance(part, Coil)}
         for name, node in self._contacts.items():
-            yield f"* contact {name}\nV{node} {node} 0 PWL({' '.join(self._contact_points(name))})"
+            if name not in with_coil:
+                relay = Relay(self._rig.output[name], normally_closed=name in self._rig.normally_closed)
+                yield f"* contact {name}\nV{node} {node} 0 PWL({' '.join(self._points(name, relay))})"
         for index, (name, part) in enumerate(self._rig.part.items()):
             yield f"* {part.kind} {name}"
             yield from self._part(f"p{index}", name, part)
@@ -48,16 +55,15 @@ class Netlist:
     def _ends(self, between: tuple[str, str]) -> str:
         return " ".join(self._nodes[node] for node in between)
 
-    def _contact_points(self, output: str) -> Iterator[str]:
-        relay, was_on, moves = Relay(self._rig.output[output]), False, []
+    def _points(self, output: str, relay: Relay) -> Iterator[str]:
+        level, was_on, moves = relay.closed, False, []
         for at_s, on in sorted(self._schedule.items()):
             if (output in on) != was_on:
                 was_on, now_us = not was_on, microseconds(at_s)
                 moves += [move for move in relay.moves if move[0] <= now_us]
                 relay.move(now_us)
                 relay.drive(was_on, now_us)
-        level = False
-        yield "0 0"
+        yield f"0 {level:d}"
         for at_us, touching in dict(moves + relay.moves).items():
             yield f"{at_us}.1u {level:d} {at_us}.9u {touching:d}"
             level = touching
@@ -65,12 +71,12 @@ class Netlist:
     def _part(self, label: str, name: str, part: Part) -> Iterator[str]:
         ends, volts = self._ends(part.between), self.volts(*part.between)
         match part:
-            case Resistor():
+            case Resistor() | InsulationMonitor():
                 yield f"R{label} {ends} {part.ohms}"
             case Capacitor():
                 plus, minus = ends.split()
                 yield f"R{label} {plus} {label} {part.ohms}"
-                yield f"C{label} {label} {minus} {part.farads} ic={part.volts}"
+                yield f"C{label} {label} {minus} {part.farads} ic={self._starting_v[name]}"
             case Switch():
                 yield f"S{label} {ends} {self._contacts[name]} 0 m{label}"
                 yield f".model m{label} sw vt=0.5 ron={part.ohms} roff={LEAK_OHMS:g}"
@@ -86,6 +92,40 @@ class Netlist:
                 yield f"B{label} {ends} i=min(({volts}-{part.volts}*v({label}))/{part.ohms},0)"
             case Converter() if self._controls.allow(part):
                 yield from self._converter(label, part)
+            case Load() if self._controls.allow(part):
+                share = f"min(max(({volts}-{part.min_v})/{part.full_power_v - part.min_v},0),1)"
+                enabled = f"*v({self._contacts[part.enable]})" if part.enable else ""
+                yield f"B{label} {ends} i={part.watts}/max({volts},{part.full_power_v})*{share}{enabled}"
+            case Fuse():
+                # The node is the share of its I²t that it has taken. The switch opens at 1 and never closes.
+                excess = f"({volts}*{volts}/{part.ohms**2}-{part.amps**2})/{part.i2t}"
+                yield f"B{label} 0 {label} i=max({excess},-1e4*v({label}))\nC{label} {label} 0 1 ic=0"
+                yield f"S{label} {ends} 0 {label} m{label} on"
+                yield f".model m{label} sw vt=0 vh=1 ron={part.ohms} roff={LEAK_OHMS:g}"
+            case Coil():
+                yield from self._coil(label, part)
+            case Alternator() | Converter() | Load() | Comparator():
+                yield "* carries no current"
+            case _:
+                assert_never(part)
+
+    def _coil(self, label: str, part: Coil) -> Iterator[str]:
+        """Its driver `d`, whether it pulls `e`, and the armature's travel `x`, which works the contact."""
+        output, contact = self._rig.output[part.output], self._contacts[part.output]
+        cut = any(getattr(self._controls.inputs, each) for each in part.cut_by)
+        points = ["0 0"] if cut else self._points(part.output, Relay(Output(kind="solid_state")))
+        d, e, x, one, u = (f"{label}{each}" for each in "dex1u")
+        yield f"V{d} {d} 0 PWL({' '.join(points)})\nV{one} {one} 0 1"
+        yield f"B{u} {u} 0 v={self.volts(*part.between)}*v({d})"
+        yield f"B{label} {self._ends(part.between)} i=v({u})/{part.ohms}"
+        middle_v, half_v = (part.pull_in_v + part.drop_out_v) / 2, (part.pull_in_v - part.drop_out_v) / 2
+        yield f"S{e} {one} {e} {u} 0 m{e} off\nR{e} {e} 0 1k\n.model m{e} sw vt={middle_v} vh={half_v} ron=1m"
+        rising, falling = f"min({1 / output.close_s},1e5*(1.002-v({x})))", f"max({-1 / output.open_s},-1e5*v({x}))"
+        yield f"B{x} 0 {x} i=v({e})>0.5?{rising}:{falling}\nC{x} {x} 0 1 ic=0"
+        closed = part.output in self._rig.normally_closed
+        control, threshold = (f"0 {x} m{x} on", -0.501) if closed else (f"{x} 0 m{x} off", 0.501)
+        yield f"S{x} {one} {contact} {control}\nR{x} {contact} 0 1k"
+        yield f".model m{x} sw vt={threshold} vh=0.499 ron=1m"
 
     def _converter(self, label: str, part: Converter) -> Iterator[str]:
         volts = self.volts(*part.between)

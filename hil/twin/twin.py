@@ -1,7 +1,5 @@
 """The simulated bench: relays, circuit, temperatures and sensors on one clock. Not thread-safe."""
 
-import sys
-from collections.abc import Callable
 from typing import Any, Self
 
 from hil.control.snapshot import Reading
@@ -13,15 +11,16 @@ from hil.rig.schema import Rig
 from hil.rig.tables.parts import Battery, Comparator
 from hil.twin.channel import channel_for
 from hil.twin.copying import copy_sharing
-from hil.twin.netlist import wired
+from hil.twin.netlist import is_open
 from hil.twin.plant import Plant
-from hil.twin.relay import Relay, microseconds
+from hil.twin.relay import microseconds
 from hil.twin.rough import disturbances
 from hil.twin.solver import Probe
-from hil.twin.sources import BatterySource, Controls
+from hil.twin.sources import BatterySource
+from hil.twin.load import LoadSource
+from hil.twin.switchgear import OnContact, Switchgear
 from hil.twin.thermal import Temperature
 
-_NEVER_US = sys.maxsize
 
 
 class Twin:
@@ -33,13 +32,11 @@ class Twin:
         self._believed = believed or rig
         self._rough = roughness_of(rough)
         self.now_s = 0.0
-        # Told of each switch that makes contact: its name, the volts that it closed across, and the amperes.
-        self.on_contact: Callable[[str, float, float], None] | None = None
+        self.on_contact: OnContact | None = None
         self._seed = seed
         self._now_us = 0
         self._driven: frozenset[str] = frozenset()
         self._inputs = Inputs()
-        self._switches = frozenset(rig.switches)
         self._with_aux = [name for name, output in rig.output.items() if output.aux]
         self._comparators = {name: part for name, part in rig.part.items() if isinstance(part, Comparator)}
         self._probes: dict[str, Probe] = {name: part.between for name, part in self._comparators.items()}
@@ -56,12 +53,9 @@ class Twin:
     def reset(self) -> None:
         """Start afresh, with no injected fault. The clock, the coils and the inputs carry on."""
         rig = self.rig
-        # The switches whose contacts touch.
-        self.closed: frozenset[str] = frozenset()
         self._faults: dict[str, Injection] = {}
         self._fired: set[str] = set()
         seed, scatter_s = self._seed, self._rough.late_s if self._rough else 0.0
-        self._relays = {name: Relay(each, scatter_s, f"{seed} {name}") for name, each in rig.output.items()}
         self._disturbances = disturbances(rig, self._rough, seed) if self._rough else {}
         self._channels = {
             name: channel_for(rig, name, seed, self._believed.sensor[name], self._disturbances.get(name))
@@ -69,6 +63,7 @@ class Twin:
         }
         heated = Circuit(self._believed).precharge_resistors()
         self._plant = Plant(rig, list(self._probes.values()), self._faults, heated)
+        self._gear = Switchgear(rig, self._plant, self._faults, scatter_s, seed)
         self._batteries = {
             name: each for name, each in self._plant.sources.items() if isinstance(each, BatterySource)
         }
@@ -82,25 +77,22 @@ class Twin:
             name: Temperature(body, rig.thermal.ambient_c, self.now_s)
             for name, body in rig.thermal.body.items()
         }
-        # The outputs whose contacts touch, and those whose contacts may be about to move.
-        self._on: frozenset[str] = frozenset()
-        self._moving: set[str] = set()
-        self._next_move_us = _NEVER_US
-        driven, self._driven = self._driven, frozenset()
+        self._protected = bool(self._plant.fuses or self._plant.coils or self._gear.monitors)
         self._apply_inputs()
-        self.drive(driven)
+
+    @property
+    def closed(self) -> frozenset[str]:
+        """The switches whose contacts touch."""
+        return self._gear.closed
 
     def drive(self, on: frozenset[str]) -> None:
         """The outputs that are on from now."""
         if on != self._driven:
-            for name in on ^ self._driven:
-                self._relays[name].drive(name in on, self._now_us)
-                self._moving.add(name)
             self._driven = on
-            self._move_contacts()
+            self._update()
 
     def set_inputs(self, inputs: Inputs) -> None:
-        """For those that act on the physics: the ignition's heat, and parts' `runs_on` and `fails_on`."""
+        """For those that act on the physics: the ignition's heat, and `runs_on`, `fails_on` and `cut_by`."""
         if inputs is not self._inputs and inputs != self._inputs:
             self._inputs = inputs
             self._apply_inputs()
@@ -112,26 +104,28 @@ class Twin:
             self._channels[name].inject(injection)
             return
         self._faults[name] = injection
-        if name in self._relays:
-            self._relays[name].inject(injection)
-            self._moving.add(name)
+        self._gear.inject(injection)
+        if isinstance(load := self._plant.sources.get(name), LoadSource):
+            load.inject(injection)
         # A charge is not a fault that ends: it stays where it was put.
         if injection.fault == "soc" and injection.value is not None:
             self._batteries[name].set_soc(injection.value)
-        self._move_contacts(rewire=True)
+        self._update(rewire=True)
 
     def advance(self, to_s: float) -> None:
         """Run on to `to_s`. An earlier time changes nothing."""
         if to_s < self.now_s:
             return
         to_us = microseconds(to_s)
-        while self._next_move_us <= to_us:
-            self._plant.run(self._next_move_us - self._now_us)
-            self._now_us = self._next_move_us
+        plant, gear = self._plant, self._gear
+        while True:
+            stop_us = gear.next_us if gear.next_us < to_us else to_us
+            self._now_us = stop_us - plant.run(stop_us - self._now_us)
+            if not plant.tripped and gear.next_us > self._now_us:
+                break
             self.now_s = self._now_us * 1e-6
-            self._move_contacts()
-        self._plant.run(to_us - self._now_us)
-        self._now_us, self.now_s = to_us, to_s
+            self._update(rewire=plant.tripped)
+        self.now_s = to_s
 
     def readings(self) -> dict[str, Reading]:
         """What a scan gives now."""
@@ -145,7 +139,7 @@ class Twin:
         return self._channels[sensor].adc_v(self.value(sensor), self.now_s)
 
     def aux_contacts(self) -> dict[str, bool]:
-        return {name: name in self._on for name in self._with_aux} if self._with_aux else {}
+        return {name: name in self._gear.on for name in self._with_aux} if self._with_aux else {}
 
     @property
     def comparator(self) -> bool:
@@ -153,7 +147,7 @@ class Twin:
         for name, part in self._comparators.items():
             limit_v = part.volts + part.hysteresis_v if name in self._fired else part.volts
             low = self._plant.values[self._columns[name]] <= limit_v
-            if low and wired(name, part.between, self._faults) == part.between:
+            if low and not is_open(name, self._faults):
                 self._fired.add(name)
             else:
                 self._fired.discard(name)
@@ -161,7 +155,16 @@ class Twin:
 
     def tripped_inputs(self) -> tuple[str, ...]:
         """The inputs that parts of the circuit turn on now."""
-        return ("comparator",) if self._comparators and self.comparator else ()
+        inputs = ("loop_open",) if self._gear.tripped else ()
+        return (*inputs, "comparator") if self._comparators and self.comparator else inputs
+
+    @property
+    def insulation_tripped(self) -> bool:
+        return self._gear.tripped
+
+    def insulation_ohms(self) -> float | None:
+        """The lowest insulation resistance at any monitor, working or not. None if the rig has none."""
+        return min((each.ohms for each in self._gear.monitors.values()), default=None)
 
     def value(self, sensor: str) -> float:
         """The truth that a sensor measures."""
@@ -187,37 +190,24 @@ class Twin:
             truth[name + ".soc"] = self._batteries[name].soc
         for name, temperature in self._temperatures.items():
             truth[name + ".celsius"] = temperature.celsius(self.now_s)
+        if self._protected:
+            for name, fuse in self._plant.fuses.items():
+                truth[name + ".melted"] = fuse.melted
+            for name, coil in self._plant.coils.items():
+                truth[name + ".pulled_in"] = int(coil.pulled_in)
+            for name, monitor in self._gear.monitors.items():
+                truth[name + ".ohms"], truth[name + ".tripped"] = monitor.ohms, int(monitor.tripped)
         return truth
 
     def _apply_inputs(self) -> None:
         for temperature in self._temperatures.values():
             temperature.set_ignition(self._inputs.ignition, self.now_s)
-        self._plant.control(Controls(self._on, self._inputs))
+        self._update()
 
-    def _move_contacts(self, rewire: bool = False) -> None:
-        on, self._next_move_us = self._on, _NEVER_US
-        for name in tuple(self._moving):
-            relay = self._relays[name]
-            relay.move(self._now_us)
-            on = on | {name} if relay.closed else on - {name}
-            if relay.moves:
-                self._next_move_us = min(self._next_move_us, relay.moves[0][0])
-            else:
-                self._moving.remove(name)
-        if self._disturbances and any(self.rig.output[name].kind == "relay" for name in on ^ self._on):
+    def _update(self, rewire: bool = False) -> None:
+        gear, before = self._gear, self._gear.on
+        gear.driven, gear.inputs = self._driven, self._inputs
+        gear.update(self._now_us, self.on_contact, rewire)
+        if self._disturbances and any(self.rig.output[name].kind == "relay" for name in gear.on ^ before):
             for each in self._disturbances.values():
                 each.click()
-        if rewire or on & self._switches != self.closed:
-            self._rewire(on & self._switches)
-        if rewire or on != self._on:
-            self._on = on
-            self._plant.control(Controls(on, self._inputs))
-
-    def _rewire(self, closed: frozenset[str]) -> None:
-        made = sorted(closed - self.closed) if self.on_contact else []
-        gaps_v = [self.across(*self.rig.part[name].between) for name in made]
-        self.closed = closed
-        self._plant.rewire(closed)
-        if self.on_contact:
-            for name, gap_v in zip(made, gaps_v, strict=True):
-                self.on_contact(name, gap_v, self.through(name))

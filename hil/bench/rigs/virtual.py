@@ -112,8 +112,8 @@ class VirtualRig(Bench):
         if self._request_path:
             inputs = self._request_path.carry(inputs, now_s, self.engine.faults)
         twin.set_inputs(inputs)
-        if twin.comparator:
-            inputs = replace(inputs, comparator=True)
+        if tripped := twin.tripped_inputs():
+            inputs = replace(inputs, **dict.fromkeys(tripped, True))  # type: ignore[arg-type]
         snapshot = Snapshot(
             now_s, twin.readings(), inputs, twin.aux_contacts(), ("virtual", now_s), _WALL_START_S + now_s
         )

@@ -1,15 +1,24 @@
 """The circuit as a graph: what a set of closed switches joins, and at which rated voltages."""
 
 from collections.abc import Iterable
+from typing import assert_never
 
 from hil.rig.schema import Rig
-from hil.rig.tables.parts import Battery, Capacitor, Resistor, Switch
+from hil.rig.tables.parts import Battery, Capacitor, InsulationMonitor, Part, Resistor
 
 Switches = frozenset[str]
 
 LEAD_OHMS = 1.0
 # Batteries of one class differ a little; a loop that is out by this share of one is a short.
 _MISMATCH = 0.5
+_INSULATION_OHMS, _Y_FARADS = 1e5, 1e-5
+
+
+def is_insulation(part: Part) -> bool:
+    """Whether it is of the kind and size that lies between a circuit and its chassis."""
+    if isinstance(part, Resistor):
+        return part.ohms >= _INSULATION_OHMS
+    return isinstance(part, InsulationMonitor) or (isinstance(part, Capacitor) and part.farads < _Y_FARADS)
 
 
 class Potentials:
@@ -44,14 +53,29 @@ class Circuit:
         self._rig = rig
         self.batteries = {name: part for name, part in rig.part.items() if isinstance(part, Battery)}
 
-    def wires(self, closed: Switches, through: Iterable[str] = ()) -> Potentials:
-        """The nodes joined by closed switches, by leads, and by the resistors in `through`."""
+    def leads(self, closed: Switches, through: Iterable[str] = ()) -> list[str]:
+        """Closed switches, fuses, resistors that are only leads, and the resistors in `through`."""
         conducting = closed.union(through)
-        joined = Potentials()
-        for name, part in self._rig.part.items():
-            lead = isinstance(part, Resistor) and part.ohms < LEAD_OHMS and not self._is_load(part)
-            if lead or (name in conducting and isinstance(part, Switch | Resistor)):
-                joined.join(*part.between)
+        return [name for name, part in self._rig.part.items() if self._joins(part, name in conducting)]
+
+    def _joins(self, part: Part, named: bool) -> bool:
+        match part.kind:
+            case "switch":
+                return named
+            case "resistor":
+                return named or (part.ohms < LEAD_OHMS and not self._is_load(part))
+            case "fuse":
+                return True
+            case "battery" | "capacitor" | "diode" | "alternator" | "converter" | "comparator" | "load" | "coil" | "insulation_monitor":
+                return False
+            case _:
+                assert_never(part)
+
+    def wires(self, closed: Switches, through: Iterable[str] = ()) -> Potentials:
+        """The nodes that `leads` join."""
+        joined, parts = Potentials(), self._rig.part
+        for name in self.leads(closed, through):
+            joined.join(*parts[name].between)
         return joined
 
     def _is_load(self, resistor: Resistor) -> bool:
@@ -106,8 +130,13 @@ class Circuit:
 
     def return_of(self, node: str) -> str:
         """The return of the isolated part of the circuit that `node` is in."""
-        joined = Potentials()
-        for part in self._rig.part.values():
-            joined.join(*part.between)
-        returns = self._rig.returns
-        return next((each for each in returns if joined.across(node, each) is not None), returns[0])
+        joined, returns = Potentials(), self._rig.returns
+
+        def found(end: str) -> str | None:
+            return next((each for each in returns if joined.across(end, each) is not None), None)
+
+        # Insulation leads to a return only where nothing else does.
+        for part in sorted(self._rig.part.values(), key=is_insulation):
+            if not (is_insulation(part) and all(map(found, part.between))):
+                joined.join(*part.between)
+        return found(node) or returns[0]

@@ -9,9 +9,9 @@ from collections import defaultdict
 from collections.abc import Iterator
 from itertools import islice
 
-from hil.rig.electrical.graph import Circuit, Potentials
+from hil.rig.electrical.graph import Circuit, Potentials, is_insulation
 from hil.rig.schema import Rig
-from hil.rig.tables.parts import Battery, Capacitor, Converter, Diode, Resistor, Switch
+from hil.rig.tables.parts import Battery, Capacitor, Converter, Diode, Fuse, Resistor, Switch
 
 # A densely meshed circuit has more paths than can be tried; its short ones come first.
 _MOST_PATHS = 20_000
@@ -38,7 +38,7 @@ class NodeRanges:
         """Each path from a return: its last node, that node's voltage, and the switches on the way."""
         steps = defaultdict(list)
         for name, part in self._rig.part.items():
-            if isinstance(part, Battery | Resistor | Switch):
+            if isinstance(part, Battery | Resistor | Switch | Fuse):
                 plus, minus = part.between
                 rise_v = part.volts if isinstance(part, Battery) else 0.0
                 switch = {name} if isinstance(part, Switch) else set()
@@ -60,14 +60,14 @@ class NodeRanges:
         """Lower the nodes that go below ground while they float, and return them."""
         rig, islands = self._rig, Potentials()
         for part in rig.part.values():
-            if not isinstance(part, Switch):
+            if not isinstance(part, Switch) and not is_insulation(part):
                 islands.join(*part.between)
         leads = self._circuit.wires(frozenset())
         sinking = set()
         for part in rig.part.values():
             plus, minus = part.between
             grounded = any(islands.across(minus, each) is not None for each in rig.returns)
-            if isinstance(part, Battery | Capacitor) and not grounded:
+            if isinstance(part, Battery | Capacitor) and not grounded and not is_insulation(part):
                 span_v = part.volts if isinstance(part, Battery) else self.high_v[plus]
                 for node in rig.nodes:
                     if leads.across(node, minus) is not None:

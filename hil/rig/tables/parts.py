@@ -69,12 +69,12 @@ class Resistor(TwoTerminal):
 
 class Capacitor(TwoTerminal):
     kind: Literal["capacitor"]
-    farads: Positive
+    farads: Annotated[float, Field(gt=0, ge=1e-12, le=1e9)]
     """Capacitance."""
     ohms: Positive = 0.001
     """Series resistance."""
     volts: NonNegative = 0
-    """Its charge when the twin starts."""
+    """Its charge when the twin starts. Left out, one that is wired straight across a battery starts charged."""
 
 
 class Switch(TwoTerminal):
@@ -83,6 +83,18 @@ class Switch(TwoTerminal):
     kind: Literal["switch"]
     ohms: Positive = 0.001
     """Resistance when closed."""
+    normally: Literal["open", "closed"] = "open"
+    """Its contact while its output is off."""
+
+
+class Fuse(TwoTerminal):
+    kind: Literal["fuse"]
+    amps: Positive
+    """The current that it carries for ever."""
+    i2t: Positive
+    """Its melting I²t, in A²s. It blows once the integral of I² less `amps`² has reached this."""
+    ohms: Positive = 0.001
+    """Resistance until then."""
 
 
 class Diode(TwoTerminal):
@@ -95,13 +107,15 @@ class Diode(TwoTerminal):
     """Resistance while it conducts."""
 
 
-class Generator(TwoTerminal):
-    """A source that cannot take current back, and that inputs can start and stop."""
-
+class Gated(TwoTerminal):
     runs_on: Name | None = None
-    """An input, such as `ignition` or `charge_gun`, without which it gives nothing."""
+    """An input, such as `ignition` or `charge_gun`, without which it is off."""
     fails_on: Name | None = None
-    """An input, such as `generator_fault`, with which it gives nothing."""
+    """An input, such as `generator_fault`, with which it is off."""
+
+
+class Generator(Gated):
+    """A source that cannot take current back, and that inputs can start and stop."""
 
 
 class Alternator(Generator):
@@ -146,7 +160,65 @@ class Comparator(TwoTerminal):
     """It lets go this far above."""
 
 
+class Load(Gated):
+    """Draws a constant power, as an inverter or a DC-DC converter does."""
+
+    kind: Literal["load"]
+    watts: NonNegative
+    """The power."""
+    min_v: Positive
+    """It draws nothing below this, and its whole power from 1 % above it."""
+    enable: Name | None = None
+    """An output that must be on for it to run."""
+
+    @property
+    def full_power_v(self) -> float:
+        return 1.01 * self.min_v
+
+
+class Coil(TwoTerminal):
+    """A relay's coil, with the driver that joins it to the supply `between` these nodes."""
+
+    kind: Literal["coil"]
+    output: Name
+    """The output whose relay it works. It draws current while that is on."""
+    ohms: Positive
+    """Its resistance."""
+    pull_in_v: Positive
+    """The relay operates at or above this."""
+    drop_out_v: Positive
+    """It releases below this."""
+    cut_by: tuple[Name, ...] = ()
+    """Inputs that break its supply whatever the controller does, as a shutdown circuit's buttons do."""
+
+    @model_validator(mode="after")
+    def _holds_below_pull_in(self) -> Self:
+        if self.drop_out_v >= self.pull_in_v:
+            raise mistake("drop_out_v", "is not below pull_in_v", "A relay holds at less than it pulls in at.")
+        return self
+
+
+class InsulationMonitor(TwoTerminal):
+    """Measures the resistance between a pole and the chassis. `loop_open` is on while any has tripped."""
+
+    kind: Literal["insulation_monitor"]
+    volts: Positive
+    """The system's highest voltage."""
+    ohms_per_v: Positive = 500
+    """It trips below this times `volts`."""
+    response_s: Positive = 2
+    """How long the insulation must be low before it trips, and good again before it lets go."""
+    ohms: Positive = 1.2e6
+    """Its own resistance, which loads the circuit and is left out of its measurement."""
+
+    @property
+    def least_ohms(self) -> float:
+        return self.ohms_per_v * self.volts
+
+
+# Whatever treats the kinds differently ends its `match` with `assert_never`, so that none can be forgotten.
 Part = Annotated[
-    Battery | Resistor | Capacitor | Switch | Diode | Alternator | Converter | Comparator,
+    Battery | Resistor | Capacitor | Switch | Diode | Alternator | Converter | Comparator | Fuse | Load | Coil | InsulationMonitor,
     Field(discriminator="kind"),
 ]
+PartKind = Literal["battery", "resistor", "capacitor", "switch", "diode", "alternator", "converter", "comparator", "fuse", "load", "coil", "insulation_monitor"]

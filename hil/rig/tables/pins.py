@@ -33,9 +33,9 @@ class Output(Table):
     kind: Literal["relay", "solid_state"] = "relay"
     """A solid-state output has no delay and no bounce."""
     close_s: NonNegative = 0.010
-    """From the coil being driven to first contact."""
+    """From the coil being driven to first contact, or to a normally closed contact parting."""
     open_s: NonNegative = 0.005
-    """From the coil being released to the contact parting."""
+    """From the coil being released to the contact parting, or to a normally closed one touching."""
     bounce_s: NonNegative = 0.002
     """How long the contact bounces after first contact."""
     aux: InputPin | None = None

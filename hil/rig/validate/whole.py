@@ -73,8 +73,8 @@ def _idle_outputs(rig: Rig) -> Iterator[InputError]:
 
 
 def _check_circuit(rig: Rig) -> None:
-    if Circuit(rig).shorts(frozenset()):
-        raise InputError("part", "a battery is shorted with every switch open", "Check the parts' nodes.")
+    if Circuit(rig).shorts(rig.normally_closed):
+        raise InputError("part", "a battery is shorted with every output off", "Check the parts' nodes.")
 
 
 def _check_campaign(rig: Rig) -> None:

@@ -1,0 +1,73 @@
+"""The parts of a rig that are plain resistances, and the charge that its capacitors start with."""
+
+from collections.abc import Collection
+from typing import assert_never
+
+import numpy as np
+
+from hil.rig.electrical.graph import Circuit
+from hil.rig.electrical.nodal import Branch, Network
+from hil.rig.schema import Rig
+from hil.rig.tables.parts import (
+    Alternator,
+    Battery,
+    Capacitor,
+    Coil,
+    Comparator,
+    Converter,
+    Diode,
+    Fuse,
+    InsulationMonitor,
+    Load,
+    Resistor,
+    Switch,
+)
+
+# Far longer than any capacitor takes to charge through leads.
+_SETTLED_S = 1e6
+
+
+def conductors(rig: Rig, closed: Collection[str], fed: Collection[str] = ()) -> dict[str, Branch]:
+    """By name, with the sensors' dividers. `closed` are the contacts that touch; `fed`, the coils that draw."""
+    branches = {}
+    for name, part in rig.part.items():
+        match part:
+            case Resistor() | Fuse() | InsulationMonitor():
+                conducts = True
+            case Switch():
+                conducts = name in closed
+            case Coil():
+                conducts = name in fed
+            case Battery() | Capacitor() | Diode() | Alternator() | Converter() | Load() | Comparator():
+                continue
+            case _:
+                assert_never(part)
+        if conducts:
+            branches[name] = Branch(*part.between, part.ohms)
+    for name, sensor in rig.sensor.items():
+        if sensor.between and sensor.load_ohms:
+            branches[name] = Branch(*sensor.between, sensor.load_ohms)
+    return branches
+
+
+def starting_volts(rig: Rig) -> dict[str, float]:
+    """By capacitor. One with no `volts` that is wired straight across a battery has long been charged."""
+    circuit = Circuit(rig)
+    capacitors = {name: part for name, part in rig.part.items() if isinstance(part, Capacitor)}
+    volts = {name: part.volts for name, part in capacitors.items()}
+    free = {name: part for name, part in capacitors.items() if "volts" not in part.model_fields_set}
+    joined = circuit.wires(rig.normally_closed)
+    for battery in circuit.batteries.values():
+        joined.join(*battery.between, battery.volts)
+    if not any([joined.join(*part.between) for part in free.values()]):  # noqa: C419
+        return volts
+    branches = conductors(rig, rig.normally_closed)
+    network = Network(
+        [branches[name] for name in circuit.leads(rig.normally_closed)],
+        [Branch(*part.between, part.ohms) for part in free.values()],
+        [part.farads for part in free.values()],
+        [Branch(*part.between, part.ohms) for part in circuit.batteries.values()],
+    )
+    emfs_v = [part.open_circuit_v(part.soc) for part in circuit.batteries.values()]
+    settled = network.step(_SETTLED_S) @ np.array([0.0] * len(free) + emfs_v)
+    return volts | dict(zip(free, settled.tolist(), strict=False))

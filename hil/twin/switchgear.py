@@ -1,0 +1,115 @@
+"""Between the outputs and the circuit: coils, contacts, and the monitors that can cut the coils off."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+
+from hil.rig.injection import Injection
+from hil.rig.inputs import Inputs
+from hil.rig.schema import Rig
+from hil.rig.tables.parts import InsulationMonitor
+from hil.twin.netlist import insulation_ohms, is_open
+from hil.twin.plant import Plant
+from hil.twin.protection import MonitorState
+from hil.twin.relay import NEVER_US, Relay
+from hil.twin.segments import Controls
+
+# Told of a switch that has made contact: its name, the volts that it closed across, and the amperes.
+OnContact = Callable[[str, float, float], None]
+
+
+class Switchgear:
+    """Change `driven`, `inputs` or a fault, and then call `update`. Call it at `next_us` too."""
+
+    def __init__(
+        self, rig: Rig, plant: Plant, faults: Mapping[str, Injection], scatter_s: float, seed: int
+    ) -> None:
+        self._rig, self._plant, self._faults = rig, plant, faults
+        self._switches = frozenset(rig.switches)
+        self.driven: frozenset[str] = frozenset()
+        self.inputs = Inputs()
+        # The outputs whose contacts touch, and the switches among them.
+        self.on = self.closed = rig.normally_closed
+        self.next_us = NEVER_US
+        self.monitors = {
+            name: MonitorState(part) for name, part in rig.part.items() if isinstance(part, InsulationMonitor)
+        }
+        self.tripped = False
+        self._relays = {
+            name: Relay(output, scatter_s, f"{seed} {name}", name in self.closed)
+            for name, output in rig.output.items()
+        }
+        # The coil parts that draw current, the relays that are pulled in, and those that may be about to move.
+        self._fed: frozenset[str] = frozenset()
+        self._energised: frozenset[str] = frozenset()
+        self._moving: set[str] = set()
+        self._controls: Controls | None = None
+
+    def inject(self, injection: Injection) -> None:
+        if injection.part in self._relays:
+            self._relays[injection.part].inject(injection)
+            self._moving.add(injection.part)
+
+    def update(self, now_us: int, on_contact: OnContact | None, rewire: bool = False) -> None:
+        plant, inputs = self._plant, self.inputs
+        self._watch_insulation(now_us)
+        if self.tripped:
+            inputs = replace(inputs, loop_open=True)
+        fed = frozenset(
+            name
+            for name, coil in plant.coils.items()
+            if coil.part.output in self.driven
+            and not is_open(name, self._faults)
+            and not any(getattr(inputs, each) for each in coil.part.cut_by)
+        )
+        self._energise(now_us)
+        self._move(now_us)
+        closed = self.on & self._switches
+        if rewire or closed != self.closed or fed != self._fed:
+            self._rewire(closed, fed, on_contact)
+        if rewire or Controls(self.on, inputs) != self._controls:
+            self._controls = Controls(self.on, inputs)
+            plant.control(self._controls)
+        # What has just changed acts on these, though on no contact before some time has passed.
+        for name, coil in plant.coils.items():
+            coil.update(name in fed, plant.supply_v(name))
+        self._energise(now_us)
+        for name, monitor in self.monitors.items():
+            monitor.ohms = insulation_ohms(self._rig, name, plant.conductors)
+        self._watch_insulation(now_us)
+        self.next_us = min(
+            (
+                *(moves[0][0] for name in self._moving if (moves := self._relays[name].moves)),
+                *(monitor.due_us for monitor in self.monitors.values()),
+            ),
+            default=NEVER_US,
+        )
+
+    def _watch_insulation(self, now_us: int) -> None:
+        for name, monitor in self.monitors.items():
+            monitor.update(not is_open(name, self._faults), now_us)
+        self.tripped = any(monitor.tripped for monitor in self.monitors.values())
+
+    def _energise(self, now_us: int) -> None:
+        energised = self.driven - {each.part.output for each in self._plant.coils.values() if not each.pulled_in}
+        for name in energised ^ self._energised:
+            self._relays[name].drive(name in energised, now_us)
+            self._moving.add(name)
+        self._energised = energised
+
+    def _move(self, now_us: int) -> None:
+        for name in tuple(self._moving):
+            relay = self._relays[name]
+            relay.move(now_us)
+            self.on = self.on | {name} if relay.closed else self.on - {name}
+            if not relay.moves:
+                self._moving.remove(name)
+
+    def _rewire(self, closed: frozenset[str], fed: frozenset[str], on_contact: OnContact | None) -> None:
+        plant = self._plant
+        made = sorted(closed - self.closed) if on_contact else []
+        gaps_v = [plant.measure(self._rig.part[name].between) for name in made]
+        self.closed, self._fed = closed, fed
+        plant.rewire(closed, fed)
+        if on_contact:
+            for name, gap_v in zip(made, gaps_v, strict=True):
+                on_contact(name, gap_v, plant.measure(name))
