@@ -42,7 +42,7 @@ class Symbol(NamedTuple):
     normally_closed: bool = False
 
 
-def _shape(kind: PartKind) -> str:
+def _shape(kind: PartKind) -> str:  # noqa: C901
     """It runs from its first node at (0, -18) to its second at (0, 18)."""
     match kind:
         case "battery":

@@ -2,12 +2,27 @@
 
 import math
 from collections import defaultdict
+from typing import assert_never
 
 from hil.bringup.dividers import Divider, design_divider
 from hil.bringup.drawing import Sheet, Symbol, draw
 from hil.rig.electrical.graph import Circuit
 from hil.rig.schema import Rig
-from hil.rig.tables.parts import Battery, Capacitor, Comparator, Converter, Part, Resistor
+from hil.rig.tables.parts import (
+    Alternator,
+    Battery,
+    Capacitor,
+    Coil,
+    Comparator,
+    Converter,
+    Diode,
+    Fuse,
+    InsulationMonitor,
+    Load,
+    Part,
+    Resistor,
+    Switch,
+)
 from hil.rig.tables.pins import Output
 
 _PREFIXES = {-4: "p", -3: "n", -2: "µ", -1: "m", 0: "", 1: "k", 2: "M"}
@@ -22,15 +37,24 @@ def quantity(value: float, unit: str) -> str:
 
 
 def part_value(part: Part, scale: float = 1) -> str:
-    """Empty for a part that has no one value. Volts are divided by `scale`."""
+    """Empty for a part that has no one value. Volts and amperes are divided by `scale`."""
     match part:
         case Battery() | Converter() | Comparator():
             return quantity(part.volts / scale, "V")
-        case Resistor():
+        case Resistor() | Coil():
             return quantity(part.ohms, "Ω")
         case Capacitor():
             return quantity(part.farads, "F")
-    return ""
+        case Fuse():
+            return quantity(part.amps / scale, "A")
+        case Load():
+            return quantity(part.watts / scale**2, "W")
+        case InsulationMonitor():
+            return f"{part.ohms_per_v:g} Ω/V"
+        case Switch() | Diode() | Alternator():
+            return ""
+        case _:
+            assert_never(part)
 
 
 def bench_scale(rig: Rig, node: str) -> float:
@@ -57,7 +81,11 @@ def circuit_sheet(rig: Rig, title: str = "", on_bench: bool = False) -> Sheet:
             lines.append(output_pin(rig.output[name]))
         if isinstance(part, Converter) and part.supply:
             lines.append(f"from {part.supply[0]}")
-        symbols[name] = Symbol(part.kind, part.between, tuple(filter(None, lines)))
+        if isinstance(part, Coil):
+            lines.append(f"works {part.output}")
+        symbols[name] = Symbol(
+            part.kind, part.between, tuple(filter(None, lines)), name in rig.normally_closed
+        )
     sensors = defaultdict(list)
     for name, sensor in rig.sensor.items():
         if sensor.between:

@@ -10,7 +10,7 @@ _OFF, _FADING, _DRAWING = range(3)
 
 
 class LoadSource(Source):
-    """Its curve falls, which no resistance's does. So it is a steady current, retuned as the voltage moves."""
+    """Its curve falls, which no resistance's does. So it is a steady current, retuned as it goes."""
 
     def __init__(self, part: Load) -> None:
         self._part = part

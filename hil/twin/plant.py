@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
+from hil.rig.electrical.conductors import starting_volts
 from hil.rig.electrical.graph import Circuit
 from hil.rig.electrical.nodal import Branch
 from hil.rig.injection import Injection
@@ -13,12 +14,11 @@ from hil.rig.schema import Rig
 from hil.rig.tables.parts import Capacitor, Coil, Fuse
 from hil.twin.copying import copy_sharing
 from hil.twin.netlist import farads_of, resistive_branches, wired
+from hil.twin.protection import CoilState, FuseState
 from hil.twin.relay import microseconds
+from hil.twin.segments import Controls, Source
 from hil.twin.solver import Probe, Wiring, round_step_us, solver_for
 from hil.twin.sources import sources_of
-from hil.twin.segments import Controls, Source
-from hil.twin.protection import CoilState, FuseState
-from hil.rig.electrical.conductors import starting_volts
 
 # Far more shifts than a circuit needs; only there so that settling ends.
 _MOST_SHIFTS = 200
@@ -55,12 +55,16 @@ class Plant:
         self.fuses = {name: FuseState(part) for name, part in rig.part.items() if isinstance(part, Fuse)}
         self.coils = {name: CoilState(part) for name, part in rig.part.items() if isinstance(part, Coil)}
         moving = [source for source in self.sources.values() if not source.fixed]
-        # The values are these, the moving sources' voltages, and the rows for the heat of each part that heats.
+        # The values are these, the moving sources' voltages, and the rows that give each heated part's heat.
         self._probes = (*probes, *self.heat, *(coil.part.between for coil in self.coils.values()))
         first, rows = len(self._probes) + len(moving), len(self._capacitors) + 1
         self._heated = (*self.heat, *self.fuses)
-        heat_rows = {name: slice(first + at * rows, first + (at + 1) * rows) for at, name in enumerate(self._heated)}
-        self._heat = [(at, heat_rows[name], self.heat[name]) for at, name in enumerate(self.heat, len(probes))]
+        heat_rows = {
+            name: slice(first + at * rows, first + (at + 1) * rows) for at, name in enumerate(self._heated)
+        }
+        self._heat = [
+            (at, heat_rows[name], self.heat[name]) for at, name in enumerate(self.heat, len(probes))
+        ]
         self._fuses = [(heat_rows[name], fuse) for name, fuse in self.fuses.items()]
         self._coils = list(enumerate(self.coils.values(), len(probes) + len(self.heat)))
         self._moving = list(enumerate(moving, len(self._probes)))

@@ -17,7 +17,9 @@ def microseconds(seconds: float) -> int:
 
 
 class Relay:
-    def __init__(self, output: Output, scatter_s: float = 0.0, seed: str = "", normally_closed: bool = False) -> None:
+    def __init__(
+        self, output: Output, scatter_s: float = 0.0, seed: str = "", normally_closed: bool = False
+    ) -> None:
         """Each movement of a mechanical one is late by up to `scatter_s`."""
         self._output = output
         self._scatter_s = scatter_s
@@ -41,7 +43,9 @@ class Relay:
         late_s = self._late_s + (self._chance.uniform(0, self._scatter_s) if self._chance else 0.0)
         self.moves = [
             (now_us + microseconds(late_s + after_s), touching)
-            for after_s, touching in (self._travel(on) if (on != self._normally_closed) != self._touching else ())
+            for after_s, touching in (
+                self._travel(on) if (on != self._normally_closed) != self._touching else ()
+            )
         ]
 
     def _travel(self, on: bool) -> list[tuple[float, bool]]:

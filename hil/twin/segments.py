@@ -71,5 +71,3 @@ class Source:
     def follow(self, elapsed_s: float, controls: Controls) -> bool:
         """Catch up with the time that has passed. True if that has changed its segments."""
         return False
-
-

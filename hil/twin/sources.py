@@ -3,7 +3,21 @@
 import math
 from typing import assert_never
 
-from hil.rig.tables.parts import Alternator, Battery, Capacitor, Coil, Comparator, Converter, Diode, Fuse, InsulationMonitor, Load, Part, Resistor, Switch
+from hil.rig.tables.parts import (
+    Alternator,
+    Battery,
+    Capacitor,
+    Coil,
+    Comparator,
+    Converter,
+    Diode,
+    Fuse,
+    InsulationMonitor,
+    Load,
+    Part,
+    Resistor,
+    Switch,
+)
 from hil.twin.load import LoadSource
 from hil.twin.segments import LEAK_OHMS, Controls, Segment, Source
 

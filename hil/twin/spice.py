@@ -3,11 +3,25 @@
 from collections.abc import Iterator, Mapping
 from typing import assert_never
 
+from hil.rig.electrical.conductors import starting_volts
 from hil.rig.inputs import Inputs
 from hil.rig.schema import Rig
+from hil.rig.tables.parts import (
+    Alternator,
+    Battery,
+    Capacitor,
+    Coil,
+    Comparator,
+    Converter,
+    Diode,
+    Fuse,
+    InsulationMonitor,
+    Load,
+    Part,
+    Resistor,
+    Switch,
+)
 from hil.rig.tables.pins import Output
-from hil.rig.tables.parts import Alternator, Battery, Capacitor, Coil, Comparator, Converter, Diode, Fuse, InsulationMonitor, Load, Part, Resistor, Switch
-from hil.rig.electrical.conductors import starting_volts
 from hil.twin.relay import Relay, microseconds
 from hil.twin.segments import LEAK_OHMS, Controls
 
@@ -120,7 +134,10 @@ class Netlist:
         yield f"B{label} {self._ends(part.between)} i=v({u})/{part.ohms}"
         middle_v, half_v = (part.pull_in_v + part.drop_out_v) / 2, (part.pull_in_v - part.drop_out_v) / 2
         yield f"S{e} {one} {e} {u} 0 m{e} off\nR{e} {e} 0 1k\n.model m{e} sw vt={middle_v} vh={half_v} ron=1m"
-        rising, falling = f"min({1 / output.close_s},1e5*(1.002-v({x})))", f"max({-1 / output.open_s},-1e5*v({x}))"
+        rising, falling = (
+            f"min({1 / output.close_s},1e5*(1.002-v({x})))",
+            f"max({-1 / output.open_s},-1e5*v({x}))",
+        )
         yield f"B{x} 0 {x} i=v({e})>0.5?{rising}:{falling}\nC{x} {x} 0 1 ic=0"
         closed = part.output in self._rig.normally_closed
         control, threshold = (f"0 {x} m{x} on", -0.501) if closed else (f"{x} 0 m{x} off", 0.501)

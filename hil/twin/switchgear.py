@@ -38,7 +38,7 @@ class Switchgear:
             name: Relay(output, scatter_s, f"{seed} {name}", name in self.closed)
             for name, output in rig.output.items()
         }
-        # The coil parts that draw current, the relays that are pulled in, and those that may be about to move.
+        # The coil parts that draw current, the relays that are pulled in, and those that may soon move.
         self._fed: frozenset[str] = frozenset()
         self._energised: frozenset[str] = frozenset()
         self._moving: set[str] = set()
@@ -90,7 +90,9 @@ class Switchgear:
         self.tripped = any(monitor.tripped for monitor in self.monitors.values())
 
     def _energise(self, now_us: int) -> None:
-        energised = self.driven - {each.part.output for each in self._plant.coils.values() if not each.pulled_in}
+        energised = self.driven - {
+            each.part.output for each in self._plant.coils.values() if not each.pulled_in
+        }
         for name in energised ^ self._energised:
             self._relays[name].drive(name in energised, now_us)
             self._moving.add(name)

@@ -11,16 +11,15 @@ from hil.rig.schema import Rig
 from hil.rig.tables.parts import Battery, Comparator
 from hil.twin.channel import channel_for
 from hil.twin.copying import copy_sharing
+from hil.twin.load import LoadSource
 from hil.twin.netlist import is_open
 from hil.twin.plant import Plant
 from hil.twin.relay import microseconds
 from hil.twin.rough import disturbances
 from hil.twin.solver import Probe
 from hil.twin.sources import BatterySource
-from hil.twin.load import LoadSource
 from hil.twin.switchgear import OnContact, Switchgear
 from hil.twin.thermal import Temperature
-
 
 
 class Twin:

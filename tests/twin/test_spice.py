@@ -85,6 +85,65 @@ def test_diodes_an_alternator_and_a_converter(tmp_path):
     assert worst_difference_v(tmp_path, rig, schedule, 2.5, [("hv", "0")]) < 0.005 * 400
 
 
+def test_a_normally_closed_discharge_a_load_and_a_chassis(tmp_path):
+    rig = rig_of(
+        outputs=["run"],
+        pack=part("battery", "p", "0", volts=400, ohms=0.5),
+        snubber=part("capacitor", "p", "0", farads=1e-3),
+        main=part("switch", "p", "bus"),
+        link=part("capacitor", "bus", "0", farads=2e-3),
+        dump=part("switch", "bus", "r", normally="closed"),
+        r_dump=part("resistor", "r", "0", ohms=200),
+        inverter=part("load", "bus", "0", watts=3000, min_v=150, enable="run"),
+        y_p=part("capacitor", "bus", "chassis", farads=1e-7),
+        y_n=part("capacitor", "chassis", "0", farads=2e-7),
+        riso=part("resistor", "p", "chassis", ohms=2e6),
+        imd=part("insulation_monitor", "0", "chassis", volts=400),
+    )
+    schedule = {0.1: on("main dump"), 0.2: on("main dump run"), 0.4: on("dump run"), 0.6: on("")}
+    pairs = [("p", "0"), ("bus", "0"), ("chassis", "0")]
+    assert worst_difference_v(tmp_path, rig, schedule, 1.2, pairs) < 0.005 * 400
+
+
+def test_a_fuse_blows_at_the_same_moment(tmp_path):
+    rig = rig_of(
+        pack=part("battery", "p", "0", volts=100),
+        fuse=part("fuse", "p", "f", amps=5, i2t=40),
+        main=part("switch", "f", "r"),
+        r=part("resistor", "r", "bus", ohms=5),
+        link=part("capacitor", "bus", "0", farads=0.1),
+    )
+    # Blown, it leaves the capacitor at the voltage of that moment.
+    schedule = {0.1: on("main"), 0.15: on(""), 0.4: on("main")}
+    assert worst_difference_v(tmp_path, rig, schedule, 1, [("bus", "0")]) < 0.002 * 100
+    assert simulate(rig, schedule, [1], [])[0].truth()["fuse.melted"] == 1
+
+
+@pytest.mark.parametrize("normally", ["open", "closed"])
+def test_a_contactor_drops_as_its_coils_supply_sags(tmp_path, normally):
+    rig = rig_of(
+        tables={"output": {"main": {"close_s": 0.02, "open_s": 0.03, "bounce_s": 0}}},
+        hold_up=part("capacitor", "lv", "0", farads=0.01, volts=12),
+        coil=part("coil", "lv", "0", output="main", ohms=40, pull_in_v=9, drop_out_v=5),
+        pack=part("battery", "p", "0", volts=100),
+        main=part("switch", "p", "r", normally=normally),
+        r=part("resistor", "r", "bus", ohms=500),
+        link=part("capacitor", "bus", "0", farads=1e-3),
+    )
+    assert worst_difference_v(tmp_path, rig, {0.1: on("main")}, 1, [("bus", "0"), ("lv", "0")]) < 0.2
+
+
+def test_a_converter_precharges_a_bus(tmp_path):
+    rig = rig_of(
+        outputs=["run"],
+        lv=part("battery", "lv", "0", volts=12.6, ohms=0.05),
+        boost=part("converter", "bus", "0", volts=360, amps=0.5, ohms=1, supply=["lv", "0"], enable="run"),
+        link=part("capacitor", "bus", "0", farads=7e-4),
+        bleed=part("resistor", "bus", "0", ohms=1e4),
+    )
+    assert worst_difference_v(tmp_path, rig, {0.1: on("run"), 0.9: on("")}, 1.2, [("bus", "0")]) < 0.005 * 360
+
+
 STAGES = {
     "staged-800": ["link_b link_c", "link_a"],
     "staged-1200": ["link_b1", "link_a1 link_b2", "link_a1 link_a2"],

@@ -25,7 +25,9 @@ export function updateCircuit(rig, row) {
   const whole = new Set(row.faults.split("|").map((fault) => fault.split(":")[1]));
   for (const group of byId("circuit").querySelectorAll("[data-part]")) {
     const name = group.dataset.part;
-    group.classList.toggle("closed", rig.switches.includes(name) && row[name] === 1);
+    const energised = rig.switches.includes(name) && row[name] === 1;
+    group.classList.toggle("energised", energised);
+    group.classList.toggle("closed", energised !== group.classList.contains("normally-closed"));
     mark(group, name, places.has(name));
   }
   for (const group of byId("circuit").querySelectorAll("[data-node]")) {

@@ -28,7 +28,7 @@ _SETTLED_S = 1e6
 
 
 def conductors(rig: Rig, closed: Collection[str], fed: Collection[str] = ()) -> dict[str, Branch]:
-    """By name, with the sensors' dividers. `closed` are the contacts that touch; `fed`, the coils that draw."""
+    """By name, with the sensors' dividers. `closed` contacts touch, and `fed` coils draw current."""
     branches = {}
     for name, part in rig.part.items():
         match part:
@@ -59,7 +59,7 @@ def starting_volts(rig: Rig) -> dict[str, float]:
     joined = circuit.wires(rig.normally_closed)
     for battery in circuit.batteries.values():
         joined.join(*battery.between, battery.volts)
-    if not any([joined.join(*part.between) for part in free.values()]):  # noqa: C419
+    if not any(joined.join(*part.between) for part in free.values()):
         return volts
     branches = conductors(rig, rig.normally_closed)
     network = Network(

@@ -66,7 +66,17 @@ class Circuit:
                 return named or (part.ohms < LEAD_OHMS and not self._is_load(part))
             case "fuse":
                 return True
-            case "battery" | "capacitor" | "diode" | "alternator" | "converter" | "comparator" | "load" | "coil" | "insulation_monitor":
+            case (
+                "battery"
+                | "capacitor"
+                | "diode"
+                | "alternator"
+                | "converter"
+                | "comparator"
+                | "load"
+                | "coil"
+                | "insulation_monitor"
+            ):
                 return False
             case _:
                 assert_never(part)

@@ -74,7 +74,7 @@ class Capacitor(TwoTerminal):
     ohms: Positive = 0.001
     """Series resistance."""
     volts: NonNegative = 0
-    """Its charge when the twin starts. Left out, one that is wired straight across a battery starts charged."""
+    """Its charge when the twin starts. Without it, one that is straight across a battery starts charged."""
 
 
 class Switch(TwoTerminal):
@@ -194,7 +194,9 @@ class Coil(TwoTerminal):
     @model_validator(mode="after")
     def _holds_below_pull_in(self) -> Self:
         if self.drop_out_v >= self.pull_in_v:
-            raise mistake("drop_out_v", "is not below pull_in_v", "A relay holds at less than it pulls in at.")
+            raise mistake(
+                "drop_out_v", "is not below pull_in_v", "A relay holds at less than it pulls in at."
+            )
         return self
 
 
@@ -218,7 +220,31 @@ class InsulationMonitor(TwoTerminal):
 
 # Whatever treats the kinds differently ends its `match` with `assert_never`, so that none can be forgotten.
 Part = Annotated[
-    Battery | Resistor | Capacitor | Switch | Diode | Alternator | Converter | Comparator | Fuse | Load | Coil | InsulationMonitor,
+    Battery
+    | Resistor
+    | Capacitor
+    | Switch
+    | Diode
+    | Alternator
+    | Converter
+    | Comparator
+    | Fuse
+    | Load
+    | Coil
+    | InsulationMonitor,
     Field(discriminator="kind"),
 ]
-PartKind = Literal["battery", "resistor", "capacitor", "switch", "diode", "alternator", "converter", "comparator", "fuse", "load", "coil", "insulation_monitor"]
+PartKind = Literal[
+    "battery",
+    "resistor",
+    "capacitor",
+    "switch",
+    "diode",
+    "alternator",
+    "converter",
+    "comparator",
+    "fuse",
+    "load",
+    "coil",
+    "insulation_monitor",
+]

@@ -2,10 +2,10 @@
 
 from collections.abc import Collection, Iterator
 
+from hil.errors import InputError
 from hil.rig.inputs import FLAGS
 from hil.rig.schema import Rig
 from hil.rig.tables.parts import Alternator, Coil, Converter, Gated, Load
-from hil.errors import InputError
 from hil.rig.validate.references import require
 
 
@@ -22,7 +22,9 @@ def _check_coils(rig: Rig) -> None:
         if isinstance(part, Coil):
             key, output = f"part.{name}.output", rig.output.get(part.output)
             if (other := worked.setdefault(part.output, name)) != name:
-                raise InputError(key, f"{part.output} has the coil {other} already", "Give each its own output.")
+                raise InputError(
+                    key, f"{part.output} has the coil {other} already", "Give each its own output."
+                )
             if output and not (output.open_after_s and output.close_s):
                 hint = 'Give it kind = "relay", and a close_s and an open_s above 0.'
                 raise InputError(key, f"{part.output} is no relay that takes time to move", hint)
