@@ -92,4 +92,6 @@ MOVED = {
 
 # Names that have left their module, as `module:name`. The module on the left goes by today's path.
 # One that today's code has no use for lives in this package.
-RETIRED: dict[str, str] = {}
+RETIRED: dict[str, str] = {
+    "hil.bus.user_dbc.message:checksum": "hil.bus.user_dbc.checksum:checksum",
+}

@@ -8,8 +8,8 @@ import cantools
 import pytest
 
 from hil.bus.protocol.frame import EXTENDED
+from hil.bus.user_dbc.checksum import checksum
 from hil.bus.user_dbc.file import DbcFile
-from hil.bus.user_dbc.message import checksum
 from hil.bus.user_dbc.signal import Bits
 from hil.control.engine import Engine
 from hil.control.snapshot import Reading, Snapshot
@@ -247,6 +247,26 @@ def test_a_device_commands_and_reports_in_its_own_message(tmp_path):
     assert (outcome.driven, outcome.faults) == (set(), ("external_bad_frames",))
 
 
+@pytest.mark.parametrize("lacking", [("counter",), ("checksum",), ("counter", "checksum")])
+def test_unprotected_commands_are_obeyed_and_what_is_named_is_still_checked(tmp_path, lacking):
+    lines = [line for line in COILS.splitlines() if not line.startswith(lacking)]
+    car = Car(tmp_path, "\n".join([*lines, "unprotected = true"]))
+    car.hears("Coils", Minus=1)
+    assert car.tick().driven == {"main_n"}
+    car.hears("Coils", Pre=1, Sum=0xEE)
+    assert car.tick().driven == ({"precharge"} if len(lacking) == 2 else {"main_n"})
+    outcome = car.tick(11)
+    assert not outcome.driven
+    assert outcome.faults == ("external_silent" if len(lacking) == 2 else "external_bad_frames",)
+
+
+def test_commands_that_come_too_seldom_for_the_timeout_get_a_warning(tmp_path):
+    dbc = DBC + 'BA_ "GenMsgCycleTime" BO_ 771 100;'
+    [warning] = Car(tmp_path, COILS, dbc).bridge.warnings
+    assert "Set external.timeout_s to 0.3" in warning
+    assert not Car(tmp_path, COILS.replace("[external]", "[external]\ntimeout_s = 0.3"), dbc).bridge.warnings
+
+
 @pytest.mark.parametrize(
     ("tables", "message"),
     [
@@ -255,7 +275,7 @@ def test_a_device_commands_and_reports_in_its_own_message(tmp_path):
         (WAKE.replace("21.5", "99"), "99 is out of range. The nearest is 87.5"),
         (WAKE.replace("Zündung", "An"), "Key has no value 'An'"),
         (WAKE.replace('"Alive"', '"Key"'), "Key is already used by dbc.send.Wake.counter"),
-        (WAKE.replace('"Crc"', '"Key"'), "Key is not one whole byte"),
+        (WAKE.replace('"Crc"', '"Key"').replace('"xor"', '"crc8"'), "is crc8, but Key has 2 bits"),
         (WAKE + '[dbc.receive.Wake]\nbind.Key = "ready"', "Wake has the id 0x300, as has dbc.send.Wake"),
         (LINK.replace("cycle_s = 0.01", ""), "cycle_s: is missing"),
         (LINK.replace('"v_bus"', '"vbus"'), "no value 'vbus'. Did you mean 'v_bus'"),

@@ -51,7 +51,7 @@ class Foreign:
         self.commanding = [each for each in self.received if any(b.name in rig.output for b in each.bound)]
         self._check_ids(file)
         self._check_received()
-        self.warnings = [*file.warnings, *self._unused_clashes(file)]
+        self.warnings = [*file.warnings, *self._unused_clashes(file), *self._slow_commands()]
 
     def values(self, now_s: float) -> dict[str, tuple[Any, float]]:
         """By name, what has been received and has not lapsed, with when it came."""
@@ -115,12 +115,22 @@ class Foreign:
                 fix = self._rig.can.fix_for_clash(own, file.ids.values())
                 yield f"{file.path}: {name} has the id 0x{frame_id:03X} of the bench's own {own}. {fix}"
 
+    def _slow_commands(self) -> Iterator[str]:
+        for message in self.commanding:
+            assert self._rig.external is not None
+            if message.cycle_s >= (timeout_s := self._rig.external.timeout_s):
+                yield (
+                    f"{message.key}: comes every {message.cycle_s:g} s, but the bench opens after "
+                    f"{timeout_s:g} s without a command. Set external.timeout_s to {3 * message.cycle_s:g}."
+                )
+
     def _check_received(self) -> None:
         rig = self._rig
         for message in self.commanding:
-            if not message.is_protected:
+            if not message.may_command:
                 cause = "carries commands, so it needs a counter and a checksum"
-                raise InputError(message.key, cause, "Name both, or send ExternalCommand.")
+                fix = "Name both; or set `unprotected = true`, and a stuck or corrupt frame will be obeyed."
+                raise InputError(message.key, cause, fix)
         for message in self.received:
             for name in (bound.name for bound in message.bound if bound.name in rig.sensor):
                 if 2 * message.cycle_s > rig.max_age_s(name):

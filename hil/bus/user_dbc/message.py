@@ -2,32 +2,22 @@
 
 import math
 from collections.abc import Callable, Collection
-from functools import reduce
-from operator import xor
 from typing import Any
 
 from cantools.database import Message
 
-from hil.bus.protocol.e2e import Crc8, Guard
+from hil.bus.protocol.e2e import Guard
 from hil.bus.protocol.frame import EXTENDED, MAX_LENGTH, Frame
+from hil.bus.user_dbc.checksum import FrameChecksum
 from hil.bus.user_dbc.signal import Bits, Bound
 from hil.errors import InputError, suggest
-from hil.rig.tables.user_dbc import Checksum, MessageTable, ReceivedMessage, SentMessage
+from hil.rig.tables.user_dbc import MessageTable, ReceivedMessage, SentMessage
 
 # The words of the value that a key names. Raises `InputError` if it cannot be bound there.
 WordsOf = Callable[[str, str], Collection[str]]
 
 _CYCLES_MISSED = 5
 _DEFAULT_TIMEOUT_S = 0.5
-
-
-def checksum(table: Checksum, data: bytes) -> int:
-    data = bytes(table.prefix) + data + bytes(table.suffix)
-    default = 0xFF if table.kind == "crc8" else 0
-    initial, final_xor = (default if each is None else each for each in (table.initial, table.final_xor))
-    if table.kind == "crc8":
-        return Crc8(table.polynomial, initial, final_xor).of(data)
-    return (sum(data, initial) & 0xFF if table.kind == "sum" else reduce(xor, data, initial)) ^ final_xor
 
 
 class _Foreign:
@@ -49,8 +39,11 @@ class _Foreign:
             self.bound.append(Bound(place, binding, self._use(place, signal), words_of(place, binding.name)))
         self._counter = self._use(f"{key}.counter", table.counter) if table.counter else None
         self._counts = self._count_range(self._counter) if self._counter else 1
-        self._checksum = table.checksum
-        self._checksum_at = self._byte_of(f"{key}.checksum.signal", table.checksum) if table.checksum else 0
+        self._checksum = None
+        if table.checksum:
+            bits = self._use(f"{key}.checksum.signal", table.checksum.signal)
+            counts = self._counts if self._counter else None
+            self._checksum = FrameChecksum(f"{key}.checksum", table.checksum, bits, self._length, counts)
 
     def _use(self, key: str, name: str) -> Bits:
         if name not in self._bits:
@@ -58,24 +51,13 @@ class _Foreign:
         if (other := self._used.setdefault(name, key)) != key:
             raise InputError(key, f"{name} is already used by {other}", "Remove one.")
         if not self._bits[name].signal.scale:
-            raise InputError(key, f"{self.name}.{name} has a scale of 0", "Mend it in the DBC file.")
+            raise InputError(key, f"{self.name}.{name} has a scale of 0", "Fix it in the DBC file.")
         return self._bits[name]
 
     @staticmethod
     def _count_range(counter: Bits) -> int:
         top = counter.signal.maximum or 0
         return int(top) + 1 if 1 <= top <= counter.mask else counter.mask + 1
-
-    def _byte_of(self, key: str, table: Checksum) -> int:
-        bits, data = self._use(key, table.signal), bytearray(self._length)
-        bits.put(data, bits.mask)
-        if bits.mask != 0xFF or 0xFF not in data:
-            raise InputError(key, f"{table.signal} is not one whole byte", "Only such checksums can be made.")
-        return data.index(0xFF)
-
-    def _sum(self, data: bytes) -> int:
-        assert self._checksum
-        return checksum(self._checksum, data[: self._checksum_at] + data[self._checksum_at + 1 :])
 
     def _carries(self, bits: Bits, data: bytes | bytearray) -> bool:
         """Whether the frame's multiplexers select this signal."""
@@ -137,7 +119,7 @@ class Sent(_Foreign):
         if self._counter:
             self._counter.put(data, self._sent % self._counts)
         if self._checksum:
-            data[self._checksum_at] = self._sum(bytes(data))
+            self._checksum.put(data, self._sent % self._counts)
         self._sent += 1
         return Frame(self.id, bytes(data))
 
@@ -149,6 +131,7 @@ class Received(_Foreign):
             raise InputError(f"{key}.bind", "is missing, so nothing is taken from it", "Add it.")
         self.timeout_s = table.timeout_s or _CYCLES_MISSED * self.cycle_s or _DEFAULT_TIMEOUT_S
         self.is_protected = bool(table.counter and table.checksum)
+        self.may_command = self.is_protected or table.unprotected
         self.forget()
 
     def forget(self) -> None:
@@ -158,9 +141,10 @@ class Received(_Foreign):
         self.latest: dict[str, tuple[Any, float]] = {}
 
     def intact(self, data: bytes) -> bool:
-        return len(data) == self._length and (
-            not self._checksum or self._sum(data) == data[self._checksum_at]
-        )
+        if len(data) != self._length:
+            return False
+        counter = self._counter.get(data) if self._counter else 0
+        return not self._checksum or self._checksum.holds(data, counter)
 
     def counter_step(self, earlier: bytes, later: bytes) -> int:
         counter = self._counter
