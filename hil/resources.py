@@ -1,4 +1,4 @@
-"""The folders that ship with the package: `config`, `dbc`, `systemd` and `firmware_bridge`."""
+"""The folders that ship with the package: `config`, `dbc`, `systemd`, `firmware_bridge` and `examples`."""
 
 from pathlib import Path
 

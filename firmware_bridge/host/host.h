@@ -4,6 +4,16 @@
 
 #include "hil_port.h"
 
+/* `--verbose` was given. */
+extern bool host_verbose;
+
+/* Reads the command line, and opens the bus and the store. */
+void host_open(int count, char **values);
+/* Hands over frames until the firmware is due to be polled, and returns its clock in milliseconds. */
+uint32_t host_next_poll(void);
+/* Starts the program afresh, as a reset does. */
+void host_restart(void) __attribute__((noreturn));
+
 /* A way to the bus. Both functions end the process when it is gone. */
 typedef struct {
     int fd;
@@ -15,6 +25,9 @@ typedef struct {
 host_bus_t host_open_socketcand(const char *address);
 host_bus_t host_open_lock_step(int fd);
 host_bus_t host_open_socketcan(const char *interface);
+
+/* In lock step: ends the step before, and returns the time of the next. */
+uint32_t host_next_step(void);
 
 void host_deliver(const hil_frame_t *frame);
 

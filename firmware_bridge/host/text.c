@@ -21,7 +21,8 @@
 
 static int fd;
 static const char *peer;
-static bool in_lock_step;
+static bool in_lock_step, has_step;
+static uint32_t step_ms;
 static char incoming[8192];
 static size_t incoming_size;
 static char outgoing[4096];
@@ -99,8 +100,8 @@ static void take_message(char *text)
     if ((rest = after(text, "< frame "))) {
         take_frame(rest);
     } else if (in_lock_step && (rest = after(text, "< step "))) {
-        firmware_poll((uint32_t)strtoul(rest, NULL, 10));
-        say("< done >");
+        step_ms = (uint32_t)strtoul(rest, NULL, 10);
+        has_step = true;
     } else if (after(text, "< access read-only")) {
         host_fail(peer, "the port is read-only; set can.allow_remote_commands in the rig");
     }
@@ -108,12 +109,6 @@ static void take_message(char *text)
 
 static void read_messages(void)
 {
-    static bool greeted;
-    if (in_lock_step && !greeted) {
-        /* The first step is firmware_init. */
-        greeted = true;
-        say("< done >");
-    }
     ssize_t size = read(fd, incoming + incoming_size, sizeof incoming - incoming_size);
     if (size < 0 && errno == EINTR) {
         return;
@@ -130,6 +125,16 @@ static void read_messages(void)
     /* A message that fills the buffer is rubbish. */
     incoming_size = (size_t)(end - start) % sizeof incoming;
     memmove(incoming, start, incoming_size);
+}
+
+uint32_t host_next_step(void)
+{
+    /* The first of these says that the firmware has started. */
+    say("< done >");
+    for (has_step = false; !has_step;) {
+        read_messages();
+    }
+    return step_ms;
 }
 
 static void expect(const char *reply)

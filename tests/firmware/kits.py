@@ -1,8 +1,13 @@
 """Building C as a user would."""
 
+import shutil
 import subprocess
+import sys
 
 from tests.support import program
+
+STRICT = "-Wall -Wextra -Wpedantic -Wshadow -Werror"
+SANITIZED = ("SANITIZE=1", "CFLAGS=-O0")
 
 
 def run(*command, **options):
@@ -12,7 +17,17 @@ def run(*command, **options):
 
 
 def make(folder, *arguments):
-    return run(program("make"), "-C", folder, f"CC={program('gcc')}", *arguments)
+    tools = (f"CC={program('gcc')}", f"CXX={program('g++')}", f"PYTHON={sys.executable}")
+    return run(program("make"), "-C", folder, *tools, f"WARNINGS={STRICT}", *arguments)
+
+
+def build_in_copy(kit, folder, sources, options=SANITIZED):
+    """A firmware from `sources`, in a copy of a kit that has already built its own objects with `options`."""
+    copy = shutil.copytree(
+        kit, folder / "kit", ignore=shutil.ignore_patterns("closes-*", "misses-*", "hangs")
+    )
+    make(copy, *options, f"FIRMWARE={sources}")
+    return copy / "build/firmware"
 
 
 def build_on(kit, source, folder):
