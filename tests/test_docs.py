@@ -41,10 +41,15 @@ def test_the_readme_lists_every_page():
     assert not [page.name for page in PAGES[1:] if f"({page.relative_to(ROOT)})" not in readme]
 
 
-def test_the_small_rig_can_be_built_and_runs(tmp_path):
-    (tmp_path / "small.toml").write_text(docs_example("docs/rig-file.md", "toml"))
+def test_the_small_rig_runs_and_can_be_built(tmp_path):
+    circuit, scenario, *additions = docs_examples("docs/rig-file.md", "toml")
+    (tmp_path / "small.toml").write_text(circuit)
+    (tmp_path / "start.toml").write_text(scenario)
+    assert run_virtual(load_scenario(tmp_path / "start.toml")).verdict == "passed"
+    relay, wiring = (load_rig(tmp_path / "small.toml", tomllib.loads(each)) for each in additions)
+    assert relay.output["main"].aux
+    check_buildable(wiring)
     rig = load_rig(tmp_path / "small.toml")
-    check_buildable(rig)
     bench = VirtualRig(rig)
     bench.set(ready=True)
     bench.wait_for({"main": 1, "v_bus": {"min": 46.8}}, 2)

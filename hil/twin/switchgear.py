@@ -38,8 +38,10 @@ class Switchgear:
             name: Relay(output, scatter_s, f"{seed} {name}", name in self.closed)
             for name, output in rig.output.items()
         }
-        # The coil parts that draw current, the relays that are pulled in, and those that may soon move.
+        # The coil parts that draw current, and the outputs whose coil parts do not pull.
         self._fed: frozenset[str] = frozenset()
+        self._unsupplied = frozenset(each.part.output for each in plant.coils.values())
+        # The relays that pull, and those whose contacts may be about to move.
         self._energised: frozenset[str] = frozenset()
         self._moving: set[str] = set()
         self._controls: Controls | None = None
@@ -50,60 +52,59 @@ class Switchgear:
             self._moving.add(injection.part)
 
     def update(self, now_us: int, on_contact: OnContact | None, rewire: bool = False) -> None:
-        plant, inputs = self._plant, self.inputs
-        self._watch_insulation(now_us)
-        if self.tripped:
-            inputs = replace(inputs, loop_open=True)
-        fed = frozenset(
-            name
-            for name, coil in plant.coils.items()
-            if coil.part.output in self.driven
-            and not is_open(name, self._faults)
-            and not any(getattr(inputs, each) for each in coil.part.cut_by)
-        )
-        self._energise(now_us)
+        if self.monitors:
+            self._watch_insulation(now_us)
+        inputs = replace(self.inputs, loop_open=True) if self.tripped else self.inputs
+        fed = self._fed_coils(inputs) if self._plant.coils else self._fed
         self._move(now_us)
         closed = self.on & self._switches
         if rewire or closed != self.closed or fed != self._fed:
             self._rewire(closed, fed, on_contact)
-        if rewire or Controls(self.on, inputs) != self._controls:
-            self._controls = Controls(self.on, inputs)
-            plant.control(self._controls)
-        # What has just changed acts on these, though on no contact before some time has passed.
+        if (controls := Controls(self.on, inputs)) != self._controls or rewire:
+            self._controls = controls
+            self._plant.control(controls)
+        if self._plant.coils or self.monitors:
+            self._react(now_us)
+
+    def _fed_coils(self, inputs: Inputs) -> frozenset[str]:
+        return frozenset(
+            name
+            for name, coil in self._plant.coils.items()
+            if coil.part.output in self.driven
+            and not is_open(name, self._faults)
+            and not any(getattr(inputs, each) for each in coil.part.cut_by)
+        )
+
+    def _react(self, now_us: int) -> None:
+        """To the circuit as it now is. No contact follows before some time has passed."""
+        plant = self._plant
         for name, coil in plant.coils.items():
-            coil.update(name in fed, plant.supply_v(name))
-        self._energise(now_us)
+            coil.update(name in self._fed, plant.supply_v(name))
+        self._unsupplied = frozenset(each.part.output for each in plant.coils.values() if not each.pulled_in)
+        self._move(now_us)
         for name, monitor in self.monitors.items():
             monitor.ohms = insulation_ohms(self._rig, name, plant.conductors)
         self._watch_insulation(now_us)
-        self.next_us = min(
-            (
-                *(moves[0][0] for name in self._moving if (moves := self._relays[name].moves)),
-                *(monitor.due_us for monitor in self.monitors.values()),
-            ),
-            default=NEVER_US,
-        )
+        self.next_us = min([self.next_us, *(monitor.due_us for monitor in self.monitors.values())])
 
     def _watch_insulation(self, now_us: int) -> None:
         for name, monitor in self.monitors.items():
             monitor.update(not is_open(name, self._faults), now_us)
         self.tripped = any(monitor.tripped for monitor in self.monitors.values())
 
-    def _energise(self, now_us: int) -> None:
-        energised = self.driven - {
-            each.part.output for each in self._plant.coils.values() if not each.pulled_in
-        }
+    def _move(self, now_us: int) -> None:
+        energised = self.driven - self._unsupplied
         for name in energised ^ self._energised:
             self._relays[name].drive(name in energised, now_us)
             self._moving.add(name)
-        self._energised = energised
-
-    def _move(self, now_us: int) -> None:
+        self._energised, self.next_us = energised, NEVER_US
         for name in tuple(self._moving):
             relay = self._relays[name]
             relay.move(now_us)
             self.on = self.on | {name} if relay.closed else self.on - {name}
-            if not relay.moves:
+            if relay.moves:
+                self.next_us = min(self.next_us, relay.moves[0][0])
+            else:
                 self._moving.remove(name)
 
     def _rewire(self, closed: frozenset[str], fed: frozenset[str], on_contact: OnContact | None) -> None:
