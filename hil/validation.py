@@ -70,6 +70,8 @@ def read_toml(path: Path) -> dict[str, Any]:
         hint = "Text needs straight quotes, and a number a decimal point and no unit."
         if re.match("Cannot (overwrite|declare|redefine|mutate)|Duplicate", str(error)):
             hint = "Give each key and each table once."
+        elif "\xa0" in shown:
+            hint = "It has a no-break space, as text from a web page can: type a plain one."
         raise InputError(
             str(path), f"is not valid TOML: {error}", f"Fix {shown!r}. {hint}" if shown else hint
         ) from error

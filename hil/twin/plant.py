@@ -121,7 +121,12 @@ class Plant:
     def run(self, duration_us: int) -> int:
         """Returns the time that is left of it: none, unless it has stopped early with `tripped` set."""
         if self._moving or self._protected:
-            return self._run_following(duration_us)
+            self.tripped = False
+            if duration_us > self._period_us:
+                return self._run_long(duration_us)
+            left_us = self._run_held(duration_us)
+            self._follow((duration_us - left_us) * 1e-6)
+            return left_us
         if duration_us == self._period_us:
             # Where no source moves, one product gives many ticks.
             if not self._ahead:
@@ -131,22 +136,21 @@ class Plant:
         self._ahead = []
         return self._run_held(duration_us)
 
-    def _run_following(self, left_us: int) -> int:
+    def _run_long(self, left_us: int) -> int:
         """Advance by ticks, and by ever longer spans for as long as the sources hardly move."""
-        span_us, self.tripped = self._period_us, False
+        span_us, before = self._period_us, self._slow_quantities()
         while left_us and not self.tripped:
-            before = self._slow_quantities() if left_us > span_us else None
-            ran_us = span_us if left_us > span_us else left_us
+            ran_us = min(span_us, left_us)
             ran_us -= self._run_held(ran_us)
             self._follow(ran_us * 1e-6)
             left_us -= ran_us
-            if before is not None:
-                pairs = zip(before, self._slow_quantities(), strict=True)
-                change = max((abs(new - old) / max(abs(old), 1) for old, new in pairs), default=0.0)
-                if change < _STEADY_SHARE / 2:
-                    span_us *= 2
-                elif change > _STEADY_SHARE:
-                    span_us = max(1, span_us // 4 // self._period_us) * self._period_us
+            after = self._slow_quantities()
+            moved = (abs(new - old) / max(abs(old), 1) for old, new in zip(before, after, strict=True))
+            change, before = max(moved, default=0.0), after
+            if change < _STEADY_SHARE / 2:
+                span_us *= 2
+            elif change > _STEADY_SHARE:
+                span_us = max(1, span_us // 4 // self._period_us) * self._period_us
         return left_us
 
     def _slow_quantities(self) -> list[float]:

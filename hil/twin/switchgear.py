@@ -44,7 +44,7 @@ class Switchgear:
         # The relays that pull, and those whose contacts may be about to move.
         self._energised: frozenset[str] = frozenset()
         self._moving: set[str] = set()
-        self._controls: Controls | None = None
+        self._told: Inputs | None = None
 
     def inject(self, injection: Injection) -> None:
         if injection.part in self._relays:
@@ -56,13 +56,14 @@ class Switchgear:
             self._watch_insulation(now_us)
         inputs = replace(self.inputs, loop_open=True) if self.tripped else self.inputs
         fed = self._fed_coils(inputs) if self._plant.coils else self._fed
+        on_before = self.on
         self._move(now_us)
         closed = self.on & self._switches
         if rewire or closed != self.closed or fed != self._fed:
             self._rewire(closed, fed, on_contact)
-        if (controls := Controls(self.on, inputs)) != self._controls or rewire:
-            self._controls = controls
-            self._plant.control(controls)
+        if rewire or self.on != on_before or inputs is not self._told:
+            self._told = inputs
+            self._plant.control(Controls(self.on, inputs))
         if self._plant.coils or self.monitors:
             self._react(now_us)
 

@@ -60,6 +60,7 @@ class Twin:
             name: channel_for(rig, name, seed, self._believed.sensor[name], self._disturbances.get(name))
             for name in rig.sensor
         }
+        self._scan = [(name, each.read, self._columns.get(name)) for name, each in self._channels.items()]
         heated = Circuit(self._believed).precharge_resistors()
         self._plant = Plant(rig, list(self._probes.values()), self._faults, heated)
         self._gear = Switchgear(rig, self._plant, self._faults, scatter_s, seed)
@@ -128,9 +129,9 @@ class Twin:
 
     def readings(self) -> dict[str, Reading]:
         """What a scan gives now."""
-        readings = {}
-        for name, channel in self._channels.items():
-            readings[name] = channel.read(self.value(name), self.now_s)
+        readings, values, now_s = {}, self._plant.values, self.now_s
+        for name, read, column in self._scan:
+            readings[name] = read(self.value(name) if column is None else values[column], now_s)
         return readings
 
     def adc_v(self, sensor: str) -> float | None:
