@@ -12,6 +12,7 @@ from hil.bus.protocol.codec import load_database
 from hil.control import failover, regulator, sequencer
 from hil.control.fault_table import FAULTS, Reaction
 from hil.rig.schema import Rig
+from hil.rig.tables.pins import NOT_WIRED
 from hil.validation import Table
 
 FOLDER = Path(__file__).parent
@@ -100,7 +101,9 @@ def keys(schema: type[Table], path: str) -> Iterator[str]:
         if tables := list(inner_tables(field.annotation, f"{path}.{key}".strip("."))):
             inner += tables
         elif name != "kind" or len(kinds) > 1:
-            default = "" if field.default is None else "required" if field.is_required() else None
+            default = (
+                "" if field.default in (None, NOT_WIRED) else "required" if field.is_required() else None
+            )
             shown = (
                 f"`{json.dumps(field.get_default(call_default_factory=True))}`"
                 if default is None
