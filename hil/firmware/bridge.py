@@ -43,7 +43,10 @@ class Bridge:
         self.ids = frozenset({*self._received, *(self._link.ids if self._link else ())})
         self.warnings = self._foreign.warnings if self._foreign else []
         self.settings = settings(rig) if external else {}
-        self._next_settings = cycle(self.settings.items())
+        self._setting = self._layouts["ExternalSetting"]
+        self._next_settings = cycle(
+            [self._setting.word({"setting": name, "value": value}) for name, value in self.settings.items()]
+        )
         self._ticks = self._settings_sent = self._restarts = self._resets = 0
         self._started_s: float | None = None
         self._lost: frozenset[str] = frozenset()
@@ -164,9 +167,8 @@ class Bridge:
         return frames
 
     def next_setting(self) -> Frame:
-        name, value = next(self._next_settings)
         self._settings_sent += 1
-        return self._layouts["ExternalSetting"].pack({"setting": name, "value": value}, self._settings_sent)
+        return self._setting.frame(next(self._next_settings), self._settings_sent)
 
     def restart(self) -> None:
         """The controllers have been rebuilt. What the device said before no longer holds."""

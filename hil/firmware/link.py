@@ -1,6 +1,7 @@
 """What a device under test says in the bench's own messages. No I/O and no clock."""
 
 from collections.abc import Iterator
+from functools import lru_cache
 
 from hil.bus.protocol.codec import Layout, Values, layouts
 from hil.bus.protocol.e2e import Guard
@@ -28,13 +29,17 @@ def _status_layouts(rig: Rig) -> Iterator[Layout]:
 class Link:
     def __init__(self, rig: Rig) -> None:
         assert rig.external is not None
-        self._rig = rig
         self._timeout_s = rig.external.timeout_s
         self._places = Places(rig)
         named = layouts(rig.can)
         self._command, self._faults = named["ExternalCommand"], named["ExternalFaults"]
         self._layouts = {each.id: each for each in (self._command, self._faults, *_status_layouts(rig))}
         self.ids = frozenset(self._layouts)
+        # A device repeats itself, but for its counters.
+        self._unpack = lru_cache(maxsize=256)(lambda frame_id, data: self._layouts[frame_id].unpack(data))
+        self._outputs = lru_cache(
+            lambda mask: frozenset(n for bit, n in enumerate(rig.output) if mask >> bit & 1)
+        )
         self.forget()
 
     def forget(self) -> None:
@@ -49,11 +54,10 @@ class Link:
         """Raises `ValueError` for a value out of range."""
         if not self._guards[frame_id].passes(data):
             return
-        values = self._layouts[frame_id].unpack(data)
+        values = self._unpack(frame_id, data)
         self._heard_s[frame_id] = now_s
         if frame_id == self._command.id:
-            mask = int(values["outputs"])
-            self._on = frozenset(name for bit, name in enumerate(self._rig.output) if mask >> bit & 1)
+            self._on = self._outputs(int(values["outputs"]))
         elif frame_id == self._faults.id:
             self._list(values)
         else:

@@ -5,6 +5,7 @@ The two talk in socketcand's text. Each step is some `< frame >`s and `< step MS
 """
 
 from collections.abc import Iterable, Iterator
+from functools import lru_cache
 from pathlib import Path
 from typing import IO
 
@@ -37,13 +38,19 @@ class FirmwareProcess:
         frames: list[Frame] = []
         while len(frames) <= _MOST_FRAMES:
             for message in self._splitter.feed(next(incoming)):
-                if frame := socketcand.parse_send(message):
-                    frames.append(frame)
-                elif socketcand.words(message) == [b"done"]:
+                if (frame := _parse(message)) is None:
                     return frames
-                else:
-                    raise ValueError(f"it sent {message.decode(errors='replace')!r:.60}, which is no frame")
+                frames.append(frame)
         raise ValueError(f"it sent more than {_MOST_FRAMES} frames in one tick")
 
     def close(self) -> None:
         self._child.close()
+
+
+# A firmware repeats itself, but for its counters.
+@lru_cache(maxsize=1024)
+def _parse(message: bytes) -> Frame | None:
+    """None at the end of a step."""
+    if (frame := socketcand.parse_send(message)) or socketcand.words(message) == [b"done"]:
+        return frame
+    raise ValueError(f"it sent {message.decode(errors='replace')!r:.60}, which is no frame")

@@ -2,6 +2,7 @@
 
 import contextlib
 from dataclasses import replace
+from functools import lru_cache
 from pathlib import Path
 from typing import IO
 
@@ -25,6 +26,9 @@ class ProgramDevice:
         self._bridge = Bridge(rig)
         self._switches, self._readings = switch_layout(rig), reading_layouts(rig)
         self._inputs = layouts(rig.can)["AppliedInputs"]
+        # Both seldom change from one tick to the next.
+        self._switch_bits = lru_cache(lambda on: self._switches.word(dict.fromkeys(on, 1)))
+        self._input_bits = lru_cache(lambda inputs: self._inputs.word(input_values(inputs)))
         self._ticks = 0
         self._power_on()
 
@@ -50,9 +54,9 @@ class ProgramDevice:
         values = {name: reading.value for name, reading in outcome.readings.items()}
         frames = [
             *self._first,
-            self._switches.pack(dict.fromkeys(outcome.commands, 1), self._ticks),
-            self._inputs.pack(input_values(snapshot.inputs), self._ticks),
-            *(layout.pack(values, self._ticks) for layout in self._readings),
+            self._switches.frame(self._switch_bits(outcome.commands), self._ticks),
+            self._inputs.frame(self._input_bits(snapshot.inputs), self._ticks),
+            *[layout.pack(values, self._ticks) for layout in self._readings],
             *self._bridge.frames(snapshot, outcome, engine),
         ]
         self._first, self._ticks = [], self._ticks + 1

@@ -50,7 +50,7 @@ class PythonDevice:
     def step(self, snapshot: Snapshot, outcome: Outcome, engine: Engine) -> None:
         readings = {name: reading.value for name, reading in outcome.readings.items()}
         # Inputs seldom change, and are sent only then.
-        inputs = None if snapshot.inputs == self._inputs else input_values(snapshot.inputs)
+        inputs = None if snapshot.inputs is self._inputs else input_values(snapshot.inputs)
         self._inputs = snapshot.inputs
         line = json.dumps([snapshot.now_s, readings, inputs, dict(snapshot.contacts)]).encode() + b"\n"
         self._answer = self._child.exchange(line, self._read_report)
