@@ -6,6 +6,7 @@ import typer
 
 from hil.bus.transport.endpoint import Endpoint, parse_address
 from hil.cli._connect import with_endpoint
+from hil.cli._terminal import stdout_failure
 
 
 @with_endpoint
@@ -24,6 +25,10 @@ def command(
     from hil.dashboard.server import serve
 
     host, port = parse_address(listen, "--listen")
-    asyncio.run(
-        serve(endpoint, host, port, token, lambda url: print(f"The dashboard is at {url}", flush=True))
-    )
+    asyncio.run(serve(endpoint, host, port, token, _announce))
+
+
+def _announce(url: str) -> None:
+    print(f"The dashboard is at {url}")
+    if stdout_failure():
+        raise typer.Exit(1)

@@ -1,34 +1,37 @@
 """What a page is told once about a rig, and what it is told of each fault."""
 
 from dataclasses import replace
+from itertools import cycle
 from typing import Any
 
 from hil.bringup.drawing import STYLE, draw
 from hil.bringup.schematic import circuit_sheet
 from hil.bus.client import Client
 from hil.control.faults import Trouble
+from hil.palette import SERIES
 from hil.rig.electrical.graph import Circuit
 from hil.rig.injection import NEED_VALUE, injectable
 from hil.rig.schema import Rig
+from hil.rig.tables.parts import Generator
+from hil.service.advice import what_to_check
 
 _SEQUENCER_INPUTS = ("ready", "power_switch", "brake", "charge_gun", "aircon", "loop_open")
 
 
 def describe(client: Client) -> dict[str, Any]:
     rig = client.rig
-    sensors = {name: _sensor(rig, name) for name in rig.sensor}
-    # Room for a reading beside each sensed node.
-    notes = {each["node"]: "1200.0 V" for each in sensors.values() if each["node"]}
-    svg = draw([replace(circuit_sheet(rig), notes=notes)])
+    sensors = {
+        name: _sensor(rig, name) | {"colour": colour} for name, colour in zip(rig.sensor, cycle(SERIES))
+    }
     return {
         "name": rig.name,
         "simulated": client.simulated,
         "read_only": client.read_only,
         "rate_hz": rig.rate_hz,
-        # The page's policy forbids inline styles; it gets these as a sheet.
-        "svg": svg.replace(f"<style>{STYLE}</style>", ""),
+        "svg": _svg(rig, [each["node"] for each in sensors.values() if each["node"]]),
         "sensors": sensors,
         "switches": rig.switches,
+        "normally_closed": [],
         "outputs": list(rig.output),
         "flags": _flags(rig),
         "modes": list(rig.staging.mode) if rig.staging else [],
@@ -38,12 +41,32 @@ def describe(client: Client) -> dict[str, Any]:
     }
 
 
+def _svg(rig: Rig, sensed_nodes: list[str]) -> str:
+    """Empty for a circuit that cannot be drawn, whose stop and readings must still work."""
+    try:
+        # The notes make room for a reading beside each node.
+        svg = draw([replace(circuit_sheet(rig), notes=dict.fromkeys(sensed_nodes, "1200.0 V"))])
+    except Exception:
+        return ""
+    # The page's policy forbids inline styles; it gets these as a sheet.
+    return svg.replace(f"<style>{STYLE}</style>", "")
+
+
 def _flags(rig: Rig) -> list[str]:
     """The inputs that this rig does something with, but for the stop and the clear, which have buttons."""
     flags = list(_SEQUENCER_INPUTS if rig.sequencer else ())
     if rig.regulator or rig.failover:
-        flags += ["ignition", "generator_fault"]
-    return [*flags, "comparator"] if rig.failover else flags
+        flags += ["ignition", "cranking", "generator_fault"]
+    if rig.failover:
+        flags.append("comparator")
+    flags += (
+        name
+        for part in rig.part.values()
+        if isinstance(part, Generator)
+        for name in (part.runs_on, part.fails_on)
+        if name
+    )
+    return [name for name in dict.fromkeys(flags) if name not in ("emergency_stop", "clear_faults")]
 
 
 def _sensor(rig: Rig, name: str) -> dict[str, Any]:
@@ -56,7 +79,7 @@ def _sensor(rig: Rig, name: str) -> dict[str, Any]:
     return {"unit": unit, "plot": Circuit(rig).return_of(node), "node": node if first == name else None}
 
 
-def trouble_report(trouble: Trouble) -> dict[str, Any]:
+def trouble_report(trouble: Trouble, simulated: bool = False) -> dict[str, Any]:
     row = trouble.row
     return {
         "key": trouble.key,
@@ -65,6 +88,6 @@ def trouble_report(trouble: Trouble) -> dict[str, Any]:
         "freeze_frame": trouble.freeze_frame,
         "severity": row.severity,
         "meaning": row.meaning,
-        "check": row.check,
+        "check": what_to_check(row, simulated),
         "ends": row.clears,
     }

@@ -3,7 +3,6 @@
 import threading
 import time
 from collections import deque
-from contextlib import suppress
 from typing import Any
 
 from hil.bus.client import Client
@@ -33,6 +32,8 @@ class Link:
         self.description: dict[str, Any] = {}
         self.troubles: list[Trouble] = []
         self.problem = f"Looking for a daemon at {endpoint}."
+        # What is missing from the page, although the link is up.
+        self.warning = ""
         self._endpoint = endpoint
         self._rows: deque[Values] = deque(maxlen=_MOST_ROWS)
         self._discrete: tuple[str, ...] = ()
@@ -65,8 +66,8 @@ class Link:
             except HilError as error:
                 self.problem = str(error)
             # The page's stop depends on this thread, so nothing may end it.
-            except Exception as error:
-                self.problem = f"The link to the daemon failed: {error!r}"
+            except BaseException as error:
+                self.problem = f"The link to the daemon failed: {error!r}."
             finally:
                 self.client = None
             self._closing.wait(_RETRY_S)
@@ -77,24 +78,32 @@ class Link:
         description = describe(client)
         if description != self.description:
             self._rows.clear()
-        self.description, client.on_row, self.client = description, self._keep, client
+            self.description = description
+        self.troubles, self.warning = [], ""
+        client.on_row, self.client = self._keep, client
         faults = None
         while not self._closing.wait(_POLL_S):
             if client.lost:
                 raise client.lost
             if client.row["faults"] != faults or time.monotonic() >= self._memory_due_s:
                 faults, self._memory_due_s = client.row["faults"], time.monotonic() + _MEMORY_EVERY_S
-                # A slow answer is no reason to drop the requests; a lost daemon shows at the next turn.
-                with suppress(HardwareError):
-                    self.troubles = client.troubles()
+                self._read_troubles(client)
+
+    def _read_troubles(self, client: Client) -> None:
+        try:
+            self.troubles, self.warning = client.troubles(), ""
+        # No reason to drop the stop and the requests; a lost daemon shows at the next turn.
+        except Exception as error:
+            self.warning = f"This list may be out of date. The fault memory could not be read: {error}"
 
     def _keep(self, row: Values) -> None:
+        """Runs in the client's thread, which an error would end."""
         # Its own clock, which runs on through a restart of the daemon.
         time_s = round(time.monotonic() - self._started_s, 4)
         last = self._rows[-1] if self._rows else None
         if (
             last is None
             or time_s - last["time_s"] >= _ROW_EVERY_S
-            or any(row[name] != last[name] for name in self._discrete)
+            or any(row.get(name) != last.get(name) for name in self._discrete)
         ):
             self._rows.append(row | {"time_s": time_s})

@@ -14,9 +14,8 @@ from typing import Any
 from aiohttp import WSMsgType, web
 
 from hil.bus.client import Client
-from hil.dashboard.describe import trouble_report
 from hil.dashboard.link import Link
-from hil.dashboard.words import sentences
+from hil.dashboard.update import rig_update
 from hil.errors import HilError, InputError
 from hil.rig.inputs import NOTHING, Inputs, check_inputs, merge
 
@@ -50,9 +49,10 @@ class Pages:
                 self._client = self._link.client
                 for page in self._pages:
                     page.inputs, page.injected = NOTHING, set()
-                if self._stopped:
-                    with suppress(HilError):
-                        self._request()
+            # At every turn, so that one failure to send it is not the end of the stop.
+            if self._stopped:
+                with suppress(Exception):
+                    self._request()
             await asyncio.sleep(_UPDATE_S)
 
     async def close(self) -> None:
@@ -90,34 +90,21 @@ class Pages:
         described, sent_s = None, -1.0
         with suppress(TimeoutError, ConnectionError):
             while True:
-                update, description = self._update(page), self._link.description
-                if description is not described:
+                update: dict[str, Any] = {
+                    "stopped": self._stopped,
+                    "mine": asdict(page.inputs),
+                    "notice": page.notice,
+                }
+                if (description := self._link.description) is not described:
                     update["rig"], described, sent_s = description or None, description, -1.0
-                update["rows"] = rows = self._link.rows_after(sent_s)
+                rows = self._link.rows_after(sent_s)
+                update |= rig_update(self._link, self._stopped, rows)
                 sent_s = rows[-1]["time_s"] if rows else sent_s
                 page.acknowledged.clear()
                 async with asyncio.timeout(STALLED_S):
                     await page.socket.send_json(update)
                     await page.acknowledged.wait()
                 await asyncio.sleep(_UPDATE_S)
-
-    def _update(self, page: Page) -> dict[str, Any]:
-        update: dict[str, Any] = {
-            "stopped": self._stopped,
-            "mine": asdict(page.inputs),
-            "notice": page.notice,
-        }
-        if (client := self._link.client) is None:
-            return update | {"problem": self._link.problem}
-        return update | {
-            "age_s": client.age_s,
-            "row": client.row,
-            "controllers": list(sentences(client.rig, client.row)),
-            "inputs": asdict(client.inputs),
-            "injected": dict(client.injected),
-            "health": client.health,
-            "troubles": [trouble_report(each) for each in reversed(self._link.troubles)],
-        }
 
     async def _receive(self, page: Page) -> None:
         async for message in page.socket:

@@ -13,6 +13,7 @@ from hil.dashboard.access import check_token, guard
 from hil.dashboard.link import Link
 from hil.dashboard.pages import Pages
 from hil.errors import InputError
+from hil.palette import css_variables
 
 _STATIC = Path(__file__).with_name("static")
 _HEADERS = {
@@ -27,8 +28,9 @@ async def _index(_: web.Request) -> web.FileResponse:
     return web.FileResponse(_STATIC / "index.html")
 
 
-async def _circuit_style(_: web.Request) -> web.Response:
-    return web.Response(text=STYLE, content_type="text/css")
+async def _shared_style(_: web.Request) -> web.Response:
+    """What the page has in common with the reports and the schematics."""
+    return web.Response(text=css_variables() + STYLE, content_type="text/css")
 
 
 async def _add_headers(_: web.Request, response: web.StreamResponse) -> None:
@@ -47,7 +49,7 @@ async def serve(
         [
             web.get("/", _index),
             web.get("/live", pages.serve),
-            web.get("/circuit.css", _circuit_style),
+            web.get("/circuit.css", _shared_style),
             web.static("/static", _STATIC),
         ]
     )

@@ -72,10 +72,18 @@ def test_the_report_in_a_browser(out):
         assert failed.locator("h2").inner_text() == "failed <b>early"
         assert failed.inner_text().count(MARKUP) == 2
         assert "0.300" in failed.locator("pre").inner_text()
+        assert "faults = welded:main_p after" not in passed.inner_text()
+        passed.locator("summary").click()
         assert "faults = welded:main_p after" in passed.inner_text()
         assert "ready = 0; main_p: welded" in passed.inner_text()
         assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True, True]
         assert [scheme for scheme in requests if scheme != "data"] == ["file"]
+        page.set_viewport_size({"width": 360, "height": 700})
+        assert page.evaluate("document.documentElement.scrollWidth") == 360
+        for choice, visible in (("failed (1)", [True, False]), ("passed (1)", [False, True])):
+            page.get_by_label(choice).check()
+            assert [failed.is_visible(), passed.is_visible()] == visible
+        assert page.locator("script").count() == 0
 
 
 def test_json_and_options_that_change_the_rig(tmp_path):

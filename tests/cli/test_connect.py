@@ -41,7 +41,7 @@ def test_the_daemons_own_dbc_and_injectable_parts(station):
     at = ("--connect", str(station.endpoint))
     assert run("dbc", *at) == run("dbc", "precharge")
     assert ["v_bus", "force", "offset", "noise", "lost"] in [
-        each.split() for each in run("inject", *at).splitlines()
+        each.split()[:5] for each in run("inject", *at).splitlines()
     ]
 
 

@@ -9,6 +9,7 @@ from hil.bus.transport.endpoint import Endpoint
 from hil.control.sequencer import Waiting
 from hil.dashboard.access import check_token
 from hil.dashboard.link import Link
+from hil.dashboard.update import rig_update
 from hil.dashboard.words import sentences
 from hil.errors import InputError
 from hil.rig.load import load_rig
@@ -60,7 +61,7 @@ def test_any_address_but_loopback_needs_a_good_token(host, token):
 
 
 async def until(socket, holds):
-    while not holds(update := await socket.receive_json(timeout=DEADLINE_S)):
+    while "problem" in (update := await socket.receive_json(timeout=DEADLINE_S)) or not holds(update):
         await socket.send_json("ack")
     await socket.send_json("ack")
     return update
@@ -145,5 +146,24 @@ def test_an_unforeseen_error_does_not_end_the_link(served, monkeypatch):
         wait_until(lambda: "ZeroDivisionError" in link.problem)
     try:
         assert wait_until(lambda: link.client).rig.name == "precharge"
+    finally:
+        link.close()
+
+
+def test_the_link_stays_up_without_a_drawing_a_fault_memory_or_words(served, monkeypatch):
+    def fail(*_):
+        raise ValueError("unforeseen")
+
+    monkeypatch.setattr("hil.dashboard.describe.draw", fail)
+    monkeypatch.setattr(Client, "troubles", fail)
+    link = Link(Endpoint(served[0].address))
+    try:
+        client = wait_until(lambda: link.client)
+        assert "unforeseen" in wait_until(lambda: rig_update(link, False, []).get("warning"))
+        assert (link.client, link.description["svg"]) == (client, "")
+        monkeypatch.setattr("hil.dashboard.update.sentences", fail)
+        update = rig_update(link, True, [])
+        assert update["problem"]
+        assert [banner["title"] for banner in update["banners"]] == ["Stop not confirmed"]
     finally:
         link.close()

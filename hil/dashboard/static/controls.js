@@ -2,12 +2,6 @@ import { byId, element, fill } from "./dom.js";
 
 const options = (names) => names.map((name) => element("option", {}, name));
 
-export function wireStop(send) {
-  byId("stop").onclick = () => send({ stop: true });
-  byId("release").onclick = () => send({ stop: false });
-  addEventListener("keydown", (event) => event.key === "Escape" && send({ stop: true }));
-}
-
 function inputControls(rig, send) {
   const controls = rig.flags.map((name) => {
     const button = element("button", { name }, name.replace("_", " "));

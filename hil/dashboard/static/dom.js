@@ -25,3 +25,11 @@ export function reading(value, unit) {
   if (value == null) return "invalid";
   return `${value.toFixed(Math.abs(value) < 20 ? 2 : 1).replace(/^-(0\.0+)$/, "$1")} ${unit}`;
 }
+
+export const faultsOf = (row) => (row.faults ? row.faults.split("|") : []);
+
+// The server gives each state's colour, so that it is the same as in the reports.
+export const stateColours = new Map();
+
+// A colour of the theme, for a canvas.
+export const ink = (name) => getComputedStyle(document.documentElement).getPropertyValue(name);
