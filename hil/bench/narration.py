@@ -35,6 +35,7 @@ class Commentary:
         self._width = width
         self._coloured = coloured
         self._switches = steady_switches(rig)
+        self._normally_closed = rig.normally_closed
         self._others = [name for name in steady_outputs(rig) if name not in self._switches]
         self._before: Row = {}
         # The numbered notes, each with its time.
@@ -67,7 +68,7 @@ class Commentary:
         self._tell(None, text)
 
     def _is_closed(self, row: Row, switch: str) -> bool:
-        return bool(row[switch])
+        return bool(row[switch]) != (switch in self._normally_closed)
 
     def _changes(self, before: Row, row: Row) -> Iterator[str]:
         yield from (_state(row, name) for name in headline_columns(row) if row[name] != before[name])

@@ -31,7 +31,7 @@ def describe(client: Client) -> dict[str, Any]:
         "svg": _svg(rig, [each["node"] for each in sensors.values() if each["node"]]),
         "sensors": sensors,
         "switches": rig.switches,
-        "normally_closed": [],
+        "normally_closed": sorted(rig.normally_closed),
         "outputs": list(rig.output),
         "flags": _flags(rig),
         "modes": list(rig.staging.mode) if rig.staging else [],

@@ -23,7 +23,7 @@ def excerpt(rows: Sequence[Row], rig: Rig, columns: Sequence[str] = (), failed: 
     columns = list(dict.fromkeys([*(columns or rig.sensor), *states]))
     table = [["", "time_s", *columns, "closed"]]
     for row in sorted(nearest, key=time_of):
-        closed = " ".join(name for name in rig.switches if row[name])
+        closed = " ".join(name for name in rig.switches if bool(row[name]) != (name in rig.normally_closed))
         cells = [show(row[column]) for column in columns]
         table.append([">" if row is failed else "", f"{time_of(row):.3f}", *cells, closed or "none"])
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]

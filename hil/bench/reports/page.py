@@ -84,7 +84,8 @@ def figure_image(figure: "Figure", alt: str) -> Html:
     svg = re.sub(f"(?<=: )({'|'.join(_ROLES)})", lambda found: f"var(--{_ROLES[found[1]]})", drawn.getvalue())
     svg = svg.replace("</style>", f"{css_variables()}svg{{fill:var(--ink)}}</style>", 1)
     source = f"data:image/svg+xml;base64,{base64.b64encode(svg.encode(errors='replace')).decode()}"
-    return tag("div", tag("img", src=source, alt=alt, class_="plot"), class_="scroll")
+    hint = tag("p", "Scroll the plot sideways for the rest.", class_="aside narrow")
+    return join([tag("div", tag("img", src=source, alt=alt, class_="plot"), class_="scroll"), hint])
 
 
 class Filter:

@@ -23,6 +23,8 @@ _HIGH_VOLTAGE_V = 60
 _LOW_SIDE = "volts (low-voltage side)"
 _TARGET = "regulator.target_v"
 _RED, _SWITCH, _QUIET = LIGHT["bad"], LIGHT["quiet"], LIGHT["line"]
+# Each line is thinner than those beneath it, or has gaps, so that readings which agree can all be seen.
+_PENS = ((3.2, "-"), (1.7, "-"), (1.7, (0, (1.5, 3))), (1.5, (0, (6, 3))), (1.5, ":"), (1.5, "-."))
 _BESIDE: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1), "frameon": False, "fontsize": 9}
 
 
@@ -38,7 +40,12 @@ def plot_trace(rows: Sequence[Row], rig: Rig, marks: Sequence[Mark] = (), title:
     states = headline_columns(rows[0])
     outputs = [name for name in rig.output if name in rig.switches or any(row[name] for row in rows)]
     faults = list(dict.fromkeys(key for row in rows for key in active_faults(row)))
-    lanes = [*states, *outputs, *faults]
+    # A lane shows its column, which for a normally closed contact is the coil that opens it.
+    lanes = [
+        *states,
+        *(f"{name} (coil)" if name in rig.normally_closed else name for name in outputs),
+        *faults,
+    ]
     heights = [*[_PANEL_IN] * len(panels), _LANE_IN * len(lanes) + 0.1]
     figure = Figure(figsize=(_WIDTH_IN, sum(heights) + 0.7), layout="constrained")
     *above, timeline = figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)[:, 0]
@@ -66,13 +73,13 @@ def plot_trace(rows: Sequence[Row], rig: Rig, marks: Sequence[Mark] = (), title:
 def _draw_readings(axes: Axes, rows: Sequence[Row], unit: str, columns: Mapping[str, str]) -> None:
     """`columns` gives each its colour."""
     times_s = [time_of(row) for row in rows]
-    # Each line is thinner than the one before, so that readings which agree can all be seen.
-    for column, width in zip(columns, np.linspace(min(len(columns), 2.8), 1, len(columns)), strict=True):
+    pens = _PENS[1:] if len(columns) == 1 else cycle(_PENS)
+    for column, (width, dashes) in zip(columns, pens, strict=False):
         values = np.array([row[column] for row in rows], dtype=float)
         if column == _TARGET:
             # Zero stands for no target, and would squash the scale.
             values[values == 0] = np.nan
-        axes.plot(times_s, values, label=column, linewidth=width, color=columns[column])
+        axes.plot(times_s, values, label=column, linewidth=width, linestyle=dashes, color=columns[column])
     axes.set_ylabel(unit)
     axes.ticklabel_format(axis="y", useOffset=False)
     axes.legend(**_BESIDE)

@@ -100,6 +100,10 @@ def _why_not(scenario: Scenario, bench: ConnectedRig) -> str | None:
 
 
 def _note_differences(result: Result, bench: ConnectedRig) -> None:
+    if result.scenario.file.rough:
+        result.notes.append(
+            "The scenario's `rough` does not apply here: a daemon's twin follows its own --rough."
+        )
     if keys := _differences(result.scenario.rig, bench.rig):
         more = f" and {len(keys) - _MOST_LISTED} more" if len(keys) > _MOST_LISTED else ""
         result.notes.append(f"The daemon's rig differs in {', '.join(keys[:_MOST_LISTED])}{more}.")

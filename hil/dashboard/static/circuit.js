@@ -38,8 +38,9 @@ export function updateCircuit(rig, row) {
   const places = new Set([...whole].flatMap((place) => place.split("+")));
   for (const group of box.querySelectorAll("[data-part]")) {
     const name = group.dataset.part;
-    const closed = rig.switches.includes(name) && row[name] === (rig.normally_closed.includes(name) ? 0 : 1);
-    group.classList.toggle("closed", closed);
+    const energised = rig.switches.includes(name) && row[name] === 1;
+    group.classList.toggle("energised", energised);
+    group.classList.toggle("closed", energised !== rig.normally_closed.includes(name));
     group.classList.toggle("welded", faults.includes(`welded:${name}`));
     mark(group, name, places.has(name));
   }
