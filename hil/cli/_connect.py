@@ -1,12 +1,6 @@
 """What the commands that talk to a running daemon share."""
 
-import contextlib
-import json
-import math
-import queue
-import signal
-import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
 from inspect import Parameter, Signature, signature
 from typing import TYPE_CHECKING, Annotated, Any
@@ -53,10 +47,6 @@ def seconds_option(name: str, help: str) -> Any:
 
 ForOption = Annotated[float | None, seconds_option("--for", "End after this long. Default: at Ctrl-C.")]
 
-_WAKE_S = 0.05
-# Ten seconds of ticks. Beyond it, whoever reads the output is not keeping up.
-_MOST_ROWS = 1000
-
 
 def with_endpoint(command: Callable[..., None]) -> Callable[..., None]:
     """Offer --connect and its like in place of a command's first parameter, which is an `Endpoint`."""
@@ -96,47 +86,3 @@ def value_text(value: object) -> str:
 
 def pairs_text(values: Mapping[str, object]) -> str:
     return "  ".join(f"{key}={value_text(value)}" for key, value in values.items())
-
-
-@contextlib.contextmanager
-def _until_interrupted() -> Iterator[None]:
-    """Ctrl-C and SIGTERM end the block quietly, so that what the command holds is released at once."""
-    earlier = signal.signal(signal.SIGTERM, signal.default_int_handler)
-    try:
-        with contextlib.suppress(KeyboardInterrupt):
-            yield
-    finally:
-        signal.signal(signal.SIGTERM, earlier)
-
-
-def follow(
-    client: "Client", for_s: float | None, every_s: float | None = None, as_json: bool = False
-) -> None:
-    """Print a line whenever a state, an output or a fault changes, until the time is up or Ctrl-C."""
-    from hil.bus.protocol.numbering import state_columns
-
-    rows: queue.Queue[dict[str, Any]] = queue.Queue()
-    rows.put(client.row)
-    client.on_row = lambda row: rows.put(row) if rows.qsize() < _MOST_ROWS else None
-    end_s = time.monotonic() + (for_s or math.inf)
-    rig = client.rig
-    # These two switch all the time, and would bury the rest.
-    flickering = (rig.regulator and rig.regulator.field, rig.sequencer and rig.sequencer.lamp)
-    states = {*(name for name in rig.output if name not in flickering), "faults", *state_columns()}
-    shown, due_s = dict[str, Any](), 0.0
-    with _until_interrupted():
-        while not shown or time.monotonic() < end_s:
-            try:
-                row = rows.get(timeout=_WAKE_S)
-            except queue.Empty:
-                if client.lost:
-                    raise client.lost from None
-                continue
-            changed = {key: row[key] for key in row if key in states and row[key] != shown.get(key, ...)}
-            if changed or row["time_s"] >= due_s:
-                readings = pairs_text({name: row[name] for name in rig.sensor})
-                line = "  ".join(
-                    filter(None, (f"{row['time_s']:8.2f}", pairs_text(changed), f"[{readings}]"))
-                )
-                print(json.dumps(row) if as_json else line, flush=True)
-                shown, due_s = row, row["time_s"] + (every_s or math.inf)

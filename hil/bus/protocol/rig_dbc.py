@@ -1,5 +1,6 @@
 """The DBC with one rig's own names in it."""
 
+import re
 from collections.abc import Mapping
 
 from cantools.database import Database, Signal
@@ -10,6 +11,12 @@ from hil.bus.protocol.numbering import FAULT_NAMES, Places, reading_layouts, swi
 from hil.rig.schema import Rig
 
 _PROTECTION = ("Counter", "Crc")
+# A DBC file cannot quote a name, so a parser would take these for its keywords.
+_KEYWORD = re.compile(
+    r"VERSION|FILTER|(NS|NS_DESC|BS|BU|BO|BO_TX_BU|SG|SG_MUL_VAL|EV|EV_DATA|ENVVAR_DATA|CM|VAL|VAL_TABLE"
+    r"|CAT|CAT_DEF|BU_(BO|EV|SG)_REL|BA(_DEF){0,2}(_REL)?|BA(_DEF)?_SGTYPE|SGTYPE(_VAL)?"
+    r"|SIG_GROUP|SIG_TYPE_REF|SIG(TYPE)?_VALTYPE)_"
+)
 
 
 def rig_database(rig: Rig) -> Database:
@@ -33,7 +40,10 @@ def rig_database(rig: Rig) -> Database:
 
 
 def _rename(signal: Signal, name: str, rig: Rig) -> None:
-    signal.name = f"{name}_" if name in _PROTECTION else name
+    signal.name = name
+    if name in _PROTECTION or _KEYWORD.fullmatch(name):
+        while signal.name in rig.sensor or signal.name in rig.output:
+            signal.name += "_"
     if name in rig.sensor:
         signal.unit = rig.sensor[name].unit.replace("°", "deg")
 
