@@ -54,12 +54,12 @@ class Supply(NamedTuple):
         return self.chemistry.charging_v * self.blocks
 
 
-def supply_at(rig: Rig, sensor: str) -> Supply:
-    """By the battery that is wired to the sensor; else one that switches join to it, or on its return."""
+def supply_at(rig: Rig, sensor: str, *through: str) -> Supply:
+    """By the battery that leads and `through` join to the sensor; else any switches do, or on its return."""
     if sensor not in rig.sensor or (between := rig.sensor[sensor].between) is None:
         return Supply()
     circuit = Circuit(rig)
-    for closed in (frozenset(), frozenset(rig.switches)):
+    for closed in (frozenset(through), frozenset(rig.switches)):
         wires, volts = circuit.wires(closed), circuit.source_v(closed, sensor)
         for battery in circuit.batteries.values():
             if volts and wires.across(battery.between[0], between[0]) is not None:
@@ -126,7 +126,7 @@ def _regulator_defaults(rig: Rig, table: RegulatorTable) -> RegulatorTable:
 
 
 def _failover_defaults(rig: Rig, table: FailoverTable) -> FailoverTable:
-    one, two = supply_at(rig, table.system_1_sensor), supply_at(rig, table.system_2_sensor)
+    one, two = supply_at(rig, table.system_1_sensor), supply_at(rig, table.system_2_sensor, table.backup)
     table = _filled(table, {"threshold_v": table.threshold_v * one.blocks})
     changes: dict[str, Any] = {}
     if table.generator:

@@ -1,7 +1,8 @@
 """A 12 V supply that survives two faults (US12394974).
 
 Rules:
-- While the tie is closed, the first low reading or the comparator opens it. Faults are judged with it open.
+- While the tie is closed, a dip opens it (`senses.py`). Faults are judged with it open.
+- While the starter turns, the systems stay apart, system 1 is not judged, and the dip is not counted.
 - A system is faulty when it has not read good for the confirm time. An invalid reading starts no isolation,
   but it ends none either.
 - What is found stays cut off until faults are cleared. Then all is examined again, with the tie open.
@@ -11,51 +12,20 @@ Rules:
 """
 
 import math
-from enum import StrEnum
 
-from hil.control.failover.monitors import BackupGauge, Generator, Level, SystemWatch
+from hil.control.failover.dips import Dips
+from hil.control.failover.monitors import Level, SystemWatch
 from hil.control.failover.plan import plan_failover
 from hil.control.failover.search import FeedSearch
+from hil.control.failover.senses import Senses
+from hil.control.failover.states import TRANSITIONS, State
 from hil.control.fault_table import Reaction
 from hil.control.faults import Faults
 from hil.control.snapshot import Record, Snapshot, Status
 from hil.control.timing import reached
 from hil.rig.schema import Rig
 
-
-class State(StrEnum):
-    NORMAL = "normal"
-    ISOLATING = "isolating"
-    ON_BACKUP = "on_backup"
-    LOCATING = "locating"
-    ON_PRIMARY = "on_primary"
-    CROSS_FEED = "cross_feed"
-    FAILED = "failed"
-
-
-TRANSITIONS: dict[State, tuple[State, ...]] = {
-    State.NORMAL: (State.ISOLATING,),
-    State.ISOLATING: (
-        State.NORMAL,
-        State.ON_BACKUP,
-        State.LOCATING,
-        State.ON_PRIMARY,
-        State.CROSS_FEED,
-        State.FAILED,
-    ),
-    State.ON_BACKUP: (State.ISOLATING, State.FAILED),
-    State.LOCATING: (
-        State.NORMAL,
-        State.ISOLATING,
-        State.ON_BACKUP,
-        State.ON_PRIMARY,
-        State.CROSS_FEED,
-        State.FAILED,
-    ),
-    State.ON_PRIMARY: (State.ISOLATING, State.LOCATING, State.CROSS_FEED, State.FAILED),
-    State.CROSS_FEED: (State.ISOLATING, State.ON_PRIMARY),
-    State.FAILED: (State.ISOLATING,),
-}
+__all__ = ["TRANSITIONS", "Failover", "State"]
 
 # Systems that take turns to be low give no verdict; `isolating` waits this many confirm times for one.
 _PATIENCE = 10
@@ -68,18 +38,13 @@ class Failover:
         self._plan = plan = plan_failover(rig, table)
         self._faults = faults
         self.outputs = table.outputs
-        self._one = SystemWatch(
-            table.system_1_sensor, plan.system_nodes[0], table.threshold_v, plan.confirm_s
-        )
-        self._two = SystemWatch(
-            table.system_2_sensor, plan.system_nodes[1], table.threshold_v, plan.confirm_s
-        )
-        self._generator = Generator(table)
-        self._gauge = BackupGauge(table, plan)
+        self._senses = senses = Senses(table, plan, faults)
+        self._one, self._two = senses.one, senses.two
+        self._generator, self._gauge = senses.generator, senses.gauge
+        self._dips = Dips(table, faults)
         self.state = State.NORMAL
-        self._running = False
-        self._autonomy = False
-        self._isolated_s = self._backup_until_s = self._generator_back_s = self._dips_lapse_s = -math.inf
+        self._running = self._autonomy = self._cranked = False
+        self._isolated_s = self._backup_until_s = self._generator_back_s = -math.inf
         self._search: FeedSearch | None = None
         self._forget()
 
@@ -88,13 +53,12 @@ class Failover:
         self._healthy = self._table.feeds
         self._shed: frozenset[str] = frozenset()
         self._crossed = False
-        self._unstable = False
-        self._dips = 0
+        self._dips.forget()
 
     def step(self, snapshot: Snapshot) -> frozenset[str]:
         now_s = snapshot.now_s
         stopped = self._faults.reaction >= Reaction.STOP
-        self._sense(snapshot, stopped)
+        self._senses.read(snapshot, stopped)
         if self._was_cleared():
             self._forget()
             self._enter(State.ISOLATING, now_s)
@@ -104,9 +68,12 @@ class Failover:
             _STEPS[self.state](self, snapshot)
         else:
             self._resume(now_s)
-        self._autonomy = self._allows_autonomy()
+        normal = self.state is State.NORMAL and self._running
+        self._autonomy = normal and self._senses.sound and self._faults.reaction < Reaction.OPEN
         on = self._switches(now_s) if self._running else set()
-        self._gauge.switched(now_s, self._table.backup in on)
+        if recharging := self._senses.wants_recharge(snapshot, normal):
+            on.add(self._table.backup)
+        self._gauge.switched(now_s, self._table.backup in on, recharging)
         if self._table.lamp and self.state is State.FAILED:
             on.add(self._table.lamp)
         if self._table.autonomy_output and self._autonomy:
@@ -125,7 +92,7 @@ class Failover:
         return {}
 
     def _normal(self, snapshot: Snapshot) -> None:
-        if self._dipped(snapshot):
+        if self._senses.dipped(snapshot):
             self._enter(State.ISOLATING, snapshot.now_s)
 
     def _isolating(self, snapshot: Snapshot) -> None:
@@ -133,15 +100,20 @@ class Failover:
         for system in (one, two):
             if system.level is Level.UNKNOWN:
                 system.suspect(now_s)
+        if self._senses.cranking.active:
+            self._isolated_s, self._cranked = now_s, True
         if one.stayed_low(now_s):
             self._lose_system_1(now_s)
         elif two.stayed_low(now_s):
             self._enter(State.LOCATING, now_s)
         elif one.suspected or two.suspected or snapshot.inputs.comparator:
             if reached(now_s, self._isolated_s + _PATIENCE * self._plan.confirm_s):
-                self._give_up()
-        elif reached(now_s, self._isolated_s + self._plan.confirm_s) and self._forgive_dip(now_s):
+                self._dips.give_up()
+        elif reached(now_s, self._isolated_s + self._plan.confirm_s) and self._may_rejoin(now_s):
             self._enter(self._resting_state(), now_s)
+
+    def _may_rejoin(self, now_s: float) -> bool:
+        return not self._dips.unstable if self._cranked else self._dips.forgive(now_s)
 
     def _on_backup(self, snapshot: Snapshot) -> None:
         if self._two.stayed_low(snapshot.now_s):
@@ -158,7 +130,7 @@ class Failover:
 
     def _on_primary(self, snapshot: Snapshot) -> None:
         now_s = snapshot.now_s
-        if self._tied and self._dipped(snapshot):
+        if self._tied and self._senses.dipped(snapshot):
             self._enter(State.ISOLATING, now_s)
         elif self._generator.lost:
             self._enter(self._resting_state(), now_s)
@@ -171,7 +143,7 @@ class Failover:
         now_s, table, soc = snapshot.now_s, self._table, self._gauge.soc
         if self._generator.lost:
             self._generator_back_s = now_s + table.generator_back_s
-        if self._dipped(snapshot) or self._one.stayed_low(now_s):
+        if self._senses.dipped(snapshot) or self._one.stayed_low(now_s):
             self._enter(State.ISOLATING, now_s)
         elif not self._generator.lost and reached(now_s, self._generator_back_s):
             self._enter(State.ON_PRIMARY, now_s)
@@ -191,7 +163,7 @@ class Failover:
     def _enter(self, state: State, now_s: float) -> None:
         assert state is self.state or state in TRANSITIONS[self.state], f"{self.state} -> {state}"
         self.state = state
-        self._search = None
+        self._search, self._cranked = None, False
         self._backup_until_s = now_s + self._plan.overlap_s
         for system in (self._one, self._two):
             system.disregard_until(now_s + self._plan.join_s)
@@ -226,7 +198,7 @@ class Failover:
             return State.NORMAL
         if not self._generator.lost:
             return State.ON_PRIMARY
-        return State.FAILED if self._two.grounded else State.CROSS_FEED
+        return State.CROSS_FEED if self._plan.can_cross_feed and not self._two.grounded else State.FAILED
 
     def _lose_system_1(self, now_s: float) -> None:
         # Without its generator it may only lack a source, which one try at cross-feed will show.
@@ -235,7 +207,10 @@ class Failover:
         self._enter(State.FAILED if self._two.stayed_low(now_s) else self._resting_state(), now_s)
 
     def _start_search(self, now_s: float) -> None:
-        self._search = FeedSearch(self._healthy, len(self._table.feeds) == 1, self._two, self._plan.feed_s)
+        plan = self._plan
+        # The last search may have found nothing because a contact was later still.
+        pass_s = max(plan.feed_closed_s, plan.confirm_s if self._dips.lately(now_s) else 0)
+        self._search = FeedSearch(self._healthy, len(self._table.feeds) == 1, self._two, plan.feed_s, pass_s)
         self._search.start(now_s)
 
     def _search_on(self, now_s: float) -> None:
@@ -248,7 +223,7 @@ class Failover:
         self._healthy = tuple(feed for feed in self._healthy if feed not in search.faulty)
         if over:
             self._search = None
-            if self._two.suspected or not (search.faulty or self._forgive_dip(now_s)):
+            if self._two.suspected or not (search.faulty or self._dips.forgive(now_s)):
                 self._ground(self._two)
                 self._healthy = ()
 
@@ -257,49 +232,11 @@ class Failover:
         system.acquit()
         self._faults.report("ground_fault", system.node)
 
-    def _forgive_dip(self, now_s: float) -> bool:
-        """Count a dip that came to nothing. False if it is one too many."""
-        if self._unstable:
-            return False
-        self._dips = 1 if reached(now_s, self._dips_lapse_s) else self._dips + 1
-        self._dips_lapse_s = now_s + self._table.dip_window_s
-        if self._dips > self._table.dip_limit:
-            self._give_up()
-        return not self._unstable
-
-    def _give_up(self) -> None:
-        self._unstable = True
-        self._faults.report("supply_unstable")
-
     def _was_cleared(self) -> bool:
-        if self._unstable:
+        if self._dips.unstable:
             return not self._faults.has("supply_unstable")
         found = self._one.grounded or self._healthy != self._table.feeds
         return found and not self._faults.has("ground_fault")
-
-    def _sense(self, snapshot: Snapshot, stopped: bool) -> None:
-        self._one.read(snapshot)
-        self._two.read(snapshot)
-        self._generator.read(snapshot, stopped)
-        self._gauge.read(snapshot)
-        self._faults.set("generator_fault", self._generator.lost)
-        self._faults.set("backup_low", self._gauge.low)
-        self._faults.set("backup_high", self._gauge.high)
-
-    def _dipped(self, snapshot: Snapshot) -> bool:
-        if snapshot.inputs.comparator and reached(snapshot.now_s, self._two.believed_from_s):
-            return True
-        levels = (self._one.level, self._two.level)
-        return Level.LOW in levels and (self._table.detect == "either" or Level.GOOD not in levels)
-
-    def _allows_autonomy(self) -> bool:
-        return (
-            self.state is State.NORMAL
-            and self._one.level is self._two.level is Level.GOOD
-            and self._generator.running
-            and self._gauge.sound
-            and self._faults.reaction < Reaction.OPEN
-        )
 
     @property
     def _tied(self) -> bool:
@@ -317,7 +254,7 @@ class Failover:
             feeds = self._healthy
         on = {*table.primary_feeds, *feeds} - self._shed
         if tied:
-            on.add(table.tie)
+            on.add((self.state is State.CROSS_FEED and table.tie_back) or table.tie)
         if self._wants_backup(now_s) if tied else not self._two.grounded:
             on.add(table.backup)
         return on

@@ -2,12 +2,14 @@
 
 from itertools import pairwise
 
-from hil.control.failover.plan import plan_failover, shortest_confirm_s
+from hil.control.failover.plan import converters, plan_failover, shortest_confirm_s
+from hil.control.failover.recharge import LEAST_GAIN
 from hil.control.regulator.checks import check_regulator
 from hil.errors import InputError
 from hil.rig.electrical.graph import Circuit
 from hil.rig.schema import Rig
 from hil.rig.tables.failover import FailoverTable
+from hil.rig.tables.parts import Converter
 from hil.rig.validate.references import require, require_sensor
 
 
@@ -20,15 +22,26 @@ def check_failover(rig: Rig) -> None:
     if rig.failover:
         _check_switches(rig, rig.failover)
         _check_systems(rig, rig.failover)
+        _check_converters(rig, rig.failover)
         _check_backup(rig, rig.failover)
         _check_times(rig, rig.failover)
+        _check_recharge(rig.failover)
 
 
 def _check_switches(rig: Rig, table: FailoverTable) -> None:
-    switches = [("tie", table.tie), ("backup", table.backup)]
+    by_converter = table.tie not in rig.switches and any(
+        isinstance(part, Converter) and table.tie in (name, part.enable) for name, part in rig.part.items()
+    )
+    switches = [("backup", table.backup)] if by_converter else [("tie", table.tie), ("backup", table.backup)]
     switches += [("feeds", name) for name in table.feeds]
     switches += [("primary_feeds", name) for name in table.primary_feeds]
-    signals = [(key, name) for key in ("lamp", "autonomy_output") if (name := getattr(table, key))]
+    signals = [
+        (key, name) for key in ("tie_back", "lamp", "autonomy_output") if (name := getattr(table, key))
+    ]
+    if by_converter:
+        if isinstance(part := rig.part.get(table.tie), Converter) and part.enable is None:
+            raise InputError(f"part.{table.tie}.enable", "is missing", "Name the output that runs the tie.")
+        signals.insert(0, ("tie", table.tie))
     for key, name in switches:
         require(f"failover.{key}", name, rig.switches, "switch")
     for key, name in signals:
@@ -57,10 +70,33 @@ def _check_systems(rig: Rig, table: FailoverTable) -> None:
         raise InputError("failover.system_2_sensor", "is system 1's too", "Give each system its own sensor.")
     circuit = Circuit(rig)
     backup_v = circuit.source_v(frozenset([table.backup]), table.system_2_sensor)
-    if backup_v is not None and table.threshold_v >= backup_v:
+    if backup_v is not None and table.thresholds_v[1] >= backup_v:
+        key = "system_2_threshold_v" if table.system_2_threshold_v else "threshold_v"
         raise InputError(
-            "failover.threshold_v", f"is not below the backup's {backup_v:g} V", "Lower it: all would be low."
+            f"failover.{key}", f"is not below the backup's {backup_v:g} V", "Lower it: all would be low."
         )
+
+
+def _check_converters(rig: Rig, table: FailoverTable) -> None:
+    if table.tie in rig.switches:
+        if table.tie_back:
+            raise InputError("failover.tie_back", "a switch as the tie conducts both ways", "Leave it out.")
+        return
+    one, two = (Circuit(rig).sensor_nodes(each)[0] for each in (table.system_1_sensor, table.system_2_sensor))
+    for key, enable, source, load in (("tie", table.tie, one, two), ("tie_back", table.tie_back, two, one)):
+        if enable and not converters(rig, enable, source, load):
+            raise InputError(
+                f"failover.{key}",
+                f"{enable} runs no converter from {source} to {load}",
+                f"Put the converter's supply on {source}, and its output, `between`, on {load}.",
+            )
+    for back in converters(rig, table.tie_back or table.tie, two, one):
+        if table.generator and back.volts > table.generator.volts:
+            raise InputError(
+                "failover.generator.volts",
+                f"is below the {back.volts:g} V that cross-feed gives, which would pass for a generator",
+                "Raise it, or lower the volts of the converter from system 2.",
+            )
 
 
 def _check_backup(rig: Rig, table: FailoverTable) -> None:
@@ -75,7 +111,8 @@ def _check_backup(rig: Rig, table: FailoverTable) -> None:
             "has a flat stretch, where voltage cannot tell the charge",
             'Let it rise throughout, or set failover.charge_from = "can".',
         )
-    if table.measure_every_s and not plan_failover(rig, table).sag_ratio:
+    plan = plan_failover(rig, table)
+    if table.measure_every_s and not (plan.sag_ratio and (plan.rise_ratio or not table.recharge)):
         raise InputError(
             "failover.measure_every_s",
             f"with {table.backup} closed the sensor would read the generator, not the backup",
@@ -97,3 +134,14 @@ def _check_times(rig: Rig, table: FailoverTable) -> None:
             )
     if table.measure_every_s and table.measure_every_s <= table.measure_s:
         raise InputError("failover.measure_every_s", "would keep backup closed", "Give more than measure_s.")
+
+
+def _check_recharge(table: FailoverTable) -> None:
+    # One step of charge for a recharge to begin before autonomy goes, and one for it to run.
+    least = round(table.autonomy_above + 2 * LEAST_GAIN, 6)
+    if table.recharge and table.recharge_to < least:
+        raise InputError(
+            "failover.recharge_to",
+            f"is too close to autonomy_above, {table.autonomy_above:g}, to keep the backup above it",
+            f"Give at least {least:g}, or lower autonomy_above.",
+        )

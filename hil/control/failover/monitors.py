@@ -1,59 +1,79 @@
-"""What the failover knows of the two systems, the generator and the backup's charge."""
+"""What the failover knows of the two systems' voltages."""
 
 import math
 from enum import Enum
-from itertools import pairwise
 
-from hil.control.failover.plan import FailoverPlan
+from hil.control.evidence import Evidence
+from hil.control.failover.plan import Joint
 from hil.control.snapshot import Snapshot
 from hil.control.timing import reached
-from hil.rig.tables.failover import FailoverTable
 
-_GAUGE_FILTER_S = 0.05
-# Keeps noise from flickering `autonomy` while the charge is at its limit.
-_GAUGE_HYSTERESIS = 0.005
-# A backup that reads this many times its full voltage is being charged.
-_OVERFULL = 1.025
+# The readings that make a level.
+_SAMPLES = 2
+# Longer than two sensors can be out of step across a load step.
+_DISAGREE_S = 0.5
 
 
 class Level(Enum):
     GOOD = "good"
     LOW = "low"
-    # Invalid, or read before the switches had moved.
+    # Invalid, or not yet borne out since the switches moved.
     UNKNOWN = "unknown"
 
 
 class SystemWatch:
-    """One system's voltage. A low reading starts a suspicion, and only a good one ends it."""
+    """One system's voltage. A low level starts a suspicion, and only a good one ends it."""
 
-    def __init__(self, sensor: str, node: str, threshold_v: float, confirm_s: float) -> None:
+    def __init__(
+        self, sensor: str, node: str, threshold_v: float, confirm_s: float, grace_s: float = 0
+    ) -> None:
+        """A verdict waits up to `grace_s` for readings that bear each other out."""
         self._sensor = sensor
         self._threshold_v = threshold_v
         self._confirm_s = confirm_s
+        self._grace_s = grace_s
+        self._good, self._low, self._lost = (Evidence(_SAMPLES) for _ in range(3))
+        self._low_since_s = math.inf
         self.node = node
-        self.level = Level.UNKNOWN
+        # By the latest reading alone, and by the evidence.
+        self.latest = self.level = Level.UNKNOWN
         self.grounded = False
         self.believed_from_s = -math.inf
         self.verdict_at_s = math.inf
 
     def read(self, snapshot: Snapshot) -> None:
-        volts, at_s = snapshot.readings[self._sensor]
+        now_s, (volts, at_s) = snapshot.now_s, snapshot.readings[self._sensor]
+        self._lost.add(now_s, volts is None)
+        self.latest = self.level = Level.UNKNOWN
         if volts is None or not reached(at_s, self.believed_from_s):
-            self.level = Level.UNKNOWN
-        elif volts > self._threshold_v:
+            return
+        low = volts <= self._threshold_v
+        self.latest = Level.LOW if low else Level.GOOD
+        if not self._low.suspected:
+            self._low_since_s = now_s
+        self._good.add(at_s, not low)
+        if self._low.add(at_s, low):
+            self.level = Level.LOW
+            self.suspect(self._low_since_s)
+        elif self._good.confirmed:
             self.level = Level.GOOD
             self.acquit()
-        else:
-            self.level = Level.LOW
-            self.suspect(snapshot.now_s)
 
     def disregard_until(self, at_s: float) -> None:
         self.believed_from_s = at_s
-        self.level = Level.UNKNOWN
+        self.latest = self.level = Level.UNKNOWN
+        self._good.reset()
+        self._low.reset()
 
     def suspect(self, now_s: float) -> None:
         if not self.grounded:
             self.verdict_at_s = min(self.verdict_at_s, now_s + self._confirm_s)
+
+    def excuse(self, now_s: float) -> None:
+        """Whatever it is suspected of, the confirm time starts again."""
+        self._low_since_s = now_s
+        if self.suspected:
+            self.verdict_at_s = now_s + self._confirm_s
 
     def acquit(self) -> None:
         self.verdict_at_s = math.inf
@@ -68,96 +88,34 @@ class SystemWatch:
         return self.verdict_at_s < math.inf
 
     def stayed_low(self, now_s: float) -> bool:
-        return reached(now_s, self.verdict_at_s)
+        decided = self.latest is not Level.GOOD and (self._low.confirmed or self._lost.confirmed)
+        return reached(now_s, self.verdict_at_s + (0 if decided else self._grace_s))
 
 
-class Generator:
-    """Lost when the input says so, or by option when system 1 shows none while the vehicle is on."""
+class JointWatch:
+    """The two sensors beside a closed switch must agree. If not, one is wrong, or the switch is open."""
 
-    def __init__(self, table: FailoverTable) -> None:
-        self._watch = table.generator
-        self._sensor = table.system_1_sensor
-        self.lost = False
-        self.running = False
-        self._running_until_s = -math.inf
-        self._due_s = math.inf
-
-    def read(self, snapshot: Snapshot, stopped: bool) -> None:
-        inputs, now_s, watch = snapshot.inputs, snapshot.now_s, self._watch
-        self.lost = inputs.generator_fault
-        self.running = not self.lost
-        if watch is None:
-            return
-        volts = snapshot.readings[self._sensor].value
-        if volts is not None and volts > watch.volts:
-            self._running_until_s = self._due_s = now_s + watch.lost_s
-        if stopped or not (inputs.ignition or inputs.ready):
-            self._due_s = math.inf
-        elif self._due_s == math.inf:
-            self._due_s = now_s + watch.start_s
-        self.lost |= reached(now_s, self._due_s)
-        self.running &= not reached(now_s, self._running_until_s)
-
-
-class BackupGauge:
-    """The backup's state of charge, or None while it is not known."""
-
-    def __init__(self, table: FailoverTable, plan: FailoverPlan) -> None:
-        self._table = table
-        self._plan = plan
-        self.soc: float | None = None
-        self.low = False
-        # Above full although its switch is open: the switch is welded, or the sensor is wrong.
-        self.high = False
-        self._connected = False
-        self._believed_from_s = -math.inf
-        self._read_s = -math.inf
-        self._pulse_s = -math.inf
-
-    @property
-    def sound(self) -> bool:
-        return self.soc is not None and not self.low and not self.high
-
-    def switched(self, now_s: float, connected: bool) -> None:
-        """Follow the command to `backup`."""
-        if connected != self._connected:
-            self._connected = connected
-            self._believed_from_s = now_s + self._plan.join_s
-
-    def wants_to_measure(self, now_s: float) -> bool:
-        if self._table.measure_every_s is None:
-            return False
-        if reached(now_s, self._pulse_s + self._table.measure_every_s):
-            self._pulse_s = now_s
-        return not reached(now_s, self._pulse_s + self._table.measure_s)
+    def __init__(self, joint: Joint, join_s: float) -> None:
+        self.joint = joint
+        self._join_s = join_s
+        self._believed_from_s = math.inf
+        self._lately, self._lasting = Evidence(_SAMPLES), Evidence(_SAMPLES + 1, _DISAGREE_S)
 
     def read(self, snapshot: Snapshot) -> None:
-        if self._table.charge_from == "can":
-            self.soc = snapshot.inputs.backup_soc
-        elif self._connected or self._table.measure_every_s is None:
-            self._measure(snapshot)
-        if self.soc is not None:
-            self.low = self.soc <= self._table.autonomy_above + _GAUGE_HYSTERESIS * self.low
-
-    def _measure(self, snapshot: Snapshot) -> None:
-        volts, at_s = snapshot.readings[self._table.backup_sensor]
-        beyond_v = snapshot.readings[self._table.system_2_sensor].value if self._connected else volts
-        if volts is None or beyond_v is None:
-            self.soc = None
+        joint = self.joint
+        if joint.switch not in snapshot.commands:
+            self._believed_from_s = math.inf
+            self._lasting.reset()
             return
-        # A short on system 2 drags the terminal down, and says nothing of the charge.
-        shorted = self._connected and min(volts, beyond_v) <= self._table.threshold_v
-        if shorted or not reached(at_s, self._believed_from_s):
-            return
-        self.high = not self._connected and volts > _OVERFULL * self._plan.charge_curve[-1][1]
-        soc = self._charge_at(volts + (volts - beyond_v) * self._plan.sag_ratio)
-        weight = min(1, (at_s - self._read_s) / _GAUGE_FILTER_S)
-        self.soc = soc if self.soc is None else self.soc + (soc - self.soc) * weight
-        self._read_s = at_s
+        self._believed_from_s = min(self._believed_from_s, snapshot.now_s + self._join_s)
+        (first_v, first_s), (second_v, second_s) = (snapshot.readings[name] for name in joint.sensors)
+        at_s = min(first_s, second_s)
+        if first_v is not None and second_v is not None and reached(at_s, self._believed_from_s):
+            drop_v = joint.drop_per_v * max(0, joint.full_v - max(first_v, second_v))
+            differ = abs(first_v - second_v) > joint.tolerance_v + drop_v
+            self._lately.add(at_s, differ)
+            self._lasting.add(at_s, differ)
 
-    def _charge_at(self, resting_v: float) -> float:
-        curve = self._plan.charge_curve
-        for (low, low_v), (high, high_v) in pairwise(curve):
-            if resting_v < high_v:
-                return low + (high - low) * max(0, resting_v - low_v) / (high_v - low_v)
-        return curve[-1][0]
+    def disagrees(self, grounded: bool) -> bool:
+        """A system that is `grounded` was cut off too soon for more than the last few readings."""
+        return self._lasting.confirmed or (grounded and self._lately.confirmed)

@@ -2,25 +2,31 @@
 
 Rules:
 - The field is on only while the ignition is on and a valid reading of the battery is below the target,
-  but not below `under_v`.
-- The settled temperature is fixed once a drive, from the first valid temperature.
-- Hours on, and hours off within one run, come from the monotonic clock. The wall clock bridges a reboot
-  and nothing else; where it is missing or has stepped, the start is a `no_boost` one.
-- Without a temperature the target is `safe_v`.
-- Above `over_v` the field is cut until the battery is below the target again.
+  but not below `under_v`. `target.py` has the target.
+- It switches on each reading. Every finding rests on the steady reading, which no single sample moves.
+- It never runs away. The reading must answer it (`response.py`) and be plausible at rest (`rest.py`), and
+  no other sensor may read higher (`witnesses.py`).
+- It is cut while its system is declared shorted, and from above `over_v` until below the target again.
 """
 
 import math
 from enum import StrEnum
-from typing import NamedTuple
 
+from hil.control.cranking import Cranking
 from hil.control.fault_table import Reaction
 from hil.control.faults import Faults
-from hil.control.regulator.law import base_v, clamp, correction_v, estimate_settled_c
-from hil.control.regulator.memory import IgnitionOff, RegulatorMemory
+from hil.control.regulator.alarms import NotCharging, OverVoltage
+from hil.control.regulator.memory import RegulatorMemory
+from hil.control.regulator.plan import plan_regulator
+from hil.control.regulator.response import Response, Winding
+from hil.control.regulator.rest import Rest
+from hil.control.regulator.target import Target
+from hil.control.regulator.witnesses import Witnesses
 from hil.control.snapshot import Record, Snapshot, Status
+from hil.control.steady import Steady
 from hil.control.timing import reached
 from hil.rig.schema import Rig
+from hil.rig.tables.failover import CRANKING_S
 
 
 class State(StrEnum):
@@ -37,139 +43,129 @@ TRANSITIONS: dict[State, tuple[State, ...]] = {
     State.CUT: (State.OFF, State.REGULATING, State.FIXED),
 }
 
-_HOUR_S = 3600
 # The first readings of a run take a few ticks to arrive, and that is no fault.
 _SENSOR_GRACE_S = 0.2
 _SENSOR_GRACE_TURNS = 3
 
 
-class _Start(NamedTuple):
-    settled_c: float
-    head_start_h: float = 0
-    least_v: float = -math.inf
-    most_v: float = math.inf
-
-
 class Regulator:
     def __init__(self, rig: Rig, faults: Faults, record: Record | None = None) -> None:
         assert rig.regulator is not None
-        self._table = rig.regulator
+        self._table = table = rig.regulator
+        self._plan = plan = plan_regulator(rig, table)
         self._faults = faults
-        self._memory = RegulatorMemory.model_validate(record or {})
-        turn_s = rig.ticks_per_reading(self._table.temperature_sensor) * rig.period_s
+        self._target = Target(table, RegulatorMemory.model_validate(record or {}))
+        turn_s = rig.ticks_per_reading(table.temperature_sensor) * rig.period_s
         self._grace_s = max(_SENSOR_GRACE_S, _SENSOR_GRACE_TURNS * turn_s)
-        self.outputs = frozenset([self._table.field])
+        self._blind_since_s = math.inf
+        self._battery, self._temperature = Steady(), Steady()
+        self._witnesses = Witnesses(plan.witnesses, faults, rig.period_s)
+        self._cranking = Cranking(rig.failover.cranking_s if rig.failover else CRANKING_S, plan.answer_s)
+        self._winding = Winding(plan)
+        self._over_voltage = OverVoltage(table, plan, self._winding)
+        self._not_charging = NotCharging(table, plan)
+        self._held_back = False
+        self._start_afresh()
+        self.outputs = frozenset([table.field])
         self.state = State.OFF
-        self._start: _Start | None = None
-        self._target_v = self._correction_v = 0.0
-        # When the ignition last changed in this run, and the record that it came on with.
-        self._ignition_s: float | None = None
-        self._before: tuple[float, float] | None = None
-        self._blind_since_s = self._short_since_s = math.inf
 
     def step(self, snapshot: Snapshot) -> frozenset[str]:
-        now_s, table = snapshot.now_s, self._table
-        battery_v = snapshot.readings[table.battery_sensor].value
-        regulator_c = snapshot.readings[table.temperature_sensor].value
-        self._watch_temperature(now_s, regulator_c)
-        if not snapshot.inputs.ignition:
-            if self.state is not State.OFF:
-                self._ignition_off(snapshot, regulator_c)
+        now_s, faults = snapshot.now_s, self._faults
+        self._winding.follow(now_s)
+        self._follow_engine(snapshot)
+        steady_c = self._read_temperature(snapshot)
+        volts = self._read_system(snapshot)
+        self._follow_ignition(snapshot, volts, steady_c)
+        charging = self.state in (State.REGULATING, State.FIXED) and faults.reaction < Reaction.STOP
+        if charging and volts is not None:
+            self._winding.on = self._regulate(snapshot, volts)
         else:
-            if self.state is State.OFF:
-                self._ignition_on(snapshot)
-            self._aim(now_s, regulator_c)
-            self._enter(
-                State.CUT
-                if self._too_high(battery_v)
-                else State.FIXED
-                if regulator_c is None
-                else State.REGULATING
-            )
-        charging = self.state in (State.REGULATING, State.FIXED) and self._faults.reaction < Reaction.STOP
-        gap_v = self._target_v - battery_v if charging and battery_v is not None else 0
-        self._watch_battery(now_s, gap_v)
-        return self.outputs if 0 < gap_v <= self._target_v - table.under_v else frozenset()
+            self._winding.on = False
+            self._not_charging.reset()
+        faults.set("not_charging", self._not_charging.found)
+        faults.set("over_voltage", self._over_voltage.found)
+        return self.outputs if self._winding.on else frozenset()
 
     def status(self) -> Status:
         return {
             "regulator.state": self.state,
-            "regulator.target_v": self._target_v,
-            "regulator.correction_v": self._correction_v,
-            "regulator.settled_c": self._start.settled_c if self._start else None,
+            "regulator.target_v": self._target.volts,
+            "regulator.correction_v": self._target.correction_v,
+            "regulator.settled_c": self._target.settled_c,
         }
 
     def remember(self) -> Record:
-        return self._memory.model_dump(mode="json")
+        return self._target.memory.model_dump(mode="json")
 
     def _enter(self, state: State) -> None:
         assert state is self.state or state in TRANSITIONS[self.state], f"{self.state} -> {state}"
         self.state = state
 
-    def _ignition_off(self, snapshot: Snapshot, regulator_c: float | None) -> None:
-        self._enter(State.OFF)
-        self._ignition_s, self._start = snapshot.now_s, None
-        self._target_v = self._correction_v = 0.0
-        if regulator_c is not None:
-            self._memory.off = IgnitionOff(
-                regulator_c=regulator_c, uptime=snapshot.uptime, wall_s=snapshot.wall_s
-            )
+    def _start_afresh(self) -> None:
+        self._response = Response(self._plan, self._winding)
+        self._rest = Rest(self._plan, self._winding, self._table.over_v)
 
-    def _ignition_on(self, snapshot: Snapshot) -> None:
-        off, self._memory.off = self._memory.off, None
-        self._before = None
-        if off is not None:
-            off_s = off.elapsed_s(snapshot) if self._ignition_s is None else snapshot.now_s - self._ignition_s
-            self._before = None if off_s is None else (off.regulator_c, off_s / _HOUR_S)
-        self._ignition_s = snapshot.now_s
+    def _follow_engine(self, snapshot: Snapshot) -> None:
+        """What an alternator did while it was not turning, or was held off, says nothing afterwards."""
+        inputs = snapshot.inputs
+        self._cranking.read(snapshot)
+        idle = not inputs.ignition or self._faults.reaction >= Reaction.STOP
+        held_back = idle or inputs.generator_fault or self._cranking.active
+        if self._held_back and not held_back:
+            self._start_afresh()
+        self._held_back = held_back
 
-    def _aim(self, now_s: float, regulator_c: float | None) -> None:
-        if regulator_c is None:
-            self._target_v, self._correction_v = self._table.safe_v, 0.0
-            return
-        start = self._start = self._start or self._judge_start(regulator_c)
-        assert self._ignition_s is not None
-        hours = (now_s - self._ignition_s) / _HOUR_S + start.head_start_h
-        volts = correction_v(self._table, start.settled_c, hours)
-        self._correction_v = clamp(volts, start.least_v, start.most_v)
-        self._target_v = base_v(self._table, regulator_c) + self._correction_v
-
-    def _judge_start(self, on_c: float) -> _Start:
-        table, memory = self._table, self._memory
-        if self._before is None or table.hot_start in ("no_boost", "no_correction"):
-            return self._start_without_record(on_c)
-        off_c, hours_off = self._before
-        if hours_off > table.settle_h:
-            memory.cold_c = on_c
-            return _Start(on_c)
-        if table.hot_start == "estimate":
-            return _Start(estimate_settled_c(table, off_c, on_c, hours_off), table.settle_h - hours_off)
-        if memory.cold_c is None:
-            return self._start_without_record(on_c)
-        return _Start(memory.cold_c, table.settle_h - hours_off)
-
-    def _start_without_record(self, on_c: float) -> _Start:
-        if on_c <= self._table.hot_c:
-            self._memory.cold_c = on_c
-            return _Start(on_c)
-        least_v = 0 if self._table.hot_start == "no_correction" else -math.inf
-        return _Start(on_c, least_v=least_v, most_v=0)
-
-    def _too_high(self, battery_v: float | None) -> bool:
-        if battery_v is not None and battery_v > self._table.over_v:
-            return True
-        return self.state is State.CUT and (battery_v is None or battery_v >= self._target_v)
-
-    def _watch_temperature(self, now_s: float, regulator_c: float | None) -> None:
-        self._blind_since_s = min(self._blind_since_s, now_s) if regulator_c is None else math.inf
+    def _read_temperature(self, snapshot: Snapshot) -> float | None:
+        now_s, (value, at_s) = snapshot.now_s, snapshot.readings[self._table.temperature_sensor]
+        steady_c = self._temperature.add(now_s, value, at_s)
+        if value is None:
+            self._blind_since_s = min(self._blind_since_s, now_s)
+        elif steady_c is not None or not self._faults.has("regulator_temperature"):
+            self._blind_since_s = math.inf
         failed = reached(now_s, self._blind_since_s + self._grace_s)
         self._faults.set("regulator_temperature", failed)
         if failed:
-            # A reading that returns later is of a regulator that has warmed since the ignition came on.
-            self._before = None
+            self._target.distrust_record()
+        return steady_c
 
-    def _watch_battery(self, now_s: float, gap_v: float) -> None:
-        table = self._table
-        self._short_since_s = min(self._short_since_s, now_s) if gap_v > table.charge_gap_v else math.inf
-        self._faults.set("not_charging", reached(now_s, self._short_since_s + table.charge_timeout_s))
-        self._faults.set("over_voltage", self.state is State.CUT)
+    def _read_system(self, snapshot: Snapshot) -> float | None:
+        """The steady reading, raised to what other sensors show. One below `under_v` is left as it is."""
+        volts = self._battery.add(snapshot.now_s, *snapshot.readings[self._table.battery_sensor])
+        self._witnesses.read(snapshot, volts)
+        return volts if volts is None or volts < self._table.under_v else max(volts, self._witnesses.least_v)
+
+    def _follow_ignition(self, snapshot: Snapshot, volts: float | None, steady_c: float | None) -> None:
+        if not snapshot.inputs.ignition:
+            if self.state is not State.OFF:
+                self._target.ignition_off(snapshot, steady_c)
+                self._over_voltage.reset()
+                self._enter(State.OFF)
+            return
+        if self.state is State.OFF:
+            self._target.ignition_on(snapshot)
+        regulator_c = (
+            snapshot.readings[self._table.temperature_sensor].value if steady_c is None else steady_c
+        )
+        self._target.aim(snapshot.now_s, regulator_c, steady=steady_c is not None)
+        if volts is not None:
+            self._over_voltage.read(snapshot.now_s, volts, self._target.volts)
+        if self._over_voltage.found or self._faults.places("ground_fault") & self._plan.nodes:
+            self._enter(State.CUT)
+        else:
+            self._enter(State.FIXED if regulator_c is None else State.REGULATING)
+
+    def _regulate(self, snapshot: Snapshot, volts: float) -> bool:
+        """Whether the field is on."""
+        now_s, table, target_v = snapshot.now_s, self._table, self._target.volts
+        most_v = min(
+            target_v, table.over_v, self._rest.most_v(now_s, volts, target_v, self._witnesses.vouched)
+        )
+        allowed = self._response.allows(now_s, volts, wanted=table.under_v <= volts < most_v)
+        if self._cranking.active or (self._response.passed and volts > self._rest.charging_above_v):
+            self._not_charging.reset()
+        else:
+            self._not_charging.read(now_s, volts, target_v, self._response.silent)
+        latest_v = snapshot.readings[table.battery_sensor].value
+        if latest_v is None or min(latest_v, volts) < table.under_v:
+            return False
+        return allowed and max(latest_v, self._witnesses.least_v) < most_v

@@ -1,7 +1,9 @@
 """The regulator's formulas (JP3594755). Temperatures are in °C and times in hours."""
 
 import math
+from collections.abc import Sequence
 
+from hil.control.curves import interpolate
 from hil.rig.tables.regulator import RegulatorTable
 
 
@@ -21,10 +23,17 @@ def base_v(table: RegulatorTable, regulator_c: float) -> float:
 
 def correction_v(table: RegulatorTable, settled_c: float, hours: float) -> float:
     """For the battery's lag behind the regulator, `hours` after both were at `settled_c`."""
+    if grid := table.correction:
+        by_row = [_along(grid.hours, row, hours) for row in grid.volts]
+        return _along(grid.settled_c, by_row, settled_c)
     volts = table.drift_v_per_h * hours + table.cold_v_per_c * (table.reference_c - settled_c)
     if volts < 0:
         volts *= table.negative_share
     return clamp(volts, -table.limit_v, table.limit_v)
+
+
+def _along(axis: Sequence[float], values: Sequence[float], at: float) -> float:
+    return interpolate(tuple(zip(axis, values, strict=True)), at)
 
 
 def estimate_settled_c(table: RegulatorTable, off_c: float, on_c: float, hours_off: float) -> float:

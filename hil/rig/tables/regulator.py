@@ -38,7 +38,7 @@ class CorrectionTable(Table):
         rows, columns = len(self.settled_c), len(self.hours)
         if [len(row) for row in self.volts] != [columns] * rows:
             fix = "Give a row for each of settled_c, with an entry for each of hours."
-            raise mistake("volts", f"is not {rows} rows of {columns}", fix)
+            raise mistake("volts", f"is not {rows} by {columns}", fix)
         return self
 
 

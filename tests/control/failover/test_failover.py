@@ -18,11 +18,11 @@ def build(rig="failover", overrides=None, **options):
 
 
 def single(**options):
-    return build(**options).tick(2)
+    return build(**options).tick(3)
 
 
 def multi(**options):
-    return build("failover-multi", **options).tick(2)
+    return build("failover-multi", **options).tick(3)
 
 
 def short_behind(*feeds):
@@ -40,7 +40,7 @@ def cross_feed(f):
 
 def dip(f):
     """One that passes. Ends at the tick on which it is judged."""
-    return f.tick(v_system_1=LOW).tick(10, v_system_1=GOOD)
+    return f.tick(comparator=True).tick(10, comparator=False)
 
 
 def state_of(f):
@@ -62,9 +62,19 @@ def test_s101_no_a_sound_supply_stays_normal():
     assert f.controller.outputs == f.on | {"backup", LAMP}
 
 
-@pytest.mark.parametrize("cause", [{"v_system_1": 9}, {"v_system_2": 9}, {"comparator": True}])
-def test_s101_yes_s102_s103_s201_to_s203_a_dip_opens_the_tie_and_closes_the_backup(cause):
-    f = single().tick(**cause)
+@pytest.mark.parametrize(
+    ("cause", "ticks"),
+    [
+        ({"v_system_1": 9, "v_system_2": 9}, 1),
+        ({"comparator": True}, 1),
+        ({"v_system_1": 9}, 2),
+        ({"v_system_2": 9}, 2),
+        ({"v_system_1": None, "v_system_2": 9}, 2),
+    ],
+)
+def test_s101_yes_s102_s103_s201_to_s203_a_dip_opens_the_tie_and_closes_the_backup(cause, ticks):
+    f = single()
+    assert f.ticks_until("isolating", **cause) == ticks
     assert state_of(f) == ("isolating", {"backup", "feed_1"}, set())
     assert f["autonomy"] == 0
 
@@ -80,7 +90,7 @@ def test_the_comparator_acts_between_ticks():
     [(LOW, GOOD, "normal"), (GOOD, LOW, "normal"), (LOW, LOW, "isolating"), (LOW, None, "isolating")],
 )
 def test_by_option_only_both_systems_together_are_a_dip(one, two, state):
-    f = single(detect="both").tick(v_system_1=one, v_system_2=two)
+    f = single(detect="both").tick(2, v_system_1=one, v_system_2=two)
     assert (f["state"], f["autonomy"]) == (state, 0)
 
 
@@ -90,10 +100,10 @@ def test_an_invalid_reading_starts_no_isolation_but_withdraws_autonomy(lost):
     assert state_of(f) == ("normal", {"tie", "feed_1"}, set())
 
 
-@pytest.mark.parametrize("cause", [{"v_system_2": 0}, {"comparator": True}])
+@pytest.mark.parametrize("cause", [{"v_system_1": 0, "v_system_2": 0}, {"comparator": True}])
 def test_system_2_is_not_judged_before_the_tie_has_closed(cause):
-    # 12 ms to close and bounce, and a tick to settle.
-    f = build(overrides={"output.tie.kind": "relay"}).tick(3, **cause)
+    # 12 ms to close and bounce, 30 ms by which a relay may be late, and a tick to settle.
+    f = build(overrides={"output.tie.kind": "relay"}).tick(6, **cause)
     assert state_of(f) == ("normal", {"tie", "feed_1"}, set())
     assert f.tick()["state"] == "isolating"
 
@@ -105,7 +115,7 @@ def test_the_backup_stays_open_at_power_up():
 def test_a_reading_counts_by_when_it_was_taken():
     f = build()
     f.age_s = 0.015
-    assert f.ticks_until("isolating", v_system_2=0) == 4
+    assert f.ticks_until("isolating", v_system_1=0, v_system_2=0) == 4
 
 
 # Judging
@@ -113,7 +123,7 @@ def test_a_reading_counts_by_when_it_was_taken():
 
 @pytest.mark.parametrize("rig", [single, multi])
 def test_s104_s204_yes_system_1_stays_low_for_the_confirm_time(rig):
-    f = rig().tick(v_system_1=LOW)
+    f = rig().tick(v_system_1=LOW, v_system_2=lambda on: LOW if "tie" in on else GOOD)
     assert f.ticks_until("on_backup") == 10
     feeds = set(f.rig.failover.feeds)
     assert state_of(f.tick(50)) == ("on_backup", {"backup"} | feeds, {"ground_fault:system_1"})
@@ -121,17 +131,17 @@ def test_s104_s204_yes_system_1_stays_low_for_the_confirm_time(rig):
 
 @pytest.mark.parametrize("rig", [single, multi])
 def test_s105_s205_s305_no_s106_s107_s206_s207_s306_s307_a_dip_that_passes(rig):
-    f = rig().tick(10, v_system_1=LOW, v_system_2=LOW).tick(v_system_1=GOOD, v_system_2=GOOD)
+    f = rig().tick(10, v_system_1=LOW, v_system_2=LOW).tick(2, v_system_1=GOOD, v_system_2=GOOD)
     assert state_of(f) == ("normal", {"tie", *f.rig.failover.feeds}, set())
-    assert f.tick()["autonomy"] == 1
+    assert f.tick(2)["autonomy"] == 1
 
 
 def test_the_systems_stay_apart_for_the_whole_confirm_time():
-    assert single(confirm_s=0.25).tick(v_system_1=LOW).ticks_until("normal", v_system_1=GOOD) == 25
+    assert single(confirm_s=0.25).tick(2, v_system_1=LOW).ticks_until("normal", v_system_1=GOOD) == 25
 
 
 def test_a_system_that_dips_again_gets_a_whole_confirm_time():
-    f = single().tick(v_system_1=LOW).tick(8, v_system_1=GOOD)
+    f = single().tick(2, v_system_1=LOW).tick(8, v_system_1=GOOD)
     assert f.ticks_until("on_backup", v_system_1=LOW) == 11
 
 
@@ -152,8 +162,8 @@ def test_an_invalid_reading_is_no_recovery(sensor, state):
 
 
 def test_the_backup_outlasts_the_closing_of_a_relay_tie():
-    f = dip(build(overrides={"output.tie.kind": "relay"}).tick(5))
-    assert [{"tie", "backup"} & f.tick(n).on for n in (0, 1, 1)] == [{"tie", "backup"}] * 2 + [{"tie"}]
+    f = dip(build(overrides={"output.tie.kind": "relay"}).tick(7))
+    assert [{"tie", "backup"} & f.tick(n).on for n in (0, 4, 1)] == [{"tie", "backup"}] * 2 + [{"tie"}]
 
 
 def test_both_systems_staying_low_is_failed():
@@ -187,10 +197,10 @@ def test_a_later_short_on_system_2_ends_on_backup():
 
 
 def test_s105_s205_yes_s108_s208_s209_yes_s210_the_only_feed_is_at_fault():
-    f = single().tick(v_system_2=short_behind("feed_1"))
+    f = single().tick(2, v_system_2=short_behind("feed_1"))
     assert f.ticks_until("locating") == 10
     assert f.on == {"backup"}
-    assert f.ticks_until("on_primary") == 3
+    assert f.ticks_until("on_primary") == 4
     # S109 and S213, no: with a sound generator it stays so.
     assert state_of(f.tick(50)) == ("on_primary", {"backup"}, {"ground_fault:load_1"})
 
@@ -213,8 +223,11 @@ def test_s305_s309_yes_s308_s310_to_s312_s401_to_s412_each_feed_is_tried_alone(f
         assert f.on - FEEDS == {"backup"} | PRIMARY
         closed.append(sorted(f.on & FEEDS))
         f.tick()
-    turns = [[], ["feed_1"], [], ["feed_2"], [], ["feed_3"], []]
-    assert closed == [turn for turn in turns for _ in range(3)]
+    # A level takes 22 ms for the relay and two readings. A feed passes once a late relay would have closed.
+    turns = [[]] * 4
+    for feed in sorted(FEEDS):
+        turns += [[feed]] * 4 + [[]] * 4 if feed in bad else [[feed]] * 5
+    assert closed == turns
     # S315, no. The tie closes only now (S311), and only if it has something to feed.
     on = {"backup"} if bad == FEEDS else {"tie"} | FEEDS - bad
     assert state_of(f.tick(50)) == ("on_primary", on, {f"ground_fault:load_{n}" for n in faulty})
@@ -223,14 +236,17 @@ def test_s305_s309_yes_s308_s310_to_s312_s401_to_s412_each_feed_is_tried_alone(f
 def test_a_short_on_the_bus_during_a_try_is_not_laid_on_the_feed():
     f = multi()
     f.ticks_until("locating", v_system_2=short_behind("feed_3"))
-    assert "feed_1" in f.tick(3).on
+    assert "feed_1" in f.tick(4).on
     assert state_of(f.tick(30, v_system_2=LOW)) == ("on_primary", set(), {"ground_fault:system_2"})
 
 
 def test_a_feed_whose_try_cannot_be_read_is_not_healthy():
     f = multi()
     f.ticks_until("locating", v_system_2=LOW)
-    assert f.ticks_until("on_primary", v_system_2=lambda on: None if "feed_2" in on else GOOD) == 6 * 3 + 10
+    assert (
+        f.ticks_until("on_primary", v_system_2=lambda on: None if "feed_2" in on else GOOD)
+        == 4 + 5 + 10 + 4 + 5
+    )
     assert f.active == {"ground_fault:load_2"}
 
 
@@ -246,13 +262,13 @@ def test_locating_waits_for_a_verdict_on_system_1(later, state):
     f = single()
     f.ticks_until("locating", v_system_2=short_behind("feed_1"))
     assert f.tick(10, v_system_1=LOW)["state"] == "locating"
-    assert f.tick(v_system_1=later)["state"] == state
+    assert f.tick(2, v_system_1=later)["state"] == state
 
 
 def test_system_1_failing_during_a_search_leaves_the_healthy_feeds_on_the_backup():
     f = multi()
-    f.ticks_until("locating", v_system_2=short_behind("feed_1"))
-    assert f.ticks_until("on_backup", v_system_1=LOW) == 21
+    f.tick(comparator=True).ticks_until("locating", comparator=False, v_system_2=short_behind("feed_1"))
+    assert f.ticks_until("on_backup", v_system_1=LOW) == 22
     assert state_of(f)[1:] == (
         {"backup", "feed_2", "feed_3"},
         {"ground_fault:system_1", "ground_fault:load_1"},
@@ -280,14 +296,14 @@ def test_a_dip_in_on_primary_passes():
 @pytest.mark.parametrize(("rig", "state"), [(single, "failed"), (multi, "on_backup")])
 def test_system_1_fails_after_a_feed(rig, state):
     f = on_primary(rig())
-    assert f.ticks_until(state, v_system_1=LOW) == 11
+    assert f.ticks_until(state, v_system_1=LOW, comparator=True) == 11
     assert "ground_fault:system_1" in f.active
 
 
 def test_system_2_fails_after_its_only_feed():
     f = on_primary(single())
     assert f.ticks_until("locating", v_system_2=LOW) == 11
-    assert state_of(f.tick()) == ("on_primary", set(), {"ground_fault:load_1", "ground_fault:system_2"})
+    assert state_of(f.tick(2)) == ("on_primary", set(), {"ground_fault:load_1", "ground_fault:system_2"})
 
 
 @pytest.mark.parametrize("sensor", ["v_system_1", "v_system_2"])
@@ -314,7 +330,7 @@ def test_s109_to_s111_s213_to_s216_yes_the_backup_brings_system_1_back():
 
 
 @pytest.mark.parametrize("rig", [single, multi])
-@pytest.mark.parametrize(("reading", "tied_ticks"), [(LOW, 1), (None, 10)])
+@pytest.mark.parametrize(("reading", "tied_ticks"), [(LOW, 2), (None, 10)])
 def test_s111_s216_s318_no_s112_s113_s217_s218_s319_s320_system_1_does_not_come_back(
     rig, reading, tied_ticks
 ):
@@ -336,13 +352,13 @@ def test_s214_s316_no_s218_s320_cross_feed_is_forbidden(rig):
 
 def test_a_generator_fault_that_is_reported_late_still_gets_its_cross_feed():
     f = on_primary(multi()).tick(5, v_system_1=lambda on: GOOD if {"tie", "backup"} <= on else LOW)
-    assert f.ticks_until("cross_feed", generator_fault=True) == 6
+    assert f.ticks_until("cross_feed", generator_fault=True) == 7
     assert f.tick(30).active == {"ground_fault:load_1", "generator_fault"}
 
 
 def test_cross_feed_is_not_tried_from_a_system_2_that_is_in_doubt():
     f = on_primary(multi()).tick(5, v_system_1=LOW)
-    assert f.ticks_until("on_backup", generator_fault=True, v_system_2=LOW) == 6
+    assert f.ticks_until("on_backup", generator_fault=True, v_system_2=LOW) == 7
 
 
 def test_a_dip_in_cross_feed_passes():
@@ -355,7 +371,7 @@ def test_cross_feed_ends_once_the_generator_has_stayed_back():
     f.tick(generator_fault=True)
     assert f.ticks_until("on_primary", generator_fault=False) == 20
     assert f.on - PRIMARY == {"tie", "feed_2", "feed_3"}
-    assert f.tick().ticks_until("on_backup", v_system_1=LOW) == 11
+    assert f.tick().ticks_until("on_backup", v_system_1=LOW) == 12
 
 
 @pytest.mark.parametrize(("back_s", "ticks"), [(0, 1), (0.2, 20)])
@@ -432,6 +448,114 @@ def test_a_stuck_comparator_is_reported_after_ten_confirm_times():
     assert f.tick(20, comparator=False)["state"] == "isolating"
 
 
+# Strays, and late relays
+
+
+@pytest.mark.parametrize("sensor", ["v_system_1", "v_system_2"])
+def test_stray_zeros_move_nothing(sensor):
+    f = single()
+    for _ in range(20):
+        assert f.tick(**{sensor: 0}).on == f.tick(**{sensor: GOOD}).on == {"tie", "feed_1", AUTONOMY}
+    assert f.active == set()
+
+
+@pytest.mark.parametrize("stray", [GOOD, None])
+@pytest.mark.parametrize("at", range(1, 11))
+def test_a_stray_does_not_hide_a_short_or_close_the_tie_on_it(at, stray):
+    f = single().tick(at, comparator=True, v_system_1=LOW).tick(comparator=False, v_system_1=stray)
+    assert not any("tie" in f.tick(v_system_1=LOW).on for _ in range(11 - at))
+    assert f["state"] == "on_backup"
+
+
+@pytest.mark.parametrize("stray", [0, GOOD, None])
+def test_a_stray_at_any_tick_of_a_search_changes_no_verdict(stray):
+    for at in range(23):
+        f = multi()
+        f.ticks_until("locating", v_system_2=short_behind("feed_2"))
+        f.tick(at).tick(v_system_2=stray).tick(30, v_system_2=short_behind("feed_2"))
+        assert state_of(f) == ("on_primary", {"tie", "feed_1", "feed_3"}, {"ground_fault:load_2"}), at
+
+
+def test_readings_that_never_bear_each_other_out_are_no_recovery():
+    f = single().tick(comparator=True).tick(comparator=False)
+    states = [f.tick(v_system_1=volts)["state"] for volts in [LOW, None, GOOD, None] * 4]
+    assert states.index("on_backup") == 12
+
+
+def test_a_slow_sensors_one_stray_is_no_verdict():
+    f = build(overrides={"sensor.v_system_1.rate_hz": 10}).tick(3).tick(comparator=True)
+    f.values["comparator"] = False
+    for volts in (0, GOOD, GOOD):
+        f.values["v_system_1"] = volts
+        f.step_after(0.1)
+    assert (f["state"], f.active) == ("normal", set())
+
+
+def late_short(feed, ticks):
+    """Behind a feed that conducts only `ticks` after it is told to."""
+    told = [ticks]
+
+    def volts(on):
+        told[0] = told[0] + 1 if feed in on else 0
+        return LOW if told[0] >= ticks else GOOD
+
+    return volts
+
+
+@pytest.mark.parametrize(("ticks", "searches"), [(5, 1), (9, 2)])
+def test_a_short_behind_a_late_feed_is_found(ticks, searches):
+    f = multi()
+    states = "".join(f.tick(v_system_2=short)["state"][0] for short in [late_short("feed_3", ticks)] * 150)
+    assert (states.count("il"), f.active) == (searches, {"ground_fault:load_3"})
+
+
+# Cranking
+
+
+def crank(f, ticks):
+    return f.tick(ticks, cranking=True, comparator=True, v_system_1=7)
+
+
+def test_cranking_isolates_the_systems_but_is_no_fault_however_often():
+    f = single(dip_limit=1)
+    for _ in range(4):
+        assert state_of(crank(f, 300)) == ("isolating", {"backup", "feed_1"}, set())
+        assert f.ticks_until("normal", cranking=False, comparator=False, v_system_1=GOOD) == 10
+        f.tick(20)
+    assert [dip(f)["state"] for _ in range(2)] == ["normal", "isolating"]
+
+
+def test_the_tie_stays_open_between_the_starters_strokes():
+    f = crank(single(), 5)
+    assert {f.tick(comparator=False, v_system_1=10)["state"] for _ in range(50)} == {"isolating"}
+
+
+def test_cranking_alone_moves_nothing():
+    assert single().tick(20, cranking=True).on == {"tie", "feed_1", AUTONOMY}
+
+
+def test_a_short_that_outlasts_the_cranking_is_found():
+    assert crank(single(), 50).ticks_until("on_backup", cranking=False) == 10
+
+
+@pytest.mark.parametrize("off_ticks", [0, 9])
+def test_an_input_that_sticks_or_flickers_excuses_a_bounded_time(off_ticks):
+    f = crank(single(cranking_s=1), 1)
+    states = [f.tick(cranking=tick % 10 >= off_ticks)["state"] for tick in range(120)]
+    assert 95 <= states.index("on_backup") <= 110
+
+
+def test_cranking_does_not_excuse_system_2():
+    f = crank(multi(), 5).tick(60, v_system_2=short_behind("feed_2"))
+    assert state_of(f) == ("locating", {"backup", "feed_1", "feed_3"}, {"ground_fault:load_2"})
+    f.ticks_until("on_primary", cranking=False, comparator=False, v_system_1=GOOD)
+
+
+def test_cranking_does_not_end_an_unstable_supplys_isolation():
+    f = crank(dip(dip(single(dip_limit=1))), 20)
+    assert f.tick(50, cranking=False, comparator=False, v_system_1=GOOD)["state"] == "isolating"
+
+
 # Clearing, and the stop
 
 
@@ -453,7 +577,7 @@ def test_after_clearing_everything_is_examined_with_the_tie_open(state):
     f.tick(v_system_1=GOOD, v_system_2=GOOD, comparator=False, generator_fault=False, backup_soc=0.9)
     assert (f["state"], f.on) == ("isolating", {"backup"} | feeds)
     assert f.ticks_until("normal") == 10
-    assert (f.tick().on, f.active) == ({"tie", AUTONOMY} | feeds, set())
+    assert (f.tick(2).on, f.active) == ({"tie", AUTONOMY} | feeds, set())
 
 
 def test_clearing_forgets_the_dips():
@@ -471,7 +595,7 @@ def test_clearing_a_ground_fault_forgets_the_dips_before_it():
 def test_clearing_ends_a_search():
     f = multi()
     f.ticks_until("locating", v_system_2=short_behind("feed_1"))
-    assert f.tick(10).active == {"ground_fault:load_1"}
+    assert f.tick(12).active == {"ground_fault:load_1"}
     f.faults.clear()
     assert state_of(f.tick()) == ("isolating", {"backup"} | FEEDS, set())
 
@@ -512,7 +636,7 @@ def test_a_search_starts_again_after_a_stop():
     f.ticks_until("locating", v_system_2=short_behind("feed_2"))
     f.tick(10).faults.set("emergency_stop", True)
     f.tick().faults.set("emergency_stop", False)
-    assert f.ticks_until("on_primary") == 22
+    assert f.ticks_until("on_primary") == 23
 
 
 def test_a_search_that_has_condemned_system_2_is_not_repeated_after_a_stop():
@@ -543,7 +667,7 @@ def test_the_lamp_and_the_autonomy_output_are_optional():
     rig = rig_with("failover", {})
     bare = rig.failover.model_copy(update={"lamp": None, "autonomy_output": None})
     rig = rig.model_copy(update={"failover": bare})
-    f = Stepper(Failover, rig, v_system_1=GOOD, v_system_2=GOOD, v_backup=GOOD).tick(2)
+    f = Stepper(Failover, rig, v_system_1=GOOD, v_system_2=GOOD, v_backup=GOOD).tick(5)
     assert (f.on, f["autonomy"]) == ({"tie", "feed_1"}, 1)
     assert f.tick(30, v_system_1=LOW, v_system_2=LOW).on == set()
     assert f.controller.outputs == {"tie", "backup", "feed_1"}
@@ -552,4 +676,4 @@ def test_the_lamp_and_the_autonomy_output_are_optional():
 def test_a_transition_that_the_table_lacks_is_refused(monkeypatch):
     monkeypatch.setitem(TRANSITIONS, State.NORMAL, ())
     with pytest.raises(AssertionError, match="normal -> isolating"):
-        single().tick(v_system_1=LOW)
+        single().tick(comparator=True)

@@ -2,8 +2,11 @@
 
 Each tick either system may read good, low or invalid, whatever is closed, so every short, open part and
 sensor fault is among the cases. The generator may be lost. In place of a bad reading, the comparator may fire
-or the backup be low or unknown; the stop and a clear come with both systems good or both low.
-Times are cut to a few ticks, and the rig to two feeds.
+or the backup be low, unknown or due for a recharge; the stop and a clear come with both systems good or both
+low. The starter may turn, with system 1 at any level. Times are cut to a few ticks, and the rig to two feeds.
+
+What only filters an input is left out, and its result is chosen freely at each tick, which covers all that it
+could give: one reading makes a level, cranking has no time limit, and a recharge no hysteresis.
 """
 
 import math
@@ -14,11 +17,17 @@ from itertools import product
 import pytest
 
 from hil.control import failover
-from hil.control.failover import TRANSITIONS, Failover, State
+from hil.control.cranking import Cranking
+from hil.control.evidence import Evidence
+from hil.control.failover import TRANSITIONS, Failover, State, senses
+from hil.control.failover.dips import Dips
+from hil.control.failover.monitors import SystemWatch
+from hil.control.failover.recharge import Recharge
 from hil.control.failover.search import FeedSearch
 from hil.control.faults import Faults
 from hil.control.interlock import Interlock
 from hil.control.snapshot import Reading, Snapshot
+from hil.control.steady import Steady
 from hil.rig.electrical.graph import Circuit
 from hil.rig.inputs import Inputs
 from hil.rig.load import load_rig
@@ -35,6 +44,7 @@ SHORT_TIMES = {
     "failover.dip_window_s": 1e9,
     "failover.generator_back_s": TICK_S,
     "failover.charge_from": "can",
+    "failover.recharge": True,
     "output.feed_1.kind": "solid_state",
 }
 TWO_FEEDS = {"failover.feeds": ["feed_1", "feed_3"], "output.feed_3.kind": "solid_state"}
@@ -50,16 +60,22 @@ EVENTS = {
     "clear": {},
     "backup low": {"backup_soc": 0.1},
     "backup unknown": {"backup_soc": None},
+    "recharge": {"backup_soc": 0.85},
+    "cranking": {"cranking": True},
 }
 LEVELS = (GOOD, LOW, None)
 CASES = [
     (one_v, two_v, generator_fault, event)
     for one_v, two_v, generator_fault, event in product(LEVELS, LEVELS, (False, True), EVENTS)
-    if event is None or one_v == two_v == GOOD or (one_v == two_v == LOW and event in ("stop", "clear"))
+    if event is None
+    or one_v == two_v == GOOD
+    or (one_v == two_v == LOW and event in ("stop", "clear"))
+    or (event == "cranking" and two_v == GOOD and not generator_fault)
 ]
 CALM = (GOOD, GOOD, False, None)
 # Worked out afresh at each step before it is used, so it tells no two states apart.
-PASSING = {"level", "lost", "running", "soc", "low", "_autonomy", "_connected"}
+PASSING = {"level", "latest", "_low_since_s", "_autonomy"}
+CONSTANT = {"_confirm_s", "_grace_s", "_lag_s", "_pass_s"}
 PASSING_FAULTS = {"generator_fault", "backup_low", "emergency_stop"}
 
 
@@ -78,14 +94,16 @@ class Model:
     def __init__(self, rig):
         self.faults = Faults()
         self.failover = f = Failover(rig, self.faults)
+        # These only report, and withdraw autonomy.
+        f._senses._joints = []
         self._search = FeedSearch((), False, f._two, f._plan.feed_s)
-        self._parts = (f, f._one, f._two, f._generator, f._gauge, self._search)
+        self._parts = (f, f._one, f._two, f._dips, self._search)
         self._fields = [
             (vars(part), name)
             for part in self._parts
             for name, value in vars(part).items()
             if isinstance(value, bool | int | float | str | tuple | frozenset) and name not in PASSING
-            if name not in ("_confirm_s", "_lag_s")
+            if name not in CONSTANT
         ]
         self._times = [(index, name) for index, (_, name) in enumerate(self._fields) if name.endswith("_s")]
         self._no_search = dict(vars(self._search))
@@ -120,12 +138,14 @@ class Model:
         for (fields, name), value in zip(self._fields, values, strict=True):
             fields[name] = value
         self.failover._search = self._search if searching else None
+        for system in (self.failover._one, self.failover._two):
+            system._good, system._low, system._lost = Evidence(1), Evidence(1), Evidence(1)
         known = faults_with(frozenset() if case[3] == "clear" else active, case[3] == "stop")
         vars(self.faults).update(vars(known), memory=dict(known.memory), _unfrozen=[])
         return self.failover.state, self.failover.step(self._snapshots[case])
 
 
-def check_step(model, was_on, case, on):
+def check_step(model, was_active, was_on, case, on):
     one_v, two_v, generator_fault, event = case
     f, grounded = model.failover, model.faults.places("ground_fault")
     if event == "stop":
@@ -138,6 +158,13 @@ def check_step(model, was_on, case, on):
         LOW in (one_v, two_v) if f._table.detect == "either" else one_v == two_v == LOW
     )
     assert not (dipped and "tie" in was_on & on), "the tie stayed closed through a dip"
+    if event == "cranking":
+        assert "system_1" not in grounded or "ground_fault:system_1" in was_active, (
+            "cranking taken for a short"
+        )
+    if f._senses._recharge.closed:
+        assert (f.state, generator_fault, grounded) == ("normal", False, set()), "a recharge outside normal"
+        assert "backup" in on
     if "autonomy_signal" in on:
         assert (f.state, one_v, two_v, generator_fault, grounded) == ("normal", GOOD, GOOD, False, set())
         assert event not in ("backup low", "backup unknown"), "autonomy without a backup"
@@ -154,7 +181,7 @@ def explore(rig):
         frozen, was_on = node = queue.pop()
         for case in CASES:
             before, on = model.step(frozen, case)
-            check_step(model, was_on, case, on)
+            check_step(model, frozen[2], was_on, case, on)
             moves.add((was_on, on - {"autonomy_signal"}))
             taken.add((before, model.failover.state))
             graph[node][case] = successor = (model.freeze(), on - {"autonomy_signal"})
@@ -178,12 +205,12 @@ def check_no_trap(graph, state_of):
 
 
 def check_waits_end(graph, state_of):
-    """No readings can keep it searching, or keep it in `isolating` without a fault."""
+    """No readings can keep it searching, or in `isolating` without a fault. Cranking has its own limit."""
     for state in (State.LOCATING, State.ISOLATING):
         waiting = {node for node in graph if state_of(node) is state and "supply_unstable" not in node[0][2]}
         successors = defaultdict(set)
         for node, case in product(waiting, CASES):
-            if case[3] not in ("stop", "clear"):
+            if case[3] not in ("stop", "clear", "cranking"):
                 successors[node].add(graph[node][case])
         while leaving := {node for node in waiting if not successors[node] & waiting}:
             waiting -= leaving
@@ -210,8 +237,15 @@ def search(name):
 
 
 @pytest.fixture(autouse=True)
-def _short_patience(monkeypatch):
+def _no_filters(monkeypatch):
+    def recharge(self, now_s, soc, allowed, generator_shows):
+        self.closed = allowed and soc is not None and soc < 0.9
+
     monkeypatch.setattr(failover, "_PATIENCE", PATIENCE)
+    monkeypatch.setattr(senses, "_GRACE_READINGS", 0)
+    monkeypatch.setattr(Steady, "add", lambda self, now_s, value, at_s: value)
+    monkeypatch.setattr(Cranking, "read", lambda self, each: setattr(self, "active", each.inputs.cranking))
+    monkeypatch.setattr(Recharge, "step", recharge)
 
 
 @pytest.mark.parametrize(
@@ -226,15 +260,17 @@ def test_every_reachable_state_is_safe(name):
 
 
 @pytest.mark.parametrize(
-    ("method", "bug", "found"),
+    ("owner", "method", "bug", "found"),
     [
-        ("_resume", lambda self, now_s: None, "has no source"),
-        ("_dipped", lambda self, snapshot: False, "stayed closed"),
-        ("_resting_state", lambda self: State.NORMAL, "known short"),
-        ("_give_up", lambda self: setattr(self, "_dips", 0), "for ever"),
+        (Failover, "_resume", lambda self, now_s: None, "has no source"),
+        (senses.Senses, "dipped", lambda self, snapshot: False, "stayed closed"),
+        (Failover, "_resting_state", lambda self: State.NORMAL, "known short"),
+        (Dips, "give_up", lambda self: setattr(self, "_count", 0), "for ever"),
+        (SystemWatch, "excuse", lambda self, now_s: None, "cranking taken"),
+        (Recharge, "step", lambda self, *_, **__: setattr(self, "closed", True), "stop left|outside normal"),
     ],
 )
-def test_a_planted_bug_is_found(monkeypatch, method, bug, found):
-    monkeypatch.setattr(Failover, method, bug)
+def test_a_planted_bug_is_found(monkeypatch, owner, method, bug, found):
+    monkeypatch.setattr(owner, method, bug)
     with pytest.raises(AssertionError, match=found):
         search("one feed")

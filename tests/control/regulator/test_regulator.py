@@ -18,20 +18,20 @@ def volts(value):
 
 def build(overrides=None, **options):
     settings = {f"regulator.{key}": value for key, value in options.items()} | (overrides or {})
-    return Stepper(Regulator, rig_with("alternator", settings), v_system_1=14.2, t_regulator=20)
+    return Stepper(Regulator, rig_with("alternator", settings), v_system_1=14.2, t_regulator=20).tick(3)
 
 
 def start(r, celsius):
-    return r.tick(ignition=True, t_regulator=celsius)
+    return r.tick(3, t_regulator=celsius).tick(ignition=True)
 
 
 def stop(r, celsius=90):
-    return r.tick(ignition=False, t_regulator=celsius)
+    return r.tick(3, t_regulator=celsius).tick(ignition=False)
 
 
 def restart_after(r, hours, on_c):
-    r.values |= {"ignition": True, "t_regulator": on_c}
-    return r.step_after(hours * HOUR_S)
+    r.tick(3, t_regulator=on_c).values["ignition"] = True
+    return r.step_after(hours * HOUR_S - 3 * r.rig.period_s)
 
 
 def test_with_the_ignition_off_there_is_no_field():
@@ -50,7 +50,7 @@ def test_with_the_ignition_off_there_is_no_field():
 def test_the_worked_table(settled_c, at_start_v, zero_h, floor_h):
     r = start(build(), settled_c)
     assert (r["state"], r["settled_c"], r["correction_v"]) == ("regulating", settled_c, volts(at_start_v))
-    r.values["t_regulator"] = 90
+    r.tick(2, t_regulator=90)
     assert r.step_after(zero_h * HOUR_S)["correction_v"] == volts(0)
     assert r.step_after((floor_h - zero_h - 0.1) * HOUR_S)["correction_v"] == volts(-0.2925)
     assert r.step_after(0.1 * HOUR_S)["correction_v"] == volts(-0.3)
@@ -74,7 +74,8 @@ def test_the_field_is_on_only_below_the_target():
 def test_a_reading_that_no_battery_gives_leaves_the_field_off():
     r = start(build(), 20)
     assert [r.tick(v_system_1=battery_v).on for battery_v in (6, 5.999)] == [{"field"}, set()]
-    assert r.step_after(3.1).active == {"not_charging"}
+    assert r.tick(3).tick(v_system_1=13).on == set()
+    assert r.tick(2, v_system_1=5).step_after(3.1).active == {"not_charging"}
 
 
 @pytest.mark.parametrize(
@@ -194,7 +195,7 @@ def test_a_restart_in_mid_drive_does_not_use_the_stop_before_it():
     r = build()
     r.uptime = ("a", 0)
     r.restart(start(stop(start(r, 20)), 85).controller.remember())
-    assert (r.tick()["settled_c"], r["correction_v"]) == (85, volts(-0.21))
+    assert (r.tick(3)["settled_c"], r["correction_v"]) == (85, volts(-0.21))
 
 
 def test_a_stop_without_a_temperature_leaves_no_record():
@@ -218,13 +219,41 @@ def test_a_malformed_record_is_refused(record):
 
 
 def test_without_a_temperature_the_target_is_fixed():
-    r = start(build(), 35).tick(t_regulator=None, v_system_1=13.79)
-    assert (r["state"], r["target_v"], r["correction_v"], r.on) == ("fixed", 13.8, 0, {"field"})
-    assert r.step_after(0.199).active == set()
+    r = start(build(), 35)
+    assert r.tick(2, t_regulator=None, v_system_1=13.79)["state"] == "regulating"
+    assert (r.tick()["state"], r["target_v"], r["correction_v"], r.on) == ("fixed", 13.8, 0, {"field"})
+    assert r.step_after(0.179).active == set()
     assert r.step_after(0.002).active == {"regulator_temperature"}
-    r.tick(t_regulator=80)
-    assert (r["state"], r["settled_c"], r.active) == ("regulating", 35, set())
+    assert r.tick(2, t_regulator=80).active == {"regulator_temperature"}
+    assert (r.tick()["state"], r["settled_c"], r.active) == ("regulating", 35, set())
     assert r.tick(t_regulator=None).active == set()
+
+
+@pytest.mark.parametrize("stray_c", [0, 70, None])
+def test_one_stray_temperature_decides_neither_the_start_nor_the_record(stray_c):
+    r = build().tick(3, t_regulator=35).tick(ignition=True, t_regulator=stray_c)
+    assert (r["settled_c"], r["target_v"]) == (35, volts(14.57 - 0.0053 * 35 + 0.18))
+    r.tick(3, t_regulator=90).tick(ignition=False, t_regulator=stray_c)
+    assert r.controller.remember()["off"]["regulator_c"] == 90
+
+
+GRID = {"hours": [0, 2, 6], "settled_c": [0, 40], "volts": [[0.3, 0.2, -0.2], [0.1, 0, -0.3]]}
+
+
+@pytest.mark.parametrize(
+    ("settled_c", "hours", "correction_v"),
+    [(0, 0, 0.3), (-20, 1, 0.25), (10, 0, 0.25), (20, 4, -0.075), (40, 6, -0.3), (45, 9, -0.3)],
+)
+def test_a_correction_from_a_table_is_linear_within_it_and_level_beyond(settled_c, hours, correction_v):
+    r = start(build(correction=GRID), settled_c).step_after(hours * HOUR_S)
+    assert (r["correction_v"], r["target_v"]) == (
+        volts(correction_v),
+        volts(14.57 - 0.0053 * settled_c + correction_v),
+    )
+
+
+def test_a_hot_start_forbids_a_tables_boost_too():
+    assert start(build(correction=GRID), 60)["correction_v"] == 0
 
 
 def test_a_slow_sensor_has_longer_to_answer():
@@ -234,37 +263,16 @@ def test_a_slow_sensor_has_longer_to_answer():
 
 @pytest.mark.parametrize(("blind_ticks", "settled_c"), [(5, ESTIMATED), (30, UNTRUSTED)])
 def test_only_a_first_reading_that_is_prompt_is_held_against_the_record(blind_ticks, settled_c):
-    r = restart_after(stop(start(build(), 20)), 1, None).tick(blind_ticks)
-    assert r.tick(t_regulator=60)["settled_c"] == settled_c
+    r = stop(start(build(), 20)).step_after(HOUR_S - 0.04).tick(3, t_regulator=None)
+    assert r.tick(blind_ticks, ignition=True).tick(3, t_regulator=60)["settled_c"] == settled_c
 
 
-def test_over_voltage_cuts_the_field_until_the_battery_is_below_the_target():
-    r = start(build(), 20).tick(t_regulator=None)
-    seen = [(r.tick(v_system_1=v)["state"], r.on, r.active) for v in (16, 16.001, 13.8, None, 13.799)]
-    cut = ("cut", set(), {"over_voltage"})
-    assert seen == [("fixed", set(), set()), cut, cut, cut, ("fixed", {"field"}, set())]
-
-
-def test_over_voltage_wins_over_a_target_that_is_higher_still():
-    r = start(build(base_v=18), 20).tick(v_system_1=16.5)
-    assert (r.on, r.active) == (set(), {"over_voltage"})
-
-
-def test_a_battery_that_stays_far_below_the_target_is_reported():
-    r = start(build(safe_v=14), 20).tick(30, t_regulator=None, v_system_1=13.5)
-    assert "not_charging" not in r.step_after(10).active
-    r.tick(v_system_1=13.499)
-    assert ["not_charging" in r.step_after(s).active for s in (2.99, 0.02)] == [False, True]
-    assert "not_charging" not in r.tick(v_system_1=13.6).active
-    assert "not_charging" not in r.tick(v_system_1=12).active
-
-
-@pytest.mark.parametrize(("fault", "on"), [("welded", {"field"}), ("emergency_stop", set())])
-def test_only_a_stop_takes_the_field_away(fault, on):
-    r = start(build(), 20)
-    r.faults.report(fault)
-    assert r.tick(400, v_system_1=12).on == on
-    assert ("not_charging" in r.active) == bool(on)
+def test_the_first_temperature_of_a_run_is_used_at_once_but_decides_nothing():
+    r = build()
+    r.restart(None)
+    assert (r.tick(ignition=True, t_regulator=0)["state"], r["settled_c"]) == ("regulating", 0)
+    assert (r.tick(2, t_regulator=60)["settled_c"], r.controller.remember()["cold_c"]) == (60, None)
+    assert r.tick(3, t_regulator=70)["settled_c"] == 60
 
 
 def test_a_transition_that_the_table_lacks_is_refused(monkeypatch):

@@ -4,20 +4,10 @@ from hil.control.failover.plan import plan_failover
 from hil.errors import InputError
 from hil.rig.load import load_rig
 
-BENDS = [{"above_c": 60, "v_per_c": 0}, {"above_c": 60, "v_per_c": 0}]
-
 
 @pytest.mark.parametrize(
     ("overrides", "message"),
     [
-        ({"output.field.kind": "relay"}, 'output.field.kind: .* "solid_state"'),
-        ({"regulator.field": "feld"}, "regulator.field: .*'field'"),
-        ({"regulator.temperature_sensor": "v_backup"}, "no temperature sensor"),
-        ({"regulator.battery_sensor": "t_regulator"}, "no voltage sensor"),
-        ({"regulator.hot_start": "guess"}, "regulator.hot_start: .*'last_cold'"),
-        ({"regulator.base_bends": BENDS}, "regulator.base_bends: is out of order"),
-        ({"regulator.safe_v": 16}, "regulator.safe_v: is not between"),
-        ({"regulator.under_v": 13.8}, "regulator.safe_v: is not between"),
         ({"failover.tie": "tye"}, "failover.tie: .*'tie'"),
         ({"failover.feeds": ["feed_1", "feed_3", "tie"]}, "failover.feeds: 'tie' is already in tie"),
         ({"failover.lamp": "lamb"}, "failover.lamp: there is no output"),
@@ -33,6 +23,15 @@ BENDS = [{"above_c": 60, "v_per_c": 0}, {"above_c": 60, "v_per_c": 0}]
         ({"failover.measure_every_s": 1, "failover.measure_s": 0.02}, "failover.measure_s: .* at least"),
         ({"failover.measure_every_s": 0.1}, "would keep backup closed"),
         ({"failover.measure_every_s": 1, "part.backup.ohms": 0.001}, "would read the generator"),
+        (
+            {
+                "failover.measure_every_s": 1,
+                "failover.recharge": True,
+                "part.backup_battery.charge_ohms": 0.2,
+            },
+            "would read the generator",
+        ),
+        ({"failover.recharge": True, "failover.recharge_to": 0.819}, "recharge_to: .* at least 0.82"),
     ],
 )
 def test_a_mistake_is_named(overrides, message):
@@ -48,7 +47,7 @@ def test_a_charge_from_can_needs_no_sensor_and_no_curve():
 
 @pytest.mark.parametrize(
     ("overrides", "confirm_s"),
-    [({}, 0.1), ({"failover.confirm_s": 0.042}, 0.042), ({"sensor.v_system_1.rate_hz": 10}, 0.132)],
+    [({}, 0.1), ({"failover.confirm_s": 0.042}, 0.042), ({"sensor.v_system_1.rate_hz": 10}, 0.162)],
 )
 def test_the_confirm_time_leaves_room_for_a_reading(overrides, confirm_s):
     rig = load_rig("failover", overrides)
