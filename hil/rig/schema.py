@@ -9,9 +9,10 @@ from hil.rig.tables.campaign import CampaignTable, RequirementsTable
 from hil.rig.tables.can import CanTable
 from hil.rig.tables.daemon import DaemonTable, MqttTable, RecorderTable
 from hil.rig.tables.dut import ExternalTable
-from hil.rig.tables.low_voltage import FailoverTable, RegulatorTable
+from hil.rig.tables.failover import FailoverTable
 from hil.rig.tables.parts import Part
 from hil.rig.tables.pins import GpioTable, I2cTable, InputPin, Output
+from hil.rig.tables.regulator import RegulatorTable
 from hil.rig.tables.sensors import Sensor
 from hil.rig.tables.sequencer import InterlockTable, SequencerTable, StagingTable, WeldTable
 from hil.rig.tables.thermal import ThermalTable

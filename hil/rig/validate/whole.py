@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 from difflib import get_close_matches
 
-from hil.control.failover.checks import check_low_voltage
+from hil.control.failover.checks import check_failover
+from hil.control.regulator.checks import check_regulator
 from hil.control.sequencer.checks import check_high_voltage
 from hil.control.sequencer.planning.plan import plan_for
 from hil.errors import InputError, suggest
@@ -26,7 +27,7 @@ def rig_mistakes(rig: Rig, *, names_only: bool = False) -> list[InputError]:
     """With `names_only`, and on a circuit that is wrong, nothing is derived from the circuit."""
     found = circuit_mistakes(rig, names_only=names_only)
     names_only = names_only or bool(found)
-    for check in (check_high_voltage, check_low_voltage, check_external, _check_campaign):
+    for check in (check_high_voltage, check_failover, check_regulator, check_external, _check_campaign):
         found += mistakes_of(check, rig, names_only=names_only)
     if not (found or names_only):
         found += raised_by(_check_owners, rig)
