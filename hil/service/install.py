@@ -10,10 +10,13 @@ from pathlib import Path
 from string import Template
 
 import hil
+from hil.atomic import write_atomically
 from hil.bus.transport.endpoint import parse_address
+from hil.bus.transport.socketcan_link import QUEUE_FRAMES
 from hil.bus.user_dbc import file as dbc_file
 from hil.errors import InputError
 from hil.resources import DATA_DIR
+from hil.rig.hardware.unwired import require_wired
 from hil.rig.schema import Rig
 from hil.service.state_dir import slug
 from hil.textfile import read_bytes
@@ -36,6 +39,8 @@ class Service:
 
     def files(self) -> dict[str, bytes]:
         """Their contents, by the paths that they have on the running system."""
+        if not self.simulated:
+            require_wired(self.rig)
         files = {
             RIG_PATH: read_bytes(self.rig_file, LIMIT_BYTES),
             "/etc/systemd/system/hil.service": self._unit(),
@@ -44,8 +49,7 @@ class Service:
         if self.rig.dbc:
             dbc = Path(self.rig.dbc.file)
             files[f"/etc/hil/{dbc.name}"] = read_bytes(dbc, dbc_file.LIMIT_BYTES)
-        can = self.rig.can
-        if can.interface == "socketcan" and (can.use_in_sim or not self.simulated):
+        if self.rig.can.interface == "socketcan" and self.rig.can.uses_adapter(self.simulated):
             files[CAN_UNIT_PATH] = self._can_unit()
         if not self.simulated:
             files["/etc/modules-load.d/hil.conf"] = _fill("modules-load.conf")
@@ -55,6 +59,11 @@ class Service:
     def _unit(self) -> bytes:
         state_dir = f"/var/lib/hil/{slug(self.rig.name)}{'.sim' if self.simulated else ''}"
         shared = [RIG_PATH, "--state-dir", state_dir, *(["--sim"] if self.simulated else [])]
+        if (
+            self.rig.can.uses_adapter(self.simulated)
+            and "wait_for_adapter" not in self.rig.can.model_fields_set
+        ):
+            shared += ["--set", "can.wait_for_adapter=true"]
         for assignment in self.assignments:
             shared += ["--set", assignment]
         if self.rig.dbc:
@@ -94,7 +103,9 @@ class Service:
             )
         template = "hil-vcan.service" if channel.startswith("vcan") else "hil-can.service"
         device = "sys-subsystem-net-devices-{}.device".format(channel.replace("-", r"\x2d"))
-        return _fill(template, channel=channel, device=device, bitrate=self.rig.can.bitrate)
+        return _fill(
+            template, channel=channel, device=device, bitrate=self.rig.can.bitrate, queue_frames=QUEUE_FRAMES
+        )
 
     def _boot_settings(self) -> bytes:
         gpio = (
@@ -116,7 +127,7 @@ def write_files(files: dict[str, bytes], root: Path, replace: bool) -> None:
                 raise InputError(str(path), "is there already, and differs", "Add --force to replace it.")
         for path, content in targets.items():
             path.parent.mkdir(parents=True, exist_ok=True)
-            path.write_bytes(content)
+            write_atomically(path, content)
     except OSError as error:
         mend = "Run this with sudo, or give --root a folder that you can write."
         raise InputError(str(path), f"cannot be written ({error.strerror})", mend) from error

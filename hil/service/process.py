@@ -132,7 +132,7 @@ async def running(launch: Launch, ending: Ending) -> AsyncIterator[Daemon]:
         store = Store(rig, StateFile(state_dir, rig.name, launch.simulated))
         daemon = Daemon(rig, devices, store, launch.listen)
         stack.callback(lambda: store.close(daemon.engine))
-        if rig.can.interface == "socketcan" and (rig.can.use_in_sim or not launch.simulated):
+        if rig.can.interface == "socketcan" and rig.can.uses_adapter(launch.simulated):
             stack.enter_context(claim_device(str(rig.can.channel)))
         await stack.enter_async_context(daemon.bus)
 

@@ -16,8 +16,8 @@ def install(root, *arguments, rig="precharge"):
     return CliRunner().invoke(build_app(), list(map(str, words)), catch_exceptions=False).output
 
 
-def setting(root, key):
-    lines = (root / UNITS / "hil.service").read_text().splitlines()
+def setting(root, key, unit="hil"):
+    lines = (root / UNITS / f"{unit}.service").read_text().splitlines()
     return [line.partition("=")[2] for line in lines if line.startswith(f"{key}=")]
 
 
@@ -44,12 +44,28 @@ def test_the_files_are_this_rigs(tmp_path):
     assert (tmp_path / "etc/hil/rig.toml").read_bytes() == find_rig("precharge").read_bytes()
     boot = (tmp_path / "boot/firmware/hil.txt").read_text().splitlines()
     assert {"gpio=17=op,dl,pd", "gpio=6=op,dh,pu", "dtparam=i2c_arm_baudrate=400000"} <= set(boot)
-    assert (
-        "can0 up type can bitrate 250000 restart-ms 100" in (tmp_path / UNITS / "hil-can.service").read_text()
-    )
+    assert "ip link set can0 type can bitrate 250000" in setting(tmp_path, "ExecStart", "hil-can")
     (run,), (safe,) = setting(tmp_path, "ExecStart"), setting(tmp_path, "ExecStopPost")
     assert "hil run /etc/hil/rig.toml --state-dir /var/lib/hil/precharge --set" in run
     assert safe == run.replace("hil run", "hil safe")
+
+
+def test_the_link_comes_up_on_an_adapter_that_refuses_restart_ms(tmp_path):
+    install(tmp_path)
+    steps = setting(tmp_path, "ExecStart", "hil-can")
+    # systemd.service(5): a step that begins with a hyphen may fail.
+    assert [step[0] for step in steps if "restart-ms" in step] == ["-"]
+    needed = [step.removeprefix("ip link set can0 ") for step in steps if step[0] != "-"]
+    assert needed == ["down", "type can bitrate 500000", "txqueuelen 64", "up"]
+
+
+def test_nothing_waits_for_a_missing_adapter(tmp_path):
+    install(tmp_path)
+    for key in ("After", "BindsTo", "Requires"):
+        assert setting(tmp_path, key, "hil-can") == []
+    assert "--set can.wait_for_adapter=true" in setting(tmp_path, "ExecStart")[0]
+    install(tmp_path, "--force", "--set", "can.wait_for_adapter=false")
+    assert "can.wait_for_adapter=true" not in setting(tmp_path, "ExecStart")[0]
 
 
 def test_a_simulation_has_its_own_state_and_touches_no_boot_setting(tmp_path):

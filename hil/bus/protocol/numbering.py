@@ -18,7 +18,7 @@ class Places:
     """A number for everything that can have a fault. Outputs come first, so that theirs stay small."""
 
     def __init__(self, rig: Rig) -> None:
-        addresses = {sensor.address for sensor in rig.sensor.values()}
+        addresses = {sensor.address for sensor in rig.sensor.values() if sensor.wired}
         addresses |= {output.expander for output in rig.output.values() if output.expander}
         names = (
             "",

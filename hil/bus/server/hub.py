@@ -23,7 +23,6 @@ from hil.bus.transport.adapter_threads import Link
 from hil.bus.transport.socketcand_server import Arrival, Gateway, Peer
 from hil.rig.inputs import Inputs
 from hil.rig.schema import Rig
-from hil.rig.tables.can import EMBEDDED
 
 if TYPE_CHECKING:
     from hil.control.engine import Outcome
@@ -49,7 +48,7 @@ class DaemonBus:
         self._rig = rig
         self._host = host
         self._listen = listen
-        self._has_adapter = rig.can.interface != EMBEDDED and (rig.can.use_in_sim or not simulated)
+        self._has_adapter = rig.can.uses_adapter(simulated)
         self._requests = Requests(rig.can)
         self._commands = Commands(rig, host, simulated)
         self._publisher = Publisher(rig, host, self._commands, self.counters)
@@ -77,7 +76,7 @@ class DaemonBus:
         table = self._rig.can
         if self._has_adapter:
             opener = partial(open_adapter, table.interface, table.channel, table.bitrate, **table.options)
-            self._link = Link(opener, table.bitrate, self._wanted, self._room, self.counters)
+            self._link = Link(opener, table.bitrate, self._wanted, self._room, self.counters, table)
         try:
             if self._listen is not None:
                 await self._gateway.open(self._listen, table.allow_remote_commands)

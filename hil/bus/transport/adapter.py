@@ -6,6 +6,7 @@ from typing import Any
 import can
 
 from hil.bus.protocol.frame import ERROR, EXTENDED, MAX_EXTENDED_ID, REMOTE, Frame
+from hil.bus.transport.socketcan_link import QUEUE_FRAMES
 from hil.errors import HardwareError, InputError, suggest
 
 # It logs what it then raises, which would be a second message for one mistake.
@@ -22,7 +23,8 @@ def open_adapter(interface: str, channel: str | int, bitrate: int, **options: An
     except Exception as error:
         mend = "Check the adapter, its driver and the channel's name."
         if interface == "socketcan":
-            mend = f"Check the adapter, then: sudo ip link set {channel} up type can bitrate {bitrate}"
+            settings = f"txqueuelen {QUEUE_FRAMES} type can bitrate {bitrate}"
+            mend = f"Check the adapter, then: sudo ip link set {channel} up {settings}"
         raise HardwareError(f"{interface} {channel}", f"cannot be opened ({error})", mend) from error
 
 

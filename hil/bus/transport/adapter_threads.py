@@ -1,12 +1,13 @@
 """The daemon's CAN adapter. Any call into python-can may block, so two threads make them all.
 
-The tick touches only two bounded queues. A frame that cannot be sent is counted and dropped: sent later, it
-would be stale status.
+The tick touches only two bounded queues. A frame that the adapter has had no room for within a moment is
+counted and dropped: sent later, it would be stale status.
 """
 
 import contextlib
 import errno
 import logging
+import math
 import threading
 import time
 from collections import deque
@@ -17,7 +18,9 @@ import can
 from hil.bus.protocol.frame import ERROR, MAX_LENGTH, MOST_BITS, Frame, Stamped
 from hil.bus.protocol.host import Counters
 from hil.bus.transport.adapter import to_frame, to_message
-from hil.errors import HilError
+from hil.bus.transport.socketcan_link import QUEUE_FRAMES, has_lost_carrier
+from hil.errors import HardwareError, HilError
+from hil.rig.tables.can import CanTable
 
 _log = logging.getLogger(__name__)
 
@@ -28,6 +31,8 @@ _TX_LIMIT = 256
 _RX_RESERVE = 1024
 # An adapter's queue holds about ten frames.
 _BURST = 8
+# How long a backlog may wait for room in that queue. On a busy bus, other nodes' frames go ahead of ours.
+_PATIENCE_S = 0.05
 # From linux/can/error.h.
 _BUS_OFF = 0x40
 _RESTARTED = 0x100
@@ -42,9 +47,14 @@ class Link:
         wanted: Container[int],
         room: int,
         counters: Counters,
+        table: CanTable | None = None,
     ) -> None:
-        """Frames that are not `wanted` are shed once `room` frames are waiting to be taken."""
+        """Frames that are not `wanted` are shed once `room` frames are waiting to be taken.
+
+        Raises `HardwareError` if the adapter is missing, unless `table` says to wait for it.
+        """
         self._open_bus = open_bus
+        self._table = table or CanTable()
         self._frame_s = MOST_BITS / bitrate
         self._wanted = wanted
         self._room = room
@@ -53,8 +63,18 @@ class Link:
         self._unsent: deque[Frame] = deque()
         self._work = threading.Event()
         self._closing = threading.Event()
-        self._bus: can.BusABC | None = open_bus()
+        self._bus: can.BusABC | None = None
         self._down = self._bus_off = self._gone = False
+        # Frames that the adapter has taken in a row since bus-off.
+        self._taken = 0
+        self._give_up_s = math.inf
+        try:
+            self._bus = open_bus()
+        except HardwareError as error:
+            if not self._table.wait_for_adapter:
+                raise
+            _log.warning("starting without CAN: %s", error)
+            self._down = True
         self._reader = threading.Thread(target=self._read, name="can-read", daemon=True)
         self._writer = threading.Thread(target=self._write, name="can-write", daemon=True)
         self._writer.start()
@@ -124,7 +144,10 @@ class Link:
     def _accept(self, frame: Frame) -> None:
         if frame.id & ERROR:
             self._counters.error_frames += 1
-            self._bus_off = bool(frame.id & _BUS_OFF) or (self._bus_off and not frame.id & _RESTARTED)
+            if frame.id & _BUS_OFF:
+                self._taken, self._bus_off = 0, True
+            elif frame.id & _RESTARTED:
+                self._bus_off = False
         else:
             self._bus_off = False
         if len(frame.data) > MAX_LENGTH:
@@ -144,6 +167,7 @@ class Link:
         free_s = 0.0
         while self._unsent or not self._closing.is_set():
             if not self._unsent:
+                self._give_up_s = math.inf
                 self._work.wait()
                 self._work.clear()
                 continue
@@ -158,9 +182,24 @@ class Link:
     def _transmit(self, frame: Frame) -> bool:
         if (bus := self._bus) is None:
             return False
-        try:
-            bus.send(to_message(frame), _WAIT_S)
-        except Exception as error:
-            self._gone |= getattr(error, "error_code", getattr(error, "errno", None)) in _GONE
-            return False
-        return True
+        while True:
+            tried_s = time.monotonic()
+            try:
+                bus.send(to_message(frame), _WAIT_S)
+            except Exception as error:
+                self._gone |= getattr(error, "error_code", getattr(error, "errno", None)) in _GONE
+                self._give_up_s = min(self._give_up_s, tried_s + _PATIENCE_S)
+                if self._gone or tried_s > self._give_up_s:
+                    self._taken, self._give_up_s = 0, math.inf
+                    return False
+                time.sleep(_BURST / 2 * self._frame_s)
+            else:
+                self._note_taken()
+                return True
+
+    def _note_taken(self) -> None:
+        """An MCP2515 leaves bus-off without a word. It has once it takes more frames than a queue holds."""
+        if self._bus_off:
+            self._taken += 1
+            if self._taken > 2 * QUEUE_FRAMES:
+                self._taken, self._bus_off = 0, has_lost_carrier(self._table.channel)

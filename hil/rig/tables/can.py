@@ -47,6 +47,8 @@ class CanTable(Table):
     """Further arguments for python-can's interface."""
     use_in_sim: bool = False
     """Use the interface under `--sim` too, in place of the embedded bus."""
+    wait_for_adapter: bool = False
+    """Start without the adapter, with `can_link` active until it appears. The service sets this."""
     id_offset: int = 0
     """Added to the id of each of the bench's messages but the diagnostic ones, to share a bus with a car."""
     diag_request_id: CanId | None = None
@@ -65,6 +67,9 @@ class CanTable(Table):
     """An injection ends when its client has been silent for this long."""
     allow_remote_commands: bool = False
     """Take frames from socketcand clients even when `--listen` is not a loopback address."""
+
+    def uses_adapter(self, simulated: bool) -> bool:
+        return self.interface != EMBEDDED and (self.use_in_sim or not simulated)
 
     @property
     def id_settings(self) -> tuple[int | None, ...]:

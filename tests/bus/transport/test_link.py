@@ -1,11 +1,13 @@
 """The daemon on python-can's virtual interface, which is given the troubles of a real adapter."""
 
+import errno
 import threading
 
 import can
 import pytest
 from can.interfaces.virtual import VirtualBus
 
+from hil.bus.transport import socketcan_link
 from hil.errors import HardwareError, InputError
 from hil.rig.load import load_rig
 from tests.bus.station import Station, line
@@ -82,11 +84,30 @@ def test_a_full_transmit_queue_is_a_fault_until_it_empties(station):
     station.until(lambda: not station.faults.active)
 
 
+def test_a_burst_waits_for_room_in_the_adapters_queue(monkeypatch):
+    """The queue has room for ten, and empties only once it has been found full."""
+    queued, sent = [], []
+
+    def send(bus, message, timeout):
+        if len(queued) == 10:
+            queued.clear()
+            raise can.CanOperationError("No buffer space available", errno.ENOBUFS)
+        queued.append(message)
+        sent.append(message.arbitration_id)
+
+    monkeypatch.setattr(VirtualBus, "send", send)
+    monkeypatch.setattr("hil.bus.transport.adapter_threads._PATIENCE_S", 60)
+    with Station("vehicle", wire=True) as station:
+        station.until(lambda: len(sent) + station.bus.counters.tx_dropped == len(station.sent), ticking=False)
+    assert len(sent) > 10
+    assert sent == [frame.id for _, frame in station.sent]
+
+
 def test_a_send_that_hangs_never_holds_the_tick(station, monkeypatch):
-    freed = threading.Event()
-    monkeypatch.setattr(VirtualBus, "send", lambda *_: freed.wait(60))
+    freed, returned = threading.Event(), []
+    monkeypatch.setattr(VirtualBus, "send", lambda *_: returned.append(freed.wait(60)))
     station.tick(200)
-    assert station.faults.active == ("can_transmit",)
+    assert (station.faults.active, returned) == (("can_transmit",), [])
     freed.set()
 
 
@@ -95,6 +116,23 @@ def test_bus_off_is_a_fault_until_the_controller_restarts(station):
     for error, faults in ((0x40, ("can_link",)), (0x100, ())):
         wire.send(can.Message(arbitration_id=error, is_error_frame=True))
         station.until(lambda faults=faults: station.faults.active == faults)
+
+
+@pytest.mark.parametrize(("carrier", "refuses"), [(1, True), (0, False)])
+def test_bus_off_ends_with_no_word_once_frames_leave_again(station, monkeypatch, tmp_path, carrier, refuses):
+    """In bus-off an MCP2515's queue fills. With other drivers the carrier drops, and frames vanish."""
+    state = tmp_path / station.channel / "carrier"
+    state.parent.mkdir()
+    state.write_text(f"{carrier}\n")
+    monkeypatch.setattr(socketcan_link, "LINKS", tmp_path)
+    wire = station.wire(rx_queue_size=10 * refuses)
+    wire.send(can.Message(arbitration_id=0x40, is_error_frame=True))
+    station.until(lambda: "can_link" in station.faults.active)
+    station.until(lambda: wire.queue.qsize() + station.bus.counters.tx_dropped > 400)
+    assert station.faults.active == ("can_link",)
+    wire.shutdown()
+    state.write_text("1\n")
+    station.until(lambda: not station.faults.active)
 
 
 def test_a_link_that_goes_down_is_reopened(station, monkeypatch):
@@ -125,6 +163,19 @@ def test_a_missing_adapter_is_an_error_and_never_a_simulation():
     with pytest.raises(HardwareError, match="ip link set hil-absent up"):
         station.__enter__()
     station.__exit__()
+
+
+def test_an_adapter_that_is_waited_for_is_a_fault_until_it_is_plugged_in(monkeypatch):
+    def missing(*_, **__):
+        raise OSError(errno.ENODEV, "No such device")
+
+    monkeypatch.setattr(can, "Bus", missing)
+    with Station(wire=True, settings={"can.wait_for_adapter": True}) as station:
+        assert station.faults.active == ("can_link",)
+        monkeypatch.undo()
+        station.until(lambda: not station.faults.active)
+        station.wire().send(station.message("Request", Ready=1))
+        station.until(lambda: station.bench.inputs.ready)
 
 
 def test_udp_multicast_is_refused():
