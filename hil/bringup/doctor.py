@@ -5,7 +5,8 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from hil.bringup.click import Clicker
-from hil.bringup.examine_host import examine_can, examine_tick
+from hil.bringup.examine_can import examine_bus
+from hil.bringup.examine_host import examine_tick
 from hil.bringup.examine_i2c import configured_clock_hz, examine_i2c
 from hil.bringup.findings import Finding, failed
 from hil.control.engine import Engine
@@ -29,12 +30,12 @@ def examine(rig: Rig, board: SimulatedBoard | None, click: bool, state_dir: Path
     for finding in examine_devices(rig, board):
         sound &= finding.result != "failed"
         yield finding
-    yield examine_can(rig.can, simulated=board is not None)
+    yield from examine_bus(rig.can, simulated=board is not None)
     yield examine_tick(rig)
     if click and sound:
         yield from _click(rig, board, state_dir)
     elif click:
-        yield Finding("click", "skipped", "nothing is turned on until the devices' failures are mended")
+        yield Finding("click", "skipped", "nothing is turned on until the devices' failures are fixed")
 
 
 def examine_devices(rig: Rig, board: SimulatedBoard | None) -> Iterator[Finding]:
@@ -79,7 +80,7 @@ def _examine_pins(rig: Rig, board: SimulatedBoard | None) -> Iterator[Finding]:
     yield Finding("gpio", "ok", f"{chip}: {len(lines)} outputs claimed and off")
     for name, on in inputs.items():
         if on and name in STOPS:
-            yield Finding(f"input {name}", "failed", "is on", "Release it, or mend its wire.")
+            yield Finding(f"input {name}", "failed", "is on", "Release it, or fix its wire.")
         else:
             yield Finding(f"input {name}", "ok", "is on" if on else "is off")
     for name, closed in contacts.items():

@@ -8,16 +8,18 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
+from hil.bringup.examine_adc import examine_adc
 from hil.bringup.findings import Finding, failed
 from hil.control.fault_table import FAULTS, FaultRow
 from hil.control.snapshot import Reading
-from hil.devices.ads1115 import Adc, ChipReset, open_adc
+from hil.devices.adc import AdcDriver
+from hil.devices.adc_chips import open_adc
 from hil.devices.clock import Clock
 from hil.devices.mcp23017 import Expander
 from hil.devices.outputs import expander_addresses, lines_on, output_lines
 from hil.devices.scan import Scanner
 from hil.errors import HardwareError
-from hil.rig.hardware.scan_budget import CONVERSION_S, ScanPlan
+from hil.rig.hardware.scan_budget import ScanPlan
 from hil.rig.schema import Rig
 from hil.rig.tables.sensors import Sensor
 
@@ -76,7 +78,7 @@ def _speed(rig: Rig, clock_hz: float | None) -> Finding:
     return Finding("i2c", "failed", f"{detail}, and the rig expects {rig.i2c.clock_hz / 1000:g}", mend)
 
 
-def _examine_adcs(rig: Rig, i2c: Any, clock: Clock, adcs: dict[int, Adc]) -> Iterator[Finding]:
+def _examine_adcs(rig: Rig, i2c: Any, clock: Clock, adcs: dict[int, AdcDriver]) -> Iterator[Finding]:
     sensors = {
         name: sensor.model_copy(update={"rate_hz": None})
         for name, sensor in rig.sensor.items()
@@ -100,30 +102,11 @@ def _examine_adcs(rig: Rig, i2c: Any, clock: Clock, adcs: dict[int, Adc]) -> Ite
             )
             continue
         its_sensors = {name: sensor for name, sensor in sensors.items() if sensor.address == address}
-        yield _conversion(adc, next(iter(its_sensors.values())), clock)
+        yield examine_adc(adc, list(its_sensors.values()), clock)
         for name, sensor in its_sensors.items():
             yield _noise(name, sensor, [sweep[name] for sweep in sweeps])
     if len(sensors) == len(rig.sensor) and not faults:
         yield _scan(rig, times_s, ScanPlan(swept).scan_s)
-
-
-def _conversion(adc: Adc, sensor: Sensor, clock: Clock) -> Finding:
-    """Judged by how long it is seen busy, which a delay on our side cannot lengthen."""
-    check, busy_s = f"adc {sensor.address:#x}", 0.0
-    try:
-        for _ in range(5):
-            adc.start(sensor)
-            started_s = clock.now()
-            while (waited_s := clock.now() - started_s) < 10 * CONVERSION_S and not adc.done():
-                busy_s = max(busy_s, waited_s)
-    except (OSError, ChipReset):
-        return Finding(check, "failed", "fails now and then", "Check its supply and the I2C wiring.")
-    if busy_s <= CONVERSION_S:
-        return Finding(check, "ok", "answers, keeps its configuration, and converts in time")
-    detail = (
-        f"takes over {busy_s * 1000:.2f} ms to convert; an ADS1115 needs {CONVERSION_S * 1000:.2f} at most"
-    )
-    return Finding(check, "failed", detail, "Check its supply. If that is sound, replace the board.")
 
 
 def _noise(name: str, sensor: Sensor, readings: Sequence[Reading]) -> Finding:

@@ -17,6 +17,7 @@ _ADC = {
     "reset": ("resetting", True),
     "noisy": ("noise_v", 0.01),
     "slow": ("speed", 0.5),
+    "12bit": ("twelve_bit", True),
 }
 
 

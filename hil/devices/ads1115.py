@@ -8,8 +8,9 @@ from typing import Any
 
 from adafruit_ads1x15.ads1115 import ADS1115
 
+from hil.devices.adc import ChipReset
 from hil.errors import HardwareError
-from hil.rig.hardware.scan_budget import DATA_RATE
+from hil.rig.hardware.scan_budget import CONVERSION_S, DATA_RATE
 from hil.rig.schema import Rig
 from hil.rig.tables.sensors import Sensor
 
@@ -21,12 +22,11 @@ _CONFIG_REGISTER = 1
 _DONE = 0x8000
 
 
-class ChipReset(Exception):
-    """The chip no longer holds the configuration that it was given."""
-
-
 class Adc:
-    """Every method raises OSError if the bus fails; the constructor, ValueError if no chip answers."""
+    """An `AdcDriver`. The constructor raises ValueError if no chip answers."""
+
+    # Its oscillator is within 10 %.
+    quickest_s, slowest_s = 1 / (1.1 * DATA_RATE), CONVERSION_S
 
     def __init__(self, i2c: Any, address: int) -> None:
         # A reset restores another data rate, which is how it shows in the configuration.
@@ -40,14 +40,13 @@ class Adc:
         self._config = int.from_bytes(self._driver.buf[1:])
 
     def done(self) -> bool:
-        """Only between `start` and `result`, while the chip still points at its configuration."""
+        # The chip still points at its configuration, so a bare read will do.
         return self._checked(self._driver._read_register(_CONFIG_REGISTER, fast=True))
 
     def result(self) -> int:
         return int(self._driver._conversion_value(self._driver.get_last_result()))
 
     def confirm(self) -> None:
-        """Check once more, after `result`."""
         self._checked(self._driver._read_register(_CONFIG_REGISTER))
 
     def _checked(self, config: int) -> bool:

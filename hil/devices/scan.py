@@ -12,14 +12,15 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from hil.control.snapshot import Reading
-from hil.devices.ads1115 import Adc, ChipReset, open_adc
+from hil.devices.adc import AdcDriver, ChipReset
+from hil.devices.adc_chips import open_adc
 from hil.devices.clock import Clock
-from hil.rig.hardware.scan_budget import CONVERSION_S, ScanPlan
+from hil.rig.hardware.scan_budget import ScanPlan
 from hil.rig.schema import Rig
 from hil.rig.tables.sensors import Sensor
 
-# After each look that finds a chip busy, the wait for the next. With none left it has hung.
-_PATIENCE_S = (CONVERSION_S / 8, CONVERSION_S / 2, CONVERSION_S * 2)
+# After each look that finds a chip busy, the wait for the next, in conversions. With none left it has hung.
+_PATIENCE = (1 / 8, 1 / 2, 2)
 # A fault outlasts its cause by this, so that a tick sees it and a loose wire is one fault, not hundreds.
 _HOLD_S = 0.5
 # The scan ends this long before the tick, so that the two do not compete for the interpreter.
@@ -39,7 +40,7 @@ class _Channel:
 
 @dataclass(eq=False)
 class _Chip:
-    adc: Adc
+    adc: AdcDriver
     place: str
     queue: deque[_Channel] = field(default_factory=deque)
     converting: _Channel | None = None
@@ -122,7 +123,7 @@ class Scanner:
         except OSError as error:
             self._fail(chip, channel, _bus_fault(error))
         else:
-            chip.started_s, chip.look_s, chip.looks = now_s, self._clock.now() + CONVERSION_S, 0
+            chip.started_s, chip.look_s, chip.looks = now_s, self._clock.now() + chip.adc.slowest_s, 0
 
     def _look(self, chip: _Chip) -> None:
         channel = chip.converting
@@ -130,8 +131,8 @@ class Scanner:
         try:
             if chip.adc.done():
                 self._collect(chip, channel)
-            elif chip.looks < len(_PATIENCE_S):
-                chip.look_s = self._clock.now() + _PATIENCE_S[chip.looks]
+            elif chip.looks < len(_PATIENCE):
+                chip.look_s = self._clock.now() + _PATIENCE[chip.looks] * chip.adc.slowest_s
                 chip.looks += 1
             else:
                 self._fail(chip, channel, "adc_hung")

@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from functools import partial
 
 from hil.control.snapshot import Reading
+from hil.devices.adc_chips import ADC_CHIPS
 from hil.devices.clock import ModelClock
 from hil.devices.devices import Devices
 from hil.devices.gpio import coil_pins
@@ -19,7 +20,6 @@ from hil.rig.injection import Injection
 from hil.rig.inputs import Inputs
 from hil.rig.schema import Rig
 from hil.rig.tables.pins import InputPin
-from hil.twin.ads1115 import Ads1115
 from hil.twin.i2c import I2cBus
 from hil.twin.mcp23017 import Mcp23017
 from hil.twin.pins import wired_factory
@@ -50,7 +50,8 @@ class SimulatedBoard:
         self.clock = ModelClock()
         self.pin_factory = wired_factory()
         self._sensors = {(each.address, each.input): name for name, each in rig.sensor.items()}
-        self.adcs = {each: Ads1115(partial(self._adc_v, each), seed=each) for each, _ in self._sensors}
+        model = ADC_CHIPS[rig.i2c.adc].model
+        self.adcs = {each: model(partial(self._adc_v, each), each) for each, _ in self._sensors}
         self.expanders = {each: self._wire_expander(each) for each in expander_addresses(output_lines(rig))}
         self.bus = I2cBus({**self.adcs, **self.expanders}, rig.i2c.clock_hz, self.clock)
         self._followers: list[tuple[InputPin, Callable[[], bool]]] = []

@@ -11,6 +11,7 @@ _SINGLE_SHOT = 0x0100
 _INPUTS = ("0-1", "0-3", "1-3", "2-3", 0, 1, 2, 3)
 _FULL_SCALES_V = (6.144, 4.096, 2.048, 1.024, 0.512, 0.256, 0.256, 0.256)
 _RATES = (8, 16, 32, 64, 128, 250, 475, 860)
+_ADS1015_RATES = (128, 250, 490, 920, 1600, 2400, 3300, 3300)
 _WAKE_S = 25e-6
 
 
@@ -29,6 +30,8 @@ class Ads1115:
         self.noise_v = 0.0
         # Its oscillator against the nominal one: the slowest that the data sheet allows.
         self.speed = 0.9
+        # It is really an ADS1015, as many boards that are sold as an ADS1115 are.
+        self.twelve_bit = False
         self.reset()
 
     def reset(self) -> None:
@@ -65,7 +68,8 @@ class Ads1115:
         if self.noise_v:
             volts += self._random.gauss(0, self.noise_v)
         code = round(max(-0x8000, min(0x7FFF, volts / _FULL_SCALES_V[config >> 9 & 7] * 0x8000)))
-        self._running = now_s + _WAKE_S + 1 / (_RATES[config >> 5 & 7] * self.speed), code & 0xFFFF
+        rates, bits = (_ADS1015_RATES, 0xFFF0) if self.twelve_bit else (_RATES, 0xFFFF)
+        self._running = now_s + _WAKE_S + 1 / (rates[config >> 5 & 7] * self.speed), code & bits
 
     def _catch_up(self, now_s: float) -> None:
         if self._running is None or self.hung:

@@ -1,22 +1,23 @@
 import json
 
-import can
 import pytest
 
 from hil.bringup.click import Clicker
 from hil.bringup.doctor import examine, examine_devices
-from hil.bringup.examine_host import examine_can, examine_link, judge_ticks
+from hil.bringup.examine_adc import examine_adc
+from hil.bringup.examine_host import judge_ticks
 from hil.bringup.findings import Finding
 from hil.bringup.model_faults import give_fault, model_faults
 from hil.control.engine import Engine
 from hil.control.faults import Faults
+from hil.devices.ads1115 import Adc
 from hil.devices.simulated import SimulatedBoard, SimulatedDevices
 from hil.errors import InputError
 from hil.rig.load import load_rig
-from hil.rig.tables.can import CanTable
 from hil.service.state_file import StateFile
+from hil.twin.ads1115 import Ads1115
 from hil.twin.twin import Twin
-from tests.devices.support import VirtualClock, mixed_rig
+from tests.devices.support import VirtualClock, adc_bus, mixed_rig
 from tests.support import hil
 
 RIG = mixed_rig(daemon={"stall_s": 1000})
@@ -49,6 +50,7 @@ FOUND = {
     "0x48=reset": ("adc 0x48", "adc_reset"),
     "0x48=noisy": ("sensor v_high", "rms of noise"),
     "0x48=slow": ("adc 0x48", "to convert"),
+    "0x48=12bit": ("adc 0x48", "12-bit ADS1015"),
     "0x20=lost": ("expander 0x20", "does not answer"),
     "v_high=lost": ("sensor v_high", "outside its range"),
     "v_far=lost": ("sensor v_far", "outside its range"),
@@ -66,6 +68,25 @@ def test_each_fault_of_the_models_is_found(fault):
 @pytest.mark.parametrize("name", ["precharge", "vehicle"])
 def test_a_sound_bench_has_no_failure(name):
     assert examined(load_rig(name)) == {}
+
+
+@pytest.mark.parametrize(
+    ("twelve_bit", "clock_hz", "volts", "noise_v", "result"),
+    [
+        (True, 400_000, 0, 0, "failed"),
+        (True, 20_000, 1, 0.002, "failed"),
+        (True, 20_000, 1, 0, "warning"),
+        (False, 20_000, 1, 0.0002, "ok"),
+        (False, 20_000, 0, 0, "ok"),
+        (False, 400_000, 1, 0, "ok"),
+    ],
+)
+def test_a_12_bit_chip_is_known_by_its_speed_or_its_steps(twelve_bit, clock_hz, volts, noise_v, result):
+    """1 V is the code 8000, whose low four bits are zero on either chip. A slow bus hides a chip's speed."""
+    bus, clock = adc_bus(clock_hz)
+    chip = bus.chips[0x48] = Ads1115(lambda _: volts)
+    chip.twelve_bit, chip.speed, chip.noise_v = twelve_bit, 1.1, noise_v
+    assert examine_adc(Adc(bus, 0x48), [RIG.sensor["v_high"]], clock).result == result
 
 
 def test_one_fault_does_not_hide_another():
@@ -115,16 +136,6 @@ def test_the_interlock_refuses_a_click_beside_a_stored_weld(tmp_path, monkeypatc
     refusal = next(each for each in findings if each.check == "click main_p")
     findings.close()
     assert "the interlock does not let it close" in refusal.detail
-
-
-def test_can_is_judged_by_whether_a_frame_comes_back(request):
-    table = CanTable(interface="virtual", channel=request.node.name)
-    assert examine_can(table, simulated=False).result == "ok"
-    assert examine_can(table, simulated=True).result == "skipped"
-    assert "python-can has no" in examine_can(CanTable(interface="sockcan"), simulated=False).detail
-    with can.Bus(interface="virtual", channel=table.channel) as alone:
-        assert "no node acknowledges" in failures([examine_link(CanTable(), alone)])["can"]
-    assert "cannot send" in failures([examine_link(CanTable(), alone)])["can"]
 
 
 @pytest.mark.parametrize(

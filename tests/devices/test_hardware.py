@@ -1,9 +1,11 @@
 import json
 import sys
+import tomllib
 
 import pytest
 import tomlkit
 from gpiozero import OutputDevice
+from packaging.requirements import Requirement
 from typer.testing import CliRunner
 
 from hil.bringup.doctor import examine_devices
@@ -18,6 +20,7 @@ from hil.rig.inputs import Inputs
 from tests.daemon import wait_until
 from tests.devices.kernel import Pi
 from tests.devices.support import mixed_rig
+from tests.support import ROOT
 
 RIG = mixed_rig()
 ALL = frozenset(RIG.output)
@@ -83,6 +86,12 @@ def test_outputs_turn_off_before_others_turn_on(pi):
         devices.drive(frozenset({"low"}))
         devices.drive(frozenset({"high"}))
         assert pi.lgpio.history[-2:] == [(6, 1), (17, 1)]
+
+
+def test_no_gpiozero_that_ignores_the_chips_number_is_allowed():
+    needs = map(Requirement, tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"])
+    (versions,) = (each.specifier for each in needs if each.name == "gpiozero")
+    assert list(versions.filter(["2.0", "2.0.1", "2.0.1.post2", "2.0.1.post3"])) == ["2.0.1.post3"]
 
 
 def test_the_heartbeat_moves_only_with_the_tick_and_ends_low(pi):

@@ -70,3 +70,5 @@ class I2cTable(Table):
     """The bus's speed, as set in config.txt."""
     supply_v: Positive = 3.3
     """The ADCs' supply, which no input may exceed."""
+    adc: Literal["ads1115"] = "ads1115"
+    """The kind of chip that the sensors are on."""
