@@ -2,8 +2,10 @@
 
 import asyncio
 import functools
+import threading
 import time
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, contextmanager
+from itertools import pairwise
 
 from hil.rig.inputs import Inputs
 from hil.rig.load import load_rig
@@ -27,6 +29,24 @@ async def until(condition, explain=lambda: ""):
     return value
 
 
+@contextmanager
+def hanging(owner, method):
+    """Each call of the method waits until the block ends. Gives the names of the threads that have called."""
+    callers, freed, original = [], threading.Event(), getattr(owner, method)
+
+    def hang(*arguments):
+        callers.append(threading.current_thread().name)
+        assert freed.wait(DEADLINE_S)
+        return original(*arguments)
+
+    setattr(owner, method, hang)
+    try:
+        yield callers
+    finally:
+        freed.set()
+        setattr(owner, method, original)
+
+
 class Live:
     def __init__(self, daemon, ending):
         self.daemon, self.ending, self.board = daemon, ending, daemon.devices.board
@@ -41,6 +61,15 @@ class Live:
     async def ticks(self, count):
         goal = self.daemon.ticker.ticks + count
         await self.until(lambda: self.daemon.ticker.ticks >= goal)
+
+    async def keeps_ticking(self):
+        """A busy machine delays some ticks, but what holds the tick delays all. So the quickest count."""
+        times_s = []
+        self.daemon.observers.append(lambda now_s, outcome, new_faults: times_s.append(now_s))
+        await self.until(lambda: len(times_s) > 20)
+        self.daemon.observers.pop()
+        gaps_s = sorted(later - earlier for earlier, later in pairwise(times_s))
+        assert gaps_s[len(gaps_s) // 4] < 3 * self.daemon.rig.period_s, gaps_s
 
     async def state(self, state):
         await self.until(lambda: self.outcome.status["sequencer.state"] == state)

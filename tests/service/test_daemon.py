@@ -12,7 +12,7 @@ from hil.rig.load import load_rig
 from hil.service.process import Ending, Launch, running
 from tests.devices.kernel import Pi
 from tests.devices.support import mixed_rig
-from tests.service.live import live, on_loop, until
+from tests.service.live import hanging, live, on_loop, until
 
 SWITCHES = {"main_p", "main_n", "precharge"}
 
@@ -67,6 +67,7 @@ async def test_a_failed_adc_is_named_and_the_tick_goes_on(tmp_path, how, fault):
         await bench.fault("sensor_invalid:v_bus")
         await bench.until(lambda: bench.outcome.readings["v_battery"].value)
         assert bench.outcome.readings["v_bus"].value is None
+        await bench.keeps_ticking()
         setattr(bench.board.adcs[0x49], how, False)
         await bench.until(lambda: not bench.outcome.faults)
 
@@ -74,9 +75,11 @@ async def test_a_failed_adc_is_named_and_the_tick_goes_on(tmp_path, how, fault):
 @on_loop
 async def test_a_stuck_i2c_bus_does_not_hold_the_tick(tmp_path):
     async with live(tmp_path, {"daemon.stall_s": 0.2}) as bench:
-        bench.board.bus.stuck = True
-        await bench.fault("adc_hung:0x48")
-        bench.board.bus.stuck = False
+        with hanging(bench.board.bus, "_transfer") as transfers:
+            await bench.until(lambda: transfers)
+            await bench.keeps_ticking()
+            await bench.fault("adc_hung:0x48")
+            assert transfers == ["i2c"]
 
 
 @on_loop

@@ -81,7 +81,8 @@ async def test_publishing_resumes_after_a_broker_was_absent_restarted_or_frozen(
         caplog.clear()
         broker.process.send_signal(signal.SIGSTOP)
         await until(lambda: "timed out" in caplog.text)
-        await bench.ticks(50)
+        await bench.ticks(30)
+        await bench.keeps_ticking()
         gc.collect()
         clients = [each for each in gc.get_objects() if type(each) is aiomqtt.Client]
         # Fifty ticks are 25 rounds of three messages: none of them was queued.

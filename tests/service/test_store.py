@@ -1,6 +1,7 @@
 import os
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -10,7 +11,7 @@ from hil.rig.load import load_rig
 from hil.service.state_file import StateFile
 from hil.service.store import Store
 from tests.daemon import wait_until
-from tests.service.live import live, on_loop
+from tests.service.live import hanging, live, on_loop
 from tests.support import ROOT
 
 
@@ -99,13 +100,14 @@ async def test_state_from_a_newer_version_is_left_as_it_is(tmp_path):
 
 
 @on_loop
-async def test_a_full_disk_is_a_fault_until_there_is_room(tmp_path, caplog):
+async def test_a_full_disk_is_a_fault_until_there_is_room(tmp_path, caplog, monkeypatch):
     async with live(tmp_path) as bench:
         await bench.until(lambda: bench.daemon.health().stored)
-        (tmp_path / "state/.state.json.new").symlink_to("/dev/full")
+        monkeypatch.setattr(os, "fsync", lambda _: Path("/dev/full").write_text("no room"))
         bench.daemon.faults.report("welded", "main_p")
         await bench.until(lambda: "state_unwritable" in bench.daemon.faults.memory)
         assert "No space left" in caplog.text
+        monkeypatch.undo()
         await bench.until(
             lambda: bench.daemon.health().stored and "state_unwritable" not in bench.outcome.faults
         )
@@ -114,10 +116,8 @@ async def test_a_full_disk_is_a_fault_until_there_is_room(tmp_path, caplog):
 
 @on_loop
 async def test_a_stalled_disk_is_a_fault_and_the_tick_goes_on(tmp_path):
-    # Opening a pipe to write blocks in the kernel until someone reads it.
-    (tmp_path / "state").mkdir()
-    os.mkfifo(tmp_path / "state/.state.json.new")
-    async with live(tmp_path, {"daemon.disk_timeout_s": 0.1}) as bench:
-        await bench.fault("state_unwritable")
-        await bench.ticks(10)
-        assert not bench.daemon.health().stored
+    with hanging(StateFile, "write") as writes:
+        async with live(tmp_path, {"daemon.disk_timeout_s": 0.1}) as bench:
+            await bench.fault("state_unwritable")
+            await bench.keeps_ticking()
+            assert (bench.daemon.health().stored, writes) == (False, ["store"])
