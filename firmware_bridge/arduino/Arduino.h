@@ -109,7 +109,7 @@ char *ltoa(long value, char *text, int base);
 #define analogReference(source) ((void)(source))
 #define analogReadAveraging(count) ((void)(count))
 #define analogWriteFrequency(pin, hertz) ((void)(pin), (void)(hertz))
-extern volatile uint8_t TCCR1B, TCCR2B;
+extern volatile uint8_t TCCR0B, TCCR1B, TCCR2B;
 static inline void yield(void) {}
 
 #ifdef __cplusplus

@@ -24,6 +24,9 @@ public:
     size_t write(const char *text, size_t size) { return write((const uint8_t *)text, size); }
     size_t write(const char *text) { return write(text, strlen(text)); }
     size_t write(int letter) { return write((uint8_t)letter); }
+    size_t write(unsigned letter) { return write((uint8_t)letter); }
+    size_t write(long letter) { return write((uint8_t)letter); }
+    size_t write(unsigned long letter) { return write((uint8_t)letter); }
 
     template <class T> size_t print(T value) { return write(String(value).c_str()); }
     /* `format` is a base, or a number of decimals. */

@@ -8,7 +8,7 @@
 #define FIRST_INTERRUPT_PIN 2
 #define WATCHDOG_STEP_MS 16u
 
-volatile uint8_t TCCR1B, TCCR2B;
+volatile uint8_t TCCR0B, TCCR1B, TCCR2B;
 
 /* As on an AVR: writing to an input drives nothing and sets its pull-up, and the level is kept for pinMode. */
 static bool is_output[HIL_PINS], latch[HIL_PINS];

@@ -1,6 +1,8 @@
 """Checksums of users' messages, against crccheck's catalogue and published frames."""
 
 import random
+import re
+import tomllib
 
 import cantools
 import pytest
@@ -12,6 +14,7 @@ from hil.bus.user_dbc.message import Received, Sent
 from hil.errors import InputError
 from hil.rig.tables.user_dbc import Checksum, ReceivedMessage, SentMessage
 from hil.validation import validate
+from tests.support import ROOT
 
 CATALOGUE = [each for each in ALLCRCCLASSES if each.width() <= 64]
 REFLECTED = {(False, False): False, (True, True): True, (True, False): "input", (False, True): "output"}
@@ -165,3 +168,13 @@ def test_data_ids_need_a_counter():
     table = validate(SentMessage, {"cycle_s": 1, "checksum": {"signal": "Check", "data_ids": [1, 2]}})
     with pytest.raises(InputError, match="names none"):
         Sent("dbc.send.M", table, message("0|8@1+", NIBBLE_AT_8), lambda *_: ())
+
+
+def test_the_guides_recipes_are_accepted():
+    recipes = re.findall(
+        r"\| (.*) \| `((?:kind|initial|polynomial) = .*)` \|", (ROOT / "docs/your-dbc.md").read_text()
+    )
+    assert len(recipes) > 10
+    for title, keys in recipes:
+        width = 4 if "4-bit" in title else 16 if re.search("16|profile 5", title) else 8
+        frames(message(f"48|{width}@1+", NIBBLE_AT_8), tomllib.loads(f"keys = {{ {keys} }}")["keys"])

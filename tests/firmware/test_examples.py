@@ -12,8 +12,11 @@ from hil.bench.scenarios.runner import run_virtual
 from hil.firmware.kit import EXAMPLES
 from hil.rig.load import load_rig
 from tests.firmware.examples import SETTINGS, SOURCES
+from tests.firmware.kits import run
+from tests.support import ROOT, docs_example, program
 
 SCENARIOS = {path.stem.removeprefix("any-firmware-"): path for path in shipped_scenarios(["any-firmware-*"])}
+CHECK_ONLY = ("-Wall", "-Werror", "-fsyntax-only", "-xc", "-")
 # A timer cannot know that the DC link has stayed empty.
 FAILING = {("arduino", "shorted-link"), ("arduino", "open-resistor")}
 
@@ -63,3 +66,23 @@ def test_the_loop_closes_at_90_percent_and_then_only_onto_a_discharged_bus(examp
         bench.set(ready=True)
         # 19.5 s * ln(400 / 60).
         assert bench.wait_for({"main_n": 1}, 60) == pytest.approx(37, abs=0.6)
+
+
+@pytest.mark.parametrize(
+    ("name", "start"), [("arduino", '#include "hil_pins.h"'), ("loop", "bool gpio_read")]
+)
+def test_the_guide_shows_the_glue_as_it_is(name, start):
+    assert docs_example("docs/firmware.md", "c", start) in (EXAMPLES[name] / "glue.c").read_text()
+
+
+def test_the_guides_python_controller_starts_the_rig(tmp_path):
+    (tmp_path / "mine.py").write_text(docs_example("docs/firmware.md", "python"))
+    result = run_virtual(load_scenario(SCENARIOS["start"], SETTINGS["python"]), firmware=tmp_path / "mine.py")
+    assert result.verdict == "passed", result.explanation
+
+
+def test_the_guides_other_wiring_compiles(plain_kit):
+    lines = re.findall(r"\| `(hil_.*;)` \|", (ROOT / "docs/firmware.md").read_text())
+    assert len(lines) > 5
+    glue = f'#include "hil_pins.h"\nvoid hil_wiring(const hil_tick_t *tick) {{ {" ".join(lines)} }}'
+    run(program("gcc"), "-Ipins", "-Ilink", "-Igenerated", *CHECK_ONLY, cwd=plain_kit, input=glue)

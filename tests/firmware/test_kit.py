@@ -29,6 +29,44 @@ def test_a_kit_overwrites_nothing_and_an_update_only_what_is_generated(tmp_path)
         write_kit(changed, mine / "below")
 
 
+def test_an_example_is_chosen_by_name(tmp_path):
+    rig = load_rig("precharge")
+    assert write_kit(rig, tmp_path / "python", example="python") == ["controller.py"]
+    written = write_kit(rig, tmp_path / "arduino", example="arduino")
+    assert {"firmware/timer.ino", "firmware/glue.c", "arduino/avr/wdt.h", "arduino/prototypes.py"} < {
+        *written
+    }
+    with pytest.raises(InputError, match="Did you mean 'arduino'"):
+        write_kit(rig, tmp_path / "other", example="ardiuno")
+    with pytest.raises(InputError, match="would replace your firmware"):
+        write_kit(rig, tmp_path / "arduino", update=True, example="loop")
+
+
+CPP = """#include "hil_link.h"
+#include <array>
+static std::array<hil_link_t, 1> links;
+void firmware_init() { hil_link_init(&links[0]); }
+void firmware_receive(const hil_frame_t *frame) { hil_link_receive(&links[0], frame); }
+void firmware_poll(uint32_t now_ms) {
+    if (hil_link_poll(&links[0], now_ms) == HIL_TICK)
+        hil_link_command(&links[0], links[0].tick.inputs.cranking ? HIL_OUTPUT_MAIN_N : 0);
+}
+"""
+
+
+def test_cpp_on_the_link_with_moved_ids_in_a_folder_with_a_blank(tmp_path):
+    rig = load_rig("precharge", {"can.id_offset": 0x100, "external.step_timeout_s": 60})
+    kit = tmp_path / "my kit"
+    write_kit(rig, kit)
+    (tmp_path / "mine.cpp").write_text(CPP)
+    make(kit, "CFLAGS=-O0", "FIRMWARE=../mine.cpp")
+    with VirtualRig(rig, firmware=kit / "build/firmware") as bench:
+        assert bench.run(0.2)["main_n"] == 0
+        bench.set(cranking=True)
+        assert bench.run(0.05)["main_n"] == 1
+    assert " -o " not in make(kit, "CFLAGS=-O0", "FIRMWARE=../mine.cpp"), "nothing is built twice"
+
+
 def test_the_settings_are_those_of_the_dbc_and_follow_from_the_circuit():
     values = settings(load_rig("precharge", {"sequencer.second_wait": "precharge"}))
     assert values.keys() == layouts()["ExternalSetting"].fields["setting"].choices.keys()

@@ -103,7 +103,7 @@ def test_a_campaign_credits_the_firmware_only_with_what_it_reports(kit):
 
 
 def test_the_guides_firmware_starts_the_rig_and_its_campaign_finds_what_it_lacks(kit, tmp_path):
-    source = docs_example("docs/firmware.md", "c")
+    source = docs_example("docs/firmware.md", "c", '#include "hil_link.h"')
     options = Options(
         "precharge", PATIENT, only=("main_p:welded@running",), firmware=str(build_on(kit, source, tmp_path))
     )

@@ -348,7 +348,7 @@ def test_real_files_load_and_their_signals_read_as_in_cantools(name):
 
 
 def test_the_guides_tables_are_accepted(tmp_path):
-    dbc, *tables = docs_examples("docs/your-dbc.md", "(?:dbc|toml)")
+    *tables, dbc = docs_examples("docs/your-dbc.md", "(?:dbc|toml)")
     (tmp_path / "car.dbc").write_text(dbc)
     settings = tomllib.loads("\n".join(tables))
     settings["dbc"]["file"] = str(tmp_path / "car.dbc")

@@ -53,6 +53,19 @@ def test_the_example_starts_restarts_and_stops(kit):
         assert process.wait(DEADLINE_S) == 2
 
 
+@pytest.mark.slow
+def test_a_sketch_on_pins_runs_in_real_time(example):
+    with (
+        on_the_bus(example("arduino")) as (daemon, _),
+        Client(Endpoint(daemon.address), DEADLINE_S) as client,
+    ):
+        client.set(ready=True)
+        client.wait_for(lambda row: row["main_p"] and not row["precharge"], DEADLINE_S)
+        client.reset()
+        client.set(ready=True)
+        client.wait_for(lambda row: row["precharge"], DEADLINE_S)
+
+
 @pytest.mark.exhaustive
 def test_the_example_passes_the_precharge_scenarios(kit):
     with on_the_bus(kit / "build/firmware") as (daemon, _):
