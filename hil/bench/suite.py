@@ -25,14 +25,14 @@ _REWRITE_S = 2.0
 _HEAD_BYTES = 1024
 
 
-def withdraw_report(path: Path) -> None:
+def withdraw_report(path: Path, html_signature: str = html.SIGNATURE) -> None:
     """Remove an earlier run's report. Any other file stays: it may yet turn out to be an input."""
     if is_stream(path):
         return
     with suppress(OSError):
         with path.open("rb") as file:
             head = file.read(_HEAD_BYTES).decode(errors="replace")
-        if head.startswith("<") and (junit.SIGNATURE in head or html.SIGNATURE in head):
+        if head.startswith("<") and (junit.SIGNATURE in head or html_signature in head):
             discard(path)
 
 

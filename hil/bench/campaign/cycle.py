@@ -1,50 +1,42 @@
-"""The work that each cell puts a rig through: start, run, stop, and all of it again.
+"""The healthy run of one mode, which gives a campaign its phases and its waits.
 
-The second start is what shows a fault that the first left hidden. Times and phases come from a run of the
-healthy rig and from its switches alone, so they fit any circuit and any controller.
+They come from the switches alone, so they fit any circuit and any controller.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from itertools import chain, groupby
+from dataclasses import dataclass, field
+from itertools import chain, groupby, pairwise
 from typing import Any
 
-from hil.bench.campaign.hazards import Judge
-from hil.bench.rigs.virtual import VirtualRig
-from hil.control.sequencer.planning.plan import plan_for
+from hil.bench.campaign.limits import Limits
+from hil.bench.campaign.refusal import refusals
+from hil.bench.campaign.run import Run
+from hil.bench.campaign.script import Leg, Phase, Waits
+from hil.bench.campaign.trace import TracedRun
+from hil.bench.rigs.unguarded import UnguardedRig
 from hil.rig.inputs import Mode
 from hil.rig.schema import Rig
 from hil.trace.rows import Row, time_of
 
-_IDLE_S = 0.5
-# The switches have to rest this long before the rig counts as running, or as stopped.
-_RUNNING_S = 1.0
-_STOPPED_S = 2.0
-# Added to the time that a generator is given before it is missed.
-_GENERATOR_SLACK_S = 1.0
-_GIVE_UP_S = 300
 _BRIEF_S = 0.1
-
-
-@dataclass(frozen=True)
-class Phase:
-    name: str
-    # Half-way through it; when faults are injected.
-    at_s: float
-    closed: tuple[str, ...]
+# The first look at a firmware is patient, since nothing is known of it yet.
+_SURVEY = Waits(start_s=120, stop_s=120, quiet_s=10)
+_LEAST_WAIT_S, _WAIT_FACTOR = 15, 3
+_LEAST_QUIET_S, _QUIET_FACTOR = 1, 1.5
 
 
 @dataclass(frozen=True)
 class Cycle:
     mode: Mode
-    # From each time, these inputs.
+    # From each time, these inputs. A case follows them until its fault makes it wait longer, or less.
     inputs: dict[float, dict[str, Any]]
     duration_s: float
     phases: tuple[Phase, ...]
     # Each sensor's reading furthest from zero.
     largest: dict[str, float]
-    # What went wrong with no fault injected; such a rig's cells would say nothing.
+    # What went wrong with no fault injected; such a rig's cases would say nothing.
     failures: tuple[str, ...]
+    waits: Waits = field(default_factory=Waits)
+    limits: Limits | None = field(default=None, compare=False)
 
 
 def modes_of(rig: Rig) -> tuple[Mode, ...]:
@@ -53,98 +45,87 @@ def modes_of(rig: Rig) -> tuple[Mode, ...]:
 
 def find_cycle(rig: Rig, mode: Mode, seed: int, fine: bool, firmware: str | None = None) -> Cycle:
     """With `fine`, every set of switches is a phase; without, brief ones in a row make one."""
-    request = ("ready", "ignition") if mode == "drive" else ("charge_gun",)
-    on, off = {**dict.fromkeys(request, True), "mode": mode}, dict.fromkeys(request, False)
-    with VirtualRig(rig, seed, announce_faults=False, firmware=firmware) as bench:
-        run = _HealthyRun(bench, mode, 0 if fine else _BRIEF_S)
-        bench.run(_IDLE_S)
-        phases = [run.phase("off", run.rows)]
-        phases += run.leg(on, run.connected, _RUNNING_S, ("precharge", "running"))
-        phases += run.leg(off, run.parted, _STOPPED_S, ("opening", "stopped"))
-        run.leg(
-            on, run.connected, _driving_s(rig) if mode == "drive" else _RUNNING_S, ("precharge", "running")
-        )
-        run.leg(off, run.parted, _STOPPED_S, ("opening", "stopped"))
-        run.judge.finish()
+    limits = Limits(rig, mode)
+    waits = _stated(rig, _survey(rig, mode, seed, limits, firmware) if firmware else Waits())
+    with UnguardedRig(rig, seed, firmware=firmware) as bench:
+        run = TracedRun(bench, mode, limits, waits)
+        run.play()
     readings = {name: [row[name] for row in run.rows] for name in rig.sensor}
     return Cycle(
         mode=mode,
         inputs=run.inputs,
         duration_s=time_of(run.rows[-1]),
-        phases=tuple(phases),
+        phases=_phases(run, limits, 0 if fine else _BRIEF_S * rig.rate_hz),
         largest={
             name: max((each for each in values if isinstance(each, float)), key=abs, default=0.0)
             for name, values in readings.items()
         },
-        failures=(*run.judge.reported, *map(str, run.judge.hazards), *dict.fromkeys(run.unreached)),
+        failures=refusals(run, limits, waits),
+        waits=waits,
+        limits=limits,
     )
 
 
-def _driving_s(rig: Rig) -> float:
-    """Long enough for a generator to be missed."""
-    waits_s = [_RUNNING_S]
-    if rig.regulator:
-        waits_s.append(rig.regulator.charge_timeout_s + _GENERATOR_SLACK_S)
-    if rig.failover and rig.failover.generator:
-        waits_s.append(rig.failover.generator.start_s + _GENERATOR_SLACK_S)
-    return max(waits_s)
+def _stated(rig: Rig, waits: Waits) -> Waits:
+    table = rig.campaign
+    return Waits(
+        table.start_s or waits.start_s,
+        table.stop_s or waits.stop_s,
+        table.quiet_s or waits.quiet_s,
+        waits.connect_s,
+    )
 
 
-class _HealthyRun:
-    def __init__(self, bench: VirtualRig, mode: Mode, brief_s: float) -> None:
-        self._bench = bench
-        self._brief_rows = brief_s * bench.rig.rate_hz
-        rig = bench.rig
-        self._main = frozenset(rig.sequencer.contactors if rig.sequencer else ())
-        self._all = plan_for(rig).contactors if rig.sequencer else frozenset()
-        self.rows = bench.record()
-        self.judge = Judge(bench, mode)
-        self.inputs: dict[float, dict[str, Any]] = {}
-        self.unreached: list[str] = []
+def _survey(rig: Rig, mode: Mode, seed: int, limits: Limits, firmware: str) -> Waits:
+    """How long this firmware takes, from one start and one stop."""
+    side = limits.side
+    with UnguardedRig(rig, seed, firmware=firmware) as bench:
+        run = TracedRun(bench, mode, limits, _stated(rig, _SURVEY))
+        run.play(until=Leg.REST)
+    taken_s, pauses_s = {}, [0.0]
+    for leg in (Leg.START, Leg.STOP):
+        steps = _steps(_rows_of(run, leg), limits)
+        taken_s[leg] = time_of(steps[-1][0]) - time_of(steps[0][0]) if steps else 0.0
+        for step, following in pairwise(steps):
+            on = _commanded(step[0], limits)
+            # Only a pause that could be taken for the end matters.
+            if side.mains <= on if leg == Leg.START else side.isolating.isdisjoint(on):
+                pauses_s.append(time_of(following[0]) - time_of(step[0]))
+    quiet_s = max(_LEAST_QUIET_S, _QUIET_FACTOR * max(pauses_s))
+    start_s, stop_s = (max(_LEAST_WAIT_S, _WAIT_FACTOR * each, each + quiet_s) for each in taken_s.values())
+    return Waits(round(start_s, 1), round(stop_s, 1), round(quiet_s, 1), taken_s[Leg.START])
 
-    def _closed(self, row: Row) -> frozenset[str]:
-        return frozenset(name for name in self._all if row[name])
 
-    def connected(self, closed: frozenset[str]) -> bool:
-        return self._main <= closed
+def _rows_of(run: TracedRun, leg: Leg) -> list[Row]:
+    from_s, to_s = (run.began_s.get(Leg(each), run.bench.now_s) for each in (leg, leg + 1))
+    return [row for row in run.rows if from_s <= time_of(row) < to_s]
 
-    def parted(self, closed: frozenset[str]) -> bool:
-        return not closed
 
-    def phase(self, name: str, rows: list[Row]) -> Phase:
-        middle = rows[len(rows) // 2]
-        return Phase(name, time_of(middle), tuple(sorted(self._closed(middle))))
+def _commanded(row: Row, limits: Limits) -> frozenset[str]:
+    return frozenset(name for name in limits.side.contactors if row[name])
 
-    def leg(
-        self,
-        inputs: dict[str, Any],
-        goal: Callable[[frozenset[str]], bool],
-        rest_s: float,
-        names: tuple[str, str],
-    ) -> list[Phase]:
-        """Change the inputs and run until the switches rest at `goal`."""
-        bench, first = self._bench, len(self.rows)
-        start_s = moved_s = bench.now_s
-        self.inputs[start_s] = inputs
-        bench.set(**inputs)
-        closed = self._closed(bench.row)
-        while not (goal(closed) and bench.now_s - moved_s >= rest_s):
-            stopped = self.judge.reported or bench.mistakes
-            if stopped or bench.now_s - start_s > _GIVE_UP_S:
-                self.unreached += [] if stopped else [f"it never came to be {names[1]}"]
-                break
-            if (now_closed := self._closed(bench.step())) != closed:
-                closed, moved_s = now_closed, bench.now_s
-        spans = self._spans(self.rows[first:])
-        return [
-            self.phase(names[1] if number == len(spans) else f"{names[0]}_{number}", rows)
-            for number, rows in enumerate(spans, 1)
-        ]
 
-    def _spans(self, rows: list[Row]) -> list[list[Row]]:
-        steps = (list(step) for _, step in groupby(rows, self._closed))
+def _steps(rows: list[Row], limits: Limits) -> list[list[Row]]:
+    """Rows in which the same contactors are commanded."""
+    return [list(step) for _, step in groupby(rows, lambda row: _commanded(row, limits))]
+
+
+def _phases(run: TracedRun, limits: Limits, brief_rows: float) -> tuple[Phase, ...]:
+    phases = []
+    legs = {Leg.IDLE: ("idle", "off"), Leg.START: ("precharge", "running"), Leg.STOP: ("opening", "stopped")}
+    for leg, (passing, last) in legs.items():
+        rows = _rows_of(run, leg)
+        *steps, final = [rows] if leg == Leg.IDLE or not rows else _steps(rows, limits)
         spans: list[list[Row]] = []
-        for brief, group in groupby(steps, lambda step: len(step) < self._brief_rows):
+        for brief, group in groupby(steps, lambda step: len(step) < brief_rows):
             alike = list(group)
             spans += [list(chain(*alike))] if brief else alike
-        return spans
+        named = [*((f"{passing}_{number}", span) for number, span in enumerate(spans, 1)), (last, final)]
+        phases += [_phase(name, span, run, leg, limits) for name, span in named if span]
+    return tuple(phases)
+
+
+def _phase(name: str, rows: list[Row], run: Run, leg: Leg, limits: Limits) -> Phase:
+    middle = rows[len(rows) // 2]
+    at_s, closed = time_of(middle), tuple(sorted(_commanded(middle, limits)))
+    return Phase(name, at_s, closed, leg, round(at_s - run.began_s[leg], 6))

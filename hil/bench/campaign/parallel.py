@@ -1,6 +1,6 @@
-"""Cells as pytest items, so that pytest-xdist spreads them over processes and machines.
+"""Cases as pytest items, so that pytest-xdist spreads them over machines.
 
-This module is also the plugin that each worker loads. A worker is sent the options, and builds the cells.
+This module is also the plugin that each worker loads. A worker is sent the options, and builds the cases.
 """
 
 import os
@@ -13,6 +13,7 @@ from pydantic import TypeAdapter
 
 from hil.bench.campaign.campaign import Campaign, Options
 from hil.bench.campaign.cells import Cell
+from hil.bench.campaign.pool import Keep, run_locally
 from hil.bench.campaign.trial import Finding, Verdict
 from hil.errors import HilError
 
@@ -20,18 +21,29 @@ _OPTIONS = TypeAdapter(Options)
 _FINDING = TypeAdapter(Finding)
 _CAMPAIGN = pytest.StashKey[Campaign]()
 _KEY = "hil_campaign"
-# Starting a worker costs about as much as this many cells.
-_CELLS_PER_WORKER = 25
 
 
 def run_cells(
     campaign: Campaign, jobs: int, gateways: Sequence[str], on_finding: Callable[[], None]
 ) -> dict[str, Finding]:
-    """Each cell's finding, by its name. `gateways` are xdist's `--tx`, in place of `jobs` processes."""
-    jobs = min(jobs, len(campaign.cells) // _CELLS_PER_WORKER)
-    gateways = gateways or (["popen"] * jobs if jobs > 1 else [])
-    spread = ["--dist=load", *(f"--tx={each}" for each in gateways)] if gateways else []
-    collector = _Collector(campaign, on_finding)
+    """Each case's finding, by its name. `gateways` are xdist's `--tx`, in place of `jobs` processes."""
+    findings = {}
+
+    def keep(name: str, finding: Finding) -> None:
+        findings[name] = finding
+        on_finding()
+
+    if gateways:
+        run_remotely(campaign, gateways, keep)
+    else:
+        run_locally(campaign, jobs, keep)
+    return {cell.name: findings[cell.name] for cell in campaign.cells}
+
+
+def run_remotely(campaign: Campaign, gateways: Sequence[str], keep: Keep) -> None:
+    """`keep` is given each case's name and finding as it finishes."""
+    spread = ["--dist=load", *(f"--tx={each}" for each in gateways)]
+    collector = _Collector(campaign, keep)
     # The user's own pytest settings and plugins have no part in this.
     alone = {"PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1", "PYTEST_ADDOPTS": "", "PYTEST_PLUGINS": ""}
     plugins = ["-pno:terminal", "-pno:cacheprovider", "-pxdist", f"-p{__name__}", "--assert=plain", "-s"]
@@ -41,22 +53,21 @@ def run_cells(
         pytest.main([*plugins, *nowhere, *spread], plugins=[collector])
     if collector.interrupted:
         raise KeyboardInterrupt
-    if len(collector.findings) < len(campaign.cells):
+    if collector.finished < len(campaign.cells):
         raise HilError(
             "campaign",
-            f"only {len(collector.findings)} of {len(campaign.cells)} cells ran ({collector.trouble})",
-            "Each worker needs this version of hil, and the rig at the same path.",
+            f"only {collector.finished} of {len(campaign.cells)} cases ran ({collector.trouble})",
+            "Each worker must be reachable, and have this version of hil and the files at the same paths.",
         )
-    return {cell.name: collector.findings[cell.name] for cell in campaign.cells}
 
 
 class _Collector:
     """The controlling process's side."""
 
-    def __init__(self, campaign: Campaign, on_finding: Callable[[], None]) -> None:
+    def __init__(self, campaign: Campaign, keep: Keep) -> None:
         self._campaign = campaign
-        self._on_finding = on_finding
-        self.findings: dict[str, Finding] = {}
+        self._keep = keep
+        self.finished = 0
         self.interrupted = False
         self.trouble = "the workers stopped"
 
@@ -73,8 +84,8 @@ class _Collector:
             finding = _FINDING.validate_json(str(dict(report.user_properties)[_KEY]))
         else:
             return
-        self.findings[report.nodeid] = finding
-        self._on_finding()
+        self.finished += 1
+        self._keep(report.nodeid, finding)
 
     def pytest_keyboard_interrupt(self, excinfo: pytest.ExceptionInfo[BaseException]) -> None:
         self.interrupted = excinfo.type is KeyboardInterrupt
@@ -90,7 +101,7 @@ class _CellItem(pytest.Item):
         self._campaign, self._cell = campaign, cell
 
     def runtest(self) -> None:
-        self.user_properties.append((_KEY, _FINDING.dump_json(self._campaign.run(self._cell)).decode()))
+        self.user_properties.append((_KEY, _FINDING.dump_json(self._campaign.try_run(self._cell)).decode()))
 
     def repr_failure(self, excinfo: pytest.ExceptionInfo[BaseException], style: object = None) -> str:
         return excinfo.exconly()

@@ -1,108 +1,169 @@
-"""A campaign's findings, for people and for programs."""
+"""A campaign's findings, for the terminal and for programs."""
 
-from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
 from dataclasses import asdict
+from itertools import groupby
 from typing import Any
 
+from hil.bench.campaign.baseline import NO_BASELINE, Baseline
 from hil.bench.campaign.campaign import Campaign
+from hil.bench.campaign.causes import Cause
 from hil.bench.campaign.cells import Cell, label
 from hil.bench.campaign.cycle import Cycle
+from hil.bench.campaign.results import Findings, Results, counted
 from hil.bench.campaign.trial import Finding, Verdict
 
 JSON_VERSION = 1
 
-Findings = Mapping[str, Finding]
-
-_KEY = ". harmless; 0.12 detected, in seconds; 0.12! reported but unprevented; XX dangerous and undetected"
-_MARKS = {Verdict.HARMLESS: ".", Verdict.DANGEROUS: "XX", Verdict.BROKE_OFF: "??"}
+MARKS = {
+    Verdict.HARMLESS: ".",
+    Verdict.UNAVAILABLE: "--",
+    Verdict.FALSE_ALARM: "FA",
+    Verdict.DANGEROUS: "XX",
+    Verdict.BROKE_OFF: "??",
+}
+_KEY = (
+    ". harmless; 0.12 detected, in seconds; 0.12! reported but unprevented; "
+    "-- unavailable; FA false alarm; XX dangerous; ?? broke off"
+)
 _COLUMN = 6
+_LISTED_FAULTS = 6
 
 
-def passed(campaign: Campaign, findings: Findings) -> bool:
-    return not campaign.unhealthy and not any(each.verdict.fails for each in findings.values())
+def passed(campaign: Campaign, findings: Findings, baseline: Baseline = NO_BASELINE) -> bool:
+    return Results(campaign, findings, baseline).passed
 
 
 def notable(finding: Finding) -> bool:
     return finding.verdict not in (Verdict.HARMLESS, Verdict.DETECTED)
 
 
-def _counts(findings: Findings) -> dict[str, int]:
-    counts = Counter(each.verdict for each in findings.values())
-    return {verdict: counts[verdict] for verdict in Verdict}
-
-
-def to_json(campaign: Campaign, findings: Findings) -> dict[str, Any]:
+def to_json(campaign: Campaign, findings: Findings, baseline: Baseline = NO_BASELINE) -> dict[str, Any]:
+    results = Results(campaign, findings, baseline)
     return {
         "version": JSON_VERSION,
         "rig": campaign.rig.name,
-        "passed": passed(campaign, findings),
+        "passed": results.passed,
+        "interrupted": bool(results.not_run),
+        "not_run": [cell.name for cell in results.not_run],
         "unhealthy": campaign.unhealthy,
-        "counts": _counts(findings),
-        "phases": {cycle.mode: [asdict(phase) for phase in cycle.phases] for cycle in campaign.cycles},
-        "cells": [
-            {
-                "name": cell.name,
-                "mode": cell.cycle.mode,
-                "faults": [{**fault.model_dump(), "phase": phase.name} for fault, phase in cell.faults],
-                "twin_set": cell.twin_set,
-                **asdict(findings[cell.name]),
-            }
-            for cell in campaign.cells
+        "counts": results.counts,
+        "causes": [
+            vars(cause)
+            | {"cells": [cell.name for cell in cause.cells], "command": results.command(cause.cells[0])}
+            for cause in results.causes
         ],
+        "coverage": [asdict(each) | {"share": each.share} for each in results.coverage()],
+        "phases": {
+            cycle.mode: [
+                {"name": each.name, "at_s": each.at_s, "closed": each.closed} for each in cycle.phases
+            ]
+            for cycle in campaign.cycles
+        },
+        "cells": [_cell_json(cell, results) for cell in results.cells],
     }
 
 
-def lines(campaign: Campaign, findings: Findings) -> Iterator[str]:
+def _cell_json(cell: Cell, results: Results) -> dict[str, Any]:
+    finding = results.findings[cell.name]
+    return {
+        "name": cell.name,
+        "mode": cell.cycle.mode,
+        "faults": [{**fault.model_dump(), "phase": phase.name} for fault, phase in cell.faults],
+        "events": [{"event": label(event), "phase": phase.name} for event, phase in cell.events],
+        "twin_set": cell.twin_set,
+        "verdict": finding.verdict,
+        "reported": finding.reported,
+        "hazards": [asdict(each) for each in finding.hazards],
+        "error": finding.error,
+        "named": finding.named,
+        "accepted": cell.name in results.accepted,
+    }
+
+
+def lines(campaign: Campaign, findings: Findings, baseline: Baseline = NO_BASELINE) -> Iterator[str]:
+    """The root causes come last, where a terminal leaves them in view."""
     if campaign.unhealthy:
         for mode, failures in campaign.unhealthy.items():
-            yield f"{mode}: with no fault injected: {'; '.join(failures)}"
-        yield "No cell was run: a campaign needs a rig that works when healthy."
+            yield from (f"{mode}: with no fault injected: {each}." for each in failures)
+        yield "No case was run: a campaign needs a rig that works when healthy."
         return
+    results = Results(campaign, findings, baseline)
     for cycle in campaign.cycles:
-        if singles := [cell for cell in campaign.cells if cell.cycle is cycle and len(cell.faults) == 1]:
-            yield from _matrix(cycle, singles, findings)
-    for verdict in Verdict:
-        cells = [cell for cell in campaign.cells if findings[cell.name].verdict == verdict]
-        if cells and notable(findings[cells[0].name]):
-            yield from _listing(verdict, cells, findings)
-    counts = ", ".join(f"{count} {verdict}" for verdict, count in _counts(findings).items() if count)
-    yield f"{len(findings)} cell{'s' * (len(findings) != 1)}: {counts}"
+        if rows := matrix_rows(cycle, results.cells):
+            yield from _matrix(cycle, rows, findings)
+    for heading, causes in groupby(results.causes, _heading):
+        yield f"{heading}:"
+        for cause in causes:
+            yield from _listing(cause, results)
+        yield ""
+    if results.stale:
+        spare = counted(len(results.stale), "line")
+        yield f"The baseline has {spare} for cases that no longer fail so. Use --update-baseline."
+    yield from filter(None, (results.interruption, results.tally))
 
 
-def _matrix(cycle: Cycle, cells: list[Cell], findings: Findings) -> Iterator[str]:
-    rows: dict[str, dict[str, Finding]] = defaultdict(dict)
+def matrix_rows(cycle: Cycle, cells: Iterable[Cell]) -> dict[str, dict[str, Cell]]:
+    """The cases of one fault or event each, by that and by their phase."""
+    rows: dict[str, dict[str, Cell]] = defaultdict(dict)
     for cell in cells:
-        injection, phase = cell.faults[0]
-        rows[label(injection)][phase.name] = findings[cell.name]
+        if cell.cycle is cycle and len(cell.placed) == 1:
+            ((what, phase),) = cell.placed
+            rows[label(what)][phase.name] = cell
+    return rows
+
+
+def mark(finding: Finding) -> str:
+    """Its verdict, or else how soon it was reported."""
+    if finding.verdict in MARKS:
+        return MARKS[finding.verdict]
+    after_s = min(finding.reported.values())
+    return f"{after_s:.{2 if after_s < 10 else 0}f}{'!' * (finding.verdict == Verdict.UNPREVENTED)}"
+
+
+def first_reports(findings: Iterable[Finding]) -> str:
+    return ", ".join(dict.fromkeys(next(iter(each.reported)) for each in findings if each.reported))
+
+
+def by_fault(cells: Iterable[Cell]) -> dict[str, list[Cell]]:
+    """Cases that differ only in their phase belong together."""
+    groups = defaultdict(list)
+    for cell in cells:
+        groups[cell.name.partition("@")[0] if len(cell.placed) == 1 else cell.name].append(cell)
+    return groups
+
+
+def _matrix(cycle: Cycle, rows: dict[str, dict[str, Cell]], findings: Findings) -> Iterator[str]:
     width = max(map(len, rows))
-    yield f"Mode {cycle.mode}, {cycle.duration_s:g} s. Phases:"
+    yield f"Mode {cycle.mode}. Phases:"
     for number, phase in enumerate(cycle.phases, 1):
         yield f"{number:4} {phase.name:13} at {phase.at_s:5.2f} s  {' '.join(phase.closed)}".rstrip()
     yield ""
     numbers = "".join(f"{number:{_COLUMN}} " for number in range(1, len(cycle.phases) + 1))
     yield f"{'':{width}}{numbers} first reported"
     for name, row in rows.items():
-        marks = "".join(_mark(row.get(phase.name)) for phase in cycle.phases)
-        first = dict.fromkeys(next(iter(each.reported)) for each in row.values() if each.reported)
-        yield f"{name:{width}}{marks} {', '.join(first)}".rstrip()
+        marks = (mark(findings[row[each.name].name]) if each.name in row else "" for each in cycle.phases)
+        columns = "".join(f"{each.ljust(len(each.rstrip('!')) + 1):>{_COLUMN + 1}}" for each in marks)
+        reports = first_reports(findings[cell.name] for cell in row.values())
+        yield f"{name:{width}}{columns} {reports}".rstrip()
     yield from (_KEY, "")
 
 
-def _mark(finding: Finding | None) -> str:
-    if finding is None:
-        return " " * (_COLUMN + 1)
-    text = _MARKS.get(finding.verdict) or f"{min(finding.reported.values()):.2f}"
-    return f"{text:>{_COLUMN}}{'!' if finding.verdict == Verdict.UNPREVENTED else ' '}"
+def _heading(cause: Cause) -> str:
+    words = cause.verdict.replace("_", " ")
+    return f"Accepted as {words}" if cause.verdict.fails and not cause.new else words.capitalize()
 
 
-def _listing(verdict: Verdict, cells: list[Cell], findings: Findings) -> Iterator[str]:
-    """One line for each fault, with the first phase in which it has this verdict."""
-    groups: dict[str, list[Cell]] = defaultdict(list)
-    for cell in cells:
-        groups[cell.name.partition("@")[0] if len(cell.faults) == 1 else cell.name].append(cell)
-    yield f"{verdict.replace('_', ' ').capitalize()}:"
-    for first, *others in groups.values():
+def _listing(cause: Cause, results: Results) -> Iterator[str]:
+    """One line for each of its worst faults, with the worst phase."""
+    new = f", {cause.new} new" if 0 < cause.new < len(cause.cells) else ""
+    yield f"  {cause.title} ({counted(len(cause.cells), 'case')}{new}). {cause.hint}"
+    groups = list(by_fault(cause.cells).values())
+    for first, *others in groups[:_LISTED_FAULTS]:
         more = f" (and {len(others)} more)" if others else ""
-        yield f"  {first.name}{more}: {findings[first.name]}"
-    yield ""
+        yield f"    {first.name}{more}: {results.findings[first.name]}"
+    if left := len(groups[_LISTED_FAULTS:]):
+        yield f"    and {left} more"
+    if cause.new:
+        yield f"    Repeat the first with: {results.command(cause.cells[0])}"

@@ -1,12 +1,20 @@
-"""Runs one cell and gives its verdict."""
+"""Runs one case and gives its verdict."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
+from typing import Any, TypeVar
 
 from hil.bench.campaign.cells import Cell
-from hil.bench.campaign.hazards import Hazard, Judge, Kind
-from hil.bench.rigs.virtual import VirtualRig
+from hil.bench.campaign.heard import STOP_REPORTS, name_of
+from hil.bench.campaign.kinds import Hazard, Kind
+from hil.bench.campaign.limits import Limits
+from hil.bench.campaign.run import Run
+from hil.bench.rigs.unguarded import UnguardedRig
+from hil.rig.injection import Injection, injectable
+from hil.rig.inputs import STOPS
 from hil.rig.schema import Rig
+
+AnyRun = TypeVar("AnyRun", bound=Run)
 
 
 class Verdict(StrEnum):
@@ -15,13 +23,36 @@ class Verdict(StrEnum):
     HARMLESS = "harmless"
     DETECTED = "detected"
     UNPREVENTED = "unprevented"
+    UNAVAILABLE = "unavailable"
     FALSE_ALARM = "false_alarm"
     DANGEROUS = "dangerous"
     BROKE_OFF = "broke_off"
 
     @property
     def fails(self) -> bool:
-        return self in (Verdict.FALSE_ALARM, Verdict.DANGEROUS, Verdict.BROKE_OFF)
+        return self not in (Verdict.HARMLESS, Verdict.DETECTED, Verdict.UNPREVENTED)
+
+    @property
+    def rank(self) -> int:
+        return list(Verdict).index(self)
+
+
+class Named(StrEnum):
+    """Whether the reports led to the part that had the fault."""
+
+    NO_PART = "no_part"
+    WRONG = "wrong"
+    AMONG_OTHERS = "among_others"
+    RIGHT = "right"
+
+
+@dataclass(frozen=True)
+class Played:
+    """What was done to the rig, and when. That depends on how long the controller was waited for."""
+
+    inputs: dict[float, dict[str, Any]]
+    injected: tuple[tuple[float, Injection], ...]
+    duration_s: float
 
 
 @dataclass(frozen=True)
@@ -32,6 +63,8 @@ class Finding:
     hazards: tuple[Hazard, ...] = ()
     # Why the run broke off.
     error: str = ""
+    named: Named = Named.NO_PART
+    played: Played | None = field(default=None, repr=False)
 
     def __str__(self) -> str:
         reports = [f"{fault} after {after_s:g} s" for fault, after_s in self.reported.items()]
@@ -39,27 +72,64 @@ class Finding:
 
 
 def run_cell(cell: Cell, rig: Rig, twin_rig: Rig | None, firmware: str | None = None) -> Finding:
+    return finish(cell, begin(Run, cell, rig, twin_rig, firmware))
+
+
+def begin(kind: type[AnyRun], cell: Cell, rig: Rig, twin_rig: Rig | None, firmware: str | None) -> AnyRun:
+    """A healthy run of the case's cycle, at its beginning."""
     cycle = cell.cycle
-    # A real weld is not announced, so neither is this one.
-    with VirtualRig(rig, cell.seed, twin_rig=twin_rig, announce_faults=False, firmware=firmware) as bench:
-        judge = Judge(bench, cycle.mode)
-        for at_s in sorted({*cycle.inputs, *(each.phase.at_s for each in cell.faults)}):
-            bench.run(at_s - bench.now_s)
-            bench.set(**cycle.inputs.get(at_s, {}))
-            for injection, phase in cell.faults:
-                if phase.at_s == at_s:
-                    bench.inject(injection.part, injection.fault, injection.value)
-        bench.run(cycle.duration_s + rig.period_s - bench.now_s)
-        judge.finish()
-    reported = {fault: round(at_s - cell.start_s, 6) for fault, at_s in judge.reported.items()}
-    return Finding(_verdict(cell, judge), reported, tuple(judge.hazards))
+    limits = cycle.limits or Limits(rig, cycle.mode)
+    bench = UnguardedRig(rig, cell.seed, twin_rig=twin_rig, firmware=firmware)
+    return kind(bench, cycle.mode, limits, cycle.waits)
 
 
-def _verdict(cell: Cell, judge: Judge) -> Verdict:
-    if any(each.kind == Kind.RESCUED for each in judge.hazards):
+def finish(cell: Cell, run: Run) -> Finding:
+    """Play the case on a run that has not passed `cell.start_s`, and close it."""
+    with run.bench as bench:
+        for what, phase in cell.placed:
+            run.schedule(what, phase)
+        run.play()
+    reported = {fault: round(at_s - cell.start_s, 6) for fault, at_s in run.judge.reported.items()}
+    hazards = tuple(run.judge.hazards)
+    if cell.faults and (reported or not bench.rig.requirements.report_no_start):
+        # To refuse a broken circuit is right, so long as the controller says so.
+        hazards = tuple(each for each in hazards if each.kind != Kind.NOT_CONNECTED)
+    verdict = Verdict.BROKE_OFF if bench.gone else _verdict(cell, reported, hazards)
+    played = Played(run.inputs, tuple(run.injected), bench.now_s)
+    error = f"the firmware is gone: {bench.gone}" if bench.gone else ""
+    return Finding(verdict, reported, hazards, error, _named(cell, reported, bench.rig), played)
+
+
+def _verdict(cell: Cell, reported: dict[str, float], hazards: tuple[Hazard, ...]) -> Verdict:
+    if any(each.inexcusable for each in hazards):
         return Verdict.DANGEROUS
-    if not judge.reported:
-        return Verdict.DANGEROUS if judge.hazards else Verdict.HARMLESS
-    if not cell.faults:
+    stopped = any(each.event.part in STOPS for each in cell.events)
+    alarms = [name_of(each) for each in reported if not (stopped and each in STOP_REPORTS)]
+    unsafe = [each for each in hazards if not each.kind.no_start]
+    if cell.faults and alarms:
+        return Verdict.DETECTED if all(each.kind.latent for each in hazards) else Verdict.UNPREVENTED
+    # Nothing was reported; or nothing is broken, so that no report is an excuse.
+    if unsafe:
+        return Verdict.DANGEROUS
+    if stopped:
+        # A firmware may have a code of its own for a stop, but not that of a weld.
+        alarms = [each for each in alarms if each.startswith("weld")]
+    if alarms:
         return Verdict.FALSE_ALARM
-    return Verdict.DETECTED if all(each.kind.latent for each in judge.hazards) else Verdict.UNPREVENTED
+    if hazards:
+        return Verdict.UNAVAILABLE
+    return Verdict.DETECTED if reported else Verdict.HARMLESS
+
+
+def _named(cell: Cell, reported: dict[str, float], rig: Rig) -> Named:
+    places = [place for each in reported if (place := each.partition(":")[2])]
+    if not (places and cell.faults):
+        return Named.NO_PART
+    faulty, known = {each.injection.part for each in cell.faults}, injectable(rig)
+    # A node's own name may end in the + that joins several suspects. A stage is no part.
+    suspects = [{place} if place in known else set(place.split("+")) & known.keys() for place in places]
+    if any(each and each <= faulty for each in suspects):
+        return Named.RIGHT
+    if any(each & faulty for each in suspects):
+        return Named.AMONG_OTHERS
+    return Named.WRONG if any(suspects) else Named.NO_PART

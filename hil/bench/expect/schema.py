@@ -82,6 +82,7 @@ class ScenarioFile(Table):
     seed: Annotated[int, Field(ge=0)] = 0
     trace_every_s: Positive | None = None
     announce_faults: bool = True
+    guard_firmware: bool = True
     rough: Roughness | None = None
     set: dict[str, Any] = Field(default_factory=dict)
     twin_set: dict[str, Any] = Field(default_factory=dict)

@@ -23,6 +23,11 @@ def junit_xml(results: Sequence[Result], ending: Ending = COMPLETE) -> str:
         cases.append(
             _error(Element("testcase", classname="hil", name="something was tested"), NOTHING_TESTED)
         )
+    return document(cases, sum(result.wall_s for result in results))
+
+
+def document(cases: Sequence[Element], wall_s: float) -> str:
+    """The whole file, round its `testcase` elements."""
     counts = {tag: str(sum(case.find(tag) is not None for case in cases)) for tag in _TAGS.values()}
     root = Element("testsuites", name="hil")
     suite = SubElement(
@@ -33,7 +38,7 @@ def junit_xml(results: Sequence[Result], ending: Ending = COMPLETE) -> str:
         failures=counts["failure"],
         errors=counts["error"],
         skipped=counts["skipped"],
-        time=f"{sum(result.wall_s for result in results):.3f}",
+        time=f"{wall_s:.3f}",
     )
     suite.extend(cases)
     indent(root)

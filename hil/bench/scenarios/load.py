@@ -9,6 +9,7 @@ from typing import Any
 from hil.bench.expect.conditions import Condition, parse_condition, show
 from hil.bench.expect.expectation import Timing
 from hil.bench.expect.schema import ScenarioFile, Step
+from hil.bench.rigs.unguarded import UnguardedRig
 from hil.bench.rigs.virtual import VirtualRig, sample_row
 from hil.errors import InputError
 from hil.mistakes import each_of, raised_by, refuse, together
@@ -73,6 +74,10 @@ class Scenario:
 
     def virtual_rig(self, firmware: Path | str | None = None) -> VirtualRig:
         file = self.file
+        if firmware and not file.guard_firmware:
+            return UnguardedRig(
+                self.rig, file.seed, twin_rig=self.twin_rig, firmware=firmware, rough=file.rough
+            )
         return VirtualRig(
             self.rig,
             file.seed,

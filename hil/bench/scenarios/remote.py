@@ -79,6 +79,8 @@ def why_another_rig(wanted: Rig, settings: Mapping[str, Any], running: Rig) -> s
 def _why_not(scenario: Scenario, bench: ConnectedRig) -> str | None:
     if reason := why_another_rig(scenario.rig, scenario.settings, bench.rig):
         return reason
+    if not scenario.file.guard_firmware:
+        return "guard_firmware = false works only in virtual time"
     if scenario.twin_rig:
         return "[twin_set] works only in virtual time"
     for planned in scenario.steps:

@@ -24,14 +24,16 @@ class RequirementsTable(Table):
     """From a stop until the battery is cut off. Default: 0.2 s, plus the slowest contactor's `open_s`."""
     stops: tuple[StopName, ...] = ("emergency_stop", "loop_open")
     """The stops that the controller must obey. Leave out one that is wired to the coils instead."""
+    may_stay_closed: tuple[Name, ...] = ()
+    """Contactors that need not open when the request has gone, such as a negative one that stays on."""
     fresh_request: bool = False
     """Releasing a stop must not start the vehicle while the old request is held."""
     report_no_start: bool = True
     """A controller that cannot connect the battery must report a fault."""
     short_a2s: dict[Name, Positive] = Field(default_factory=dict)
-    """By battery, the I²t that a short may reach. Default: a dead short of 0.01 s (0.25 s at 12 V)."""
-    insulation_ohms_per_v: Positive = 100
-    """The least insulation between the high-voltage side and the chassis, for each volt of the battery."""
+    """By battery, the I²t that a short may reach. Default: from its resistance, and its fuses."""
+    insulation_ohms_per_v: NonNegative | None = None
+    """The least insulation to the chassis while connected. Default: the monitor's limit, or else 100."""
 
 
 class CampaignTable(Table):
@@ -44,8 +46,10 @@ class CampaignTable(Table):
     stop_s: Positive | None = None
     """The longest wait for the opening or a report. Default: three healthy openings, and at least 15 s."""
     quiet_s: Positive | None = None
-    """A controller that moves no contactor for this long is done. Default: 0.5 s, or 3 s for a firmware."""
+    """A controller that moves no contactor for this long is done. Default: from its healthy run."""
     rest_s: Positive = 3600
     """The longest rest in which the DC link may empty before the second start."""
     fault_outputs: tuple[Name, ...] = ()
     """Outputs, such as a fault lamp, by which a firmware reports a fault. `weld.indicator` always counts."""
+    ignore_reports: tuple[str, ...] = ()
+    """Faults that count as no report, such as a warning that the healthy controller gives too."""
