@@ -13,7 +13,9 @@ T = TypeVar("T")
 def copy_sharing(original: T, memo: dict[int, Any], *constants: object) -> T:
     """For a `__deepcopy__`. The copy refers to the very `constants`, and to the tables in them."""
     for each in constants:
-        _share(each, memo)
+        # A controller compares the parts of its plan by identity.
+        for part in (each, *getattr(each, "__dict__", {}).values()):
+            _share(part, memo)
     copy = memo[id(original)] = object.__new__(type(original))
     # One by one: objects whose dictionary has been asked for are slower to use.
     for name, value in vars(original).items():

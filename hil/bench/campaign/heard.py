@@ -25,7 +25,8 @@ class Heard:
         self._ignored = rig.campaign.ignore_reports
         # A firmware with no CAN reports by a lamp, which then stands for the fault.
         lamps = (rig.weld and rig.weld.indicator, rig.failover and rig.failover.lamp)
-        self._lamps = [each for each in (*rig.campaign.fault_outputs, *lamps) if each and bench.firmware]
+        named = filter(None, (*rig.campaign.fault_outputs, *lamps)) if bench.firmware else ()
+        self._lamps = [each for each in dict.fromkeys(named) if each not in self._ignored]
         # When each fault was first reported.
         self.first_s: dict[str, float] = {}
         # The reports of the latest tick, and since when there have been any but a stop's.
@@ -38,9 +39,11 @@ class Heard:
         reports = active_faults(row)
         if firmware := self._bench.firmware:
             built_in = (each for each in reports if name_of(each) in CREDITED)
-            reports = [*dict.fromkeys((*firmware.faults, *built_in)), *filter(row.get, self._lamps)]
+            reports = [*dict.fromkeys((*firmware.faults, *built_in))]
         if self._ignored:
             reports = [each for each in reports if not {each, name_of(each)}.intersection(self._ignored)]
+        if self._lamps and STOP_REPORTS.issuperset(reports):
+            reports += (each for each in self._lamps if row[each])
         if reports == self.active:
             return
         self.active = reports

@@ -56,7 +56,8 @@ def _admit(hazard: Hazard, rig: Rig, limits: Limits, waits: Waits) -> str:
         case Kind.INRUSH:
             follows = "" if limits.table.gap_v else ", which follows from interlock.max_gap_v"
             return (
-                f"The limit is {limits.gap_v:.3g} V{follows}. To allow it, set requirements.gap_v = {enough}"
+                f"The controller closes {place} too early for the limit of {limits.gap_v:.3g} V{follows}. "
+                f"To allow it, set requirements.gap_v = {enough}"
             )
         case Kind.SHORTED:
             return f"To allow it, raise requirements.short_a2s.{place} above {limits.short_a2s[place]:.3g}"

@@ -5,7 +5,7 @@ import pytest
 from hil.bench.campaign.campaign import Campaign, Options
 from hil.bench.campaign.export import scenario_path, write_scenario
 from hil.bench.campaign.hazards import Kind
-from hil.bench.campaign.trial import Verdict
+from hil.bench.campaign.trial import Verdict, run_cell
 from hil.bench.rigs.virtual import VirtualRig
 from hil.bench.scenarios.load import load_scenario
 from hil.bench.scenarios.runner import run_virtual
@@ -90,6 +90,13 @@ def test_verdicts_and_their_scenarios(tmp_path, rig, cell, settings, verdict, ha
     assert check.verdict == ("failed" if verdict.fails else "passed")
     if finding.reported:
         assert check.took_s == pytest.approx(min(finding.reported.values()))
+
+
+@pytest.mark.parametrize("rig", ["precharge", "vehicle"])
+def test_a_case_from_a_saved_state_is_the_case_from_the_beginning(rig):
+    campaign = Campaign(Options(rig, only=("drive/main_p:welded", "drive/request:dropped@running")))
+    for cell in campaign.cells[::2]:
+        assert campaign.run(cell) == campaign.run(cell) == run_cell(cell, campaign.rig, None), cell.name
 
 
 def test_the_engine_is_not_told_of_a_weld(monkeypatch):
