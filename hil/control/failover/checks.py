@@ -44,6 +44,12 @@ def _check_switches(rig: Rig, table: FailoverTable) -> None:
         signals.insert(0, ("tie", table.tie))
     for key, name in switches:
         require(f"failover.{key}", name, rig.switches, "switch")
+        if name in rig.normally_closed:
+            raise InputError(
+                f"failover.{key}",
+                f"{name} is normally closed, so a stop or a power cut would close it",
+                "Use a normally open contact.",
+            )
     for key, name in signals:
         require(f"failover.{key}", name, rig.output, "output")
     taken: dict[str, str] = {}

@@ -10,6 +10,7 @@ from hil.rig.load import load_rig
     [
         ({"failover.tie": "tye"}, "failover.tie: .*'tie'"),
         ({"failover.feeds": ["feed_1", "feed_3", "tie"]}, "failover.feeds: 'tie' is already in tie"),
+        ({"part.feed_2.normally": "closed"}, "failover.feeds: feed_2 is normally closed"),
         ({"failover.lamp": "lamb"}, "failover.lamp: there is no output"),
         ({"failover.shed_below.tie": 0.5}, "failover.shed_below.tie: there is no feed"),
         ({"failover.critical": ["critical_3"]}, "failover.critical: there is no node"),
