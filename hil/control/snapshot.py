@@ -51,6 +51,8 @@ class Snapshot:
     report: Report = NO_REPORT
     # The outputs that are on since the last tick, whoever asked for them. The engine fills it in.
     commands: frozenset[str] = frozenset()
+    # What each CAN sender that is being heard asks, by its number. `inputs` already includes it.
+    senders: Mapping[int, Inputs] = field(default_factory=dict)
 
 
 class Controller(Protocol):

@@ -114,7 +114,7 @@ class Daemon:
         # The clock is read last, so that no reading is from the future.
         now_s = time.monotonic()
         uptime, wall_s = clocks.sampled(int(now_s))
-        snapshot = Snapshot(now_s, readings, self._inputs, contacts, uptime, wall_s)
+        snapshot = Snapshot(now_s, readings, self._inputs, contacts, uptime, wall_s, senders=self.bus.senders)
         return (
             self._bridge.complete(snapshot, self.faults, self.devices.coils()) if self._bridge else snapshot
         )

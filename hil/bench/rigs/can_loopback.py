@@ -24,6 +24,11 @@ class RequestPath:
         faults.set("can_e2e", self._receiver.failing(now_s))
         return self._receiver.inputs(now_s)
 
+    @property
+    def senders(self) -> dict[int, Inputs]:
+        """The sender's latest word, unless it has lapsed."""
+        return self._receiver.senders
+
     def _send(self, inputs: Inputs, now_s: float) -> None:
         self._sender.inputs = inputs
         self._due_s: float = now_s + self._sender.cycle_s - TICK_ROUNDING_S

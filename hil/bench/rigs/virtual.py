@@ -30,6 +30,8 @@ if TYPE_CHECKING:
 _WALL_START_S = 1_800_000_000.0
 # A firmware is heard a tick after it is told, and sees its command driven a tick after that.
 _FIRMWARE_TICKS = 2
+# The number that a `Requester` has by default.
+_SENDER = 1
 
 
 class VirtualRig(Bench):
@@ -108,15 +110,17 @@ class VirtualRig(Bench):
 
     def _next_row(self) -> Row:
         twin, now_s = self.twin, self._now_s
-        inputs = self.inputs
+        inputs, senders = self.inputs, {_SENDER: self.inputs}
         if self._request_path:
             inputs = self._request_path.carry(inputs, now_s, self.engine.faults)
+            senders = self._request_path.senders
         twin.set_inputs(inputs)
         if tripped := twin.tripped_inputs():
             inputs = replace(inputs, **dict.fromkeys(tripped, True))  # type: ignore[arg-type]
         snapshot = Snapshot(
             now_s, twin.readings(), inputs, twin.aux_contacts(), ("virtual", now_s), _WALL_START_S + now_s
         )
+        snapshot.senders = senders
         if self.firmware:
             snapshot = self.firmware.sense(snapshot, self.engine.faults)
         self.outcome = outcome = self.engine.tick(snapshot, self._made)

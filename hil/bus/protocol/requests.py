@@ -56,6 +56,29 @@ class _Sender:
     last_stop: bytes | None = None
 
 
+class _Newcomers:
+    """Sender 0 gives no number, but on the TCP port each client has a connection of its own."""
+
+    def __init__(self, timeout_s: float) -> None:
+        self._timeout_s = timeout_s
+        self._client: object = None
+        self._heard_s = -math.inf
+        # Whether another has been heard since, and whether the two have taken turns.
+        self._other = self._shared = False
+
+    def takes_over(self, client: object, now_s: float) -> bool:
+        """Whether this frame is from a client that came only after the last one had fallen silent."""
+        if client is self._client:
+            self._heard_s, self._shared, self._other = now_s, self._other, False
+        elif now_s - self._heard_s <= self._timeout_s:
+            self._other = True
+        else:
+            new = None not in (client, self._client) and not self._shared
+            self._client, self._heard_s, self._other, self._shared = client, now_s, False, False
+            return new
+        return False
+
+
 class Requests:
     """The daemon's end."""
 
@@ -72,9 +95,13 @@ class Requests:
         self._unseen: set[str] = set()
         self._applied = NOTHING
         self._refused_s = -math.inf
+        self._newcomers = _Newcomers(table.request_timeout_s)
+        self._taken_over = False
+        # What each sender of `Request` that has not lapsed asked, as of the last call of `inputs`.
+        self.senders: dict[int, Inputs] = {}
 
-    def receive(self, data: bytes, now_s: float, frame_id: int | None = None) -> bool:
-        """Take a frame with one of `ids`; by default a `Request`.
+    def receive(self, data: bytes, now_s: float, frame_id: int | None = None, client: object = None) -> bool:
+        """Take a frame with one of `ids`; by default a `Request`. `client` is its connection, if it has one.
 
         False if it is refused for its counter or CRC. Raises `ValueError` if it is malformed.
         """
@@ -91,6 +118,7 @@ class Requests:
             return False
         if number == ANONYMOUS and layout is self._request:
             self._hold(stops, now_s)
+            self._taken_over |= self._newcomers.takes_over(client, now_s)
             in_turn = before is not None and layout.counter_step(before, data) == 1
             inputs = self._conflict.review(inputs, in_turn, now_s)
         sender.inputs, sender.last = inputs, data
@@ -108,6 +136,11 @@ class Requests:
             _only(frozenset({*self._unseen, *stops})),
         )
         self._unseen.clear()
+        heard = self._senders[self._request.id].items()
+        self.senders = {number: each.inputs for number, each in heard if each.applied_s > since_s}
+        if self._taken_over:
+            # The old client's request has ended with it, so that the new one's counts as fresh.
+            self.senders[ANONYMOUS], self._taken_over = NOTHING, False
         return self._applied
 
     def failing(self, now_s: float) -> bool:

@@ -50,6 +50,8 @@ class DaemonBus:
         self._listen = listen
         self._has_adapter = rig.can.uses_adapter(simulated)
         self._requests = Requests(rig.can)
+        # The client whose frame is being handled; None for the wire.
+        self._origin: Peer | None = None
         self._commands = Commands(rig, host, simulated)
         self._publisher = Publisher(rig, host, self._commands, self.counters)
         self._documents = Documents(rig, host)
@@ -122,6 +124,11 @@ class DaemonBus:
             self._report_link(self._link)
         return self._requests.inputs(now_s)
 
+    @property
+    def senders(self) -> dict[int, Inputs]:
+        """What each sender asked at the last `poll`."""
+        return self._requests.senders
+
     def publish(self, now_s: float, inputs: Inputs, outcome: "Outcome") -> None:
         """Queue what is due or has changed."""
         self._outcome = outcome
@@ -169,6 +176,7 @@ class DaemonBus:
         if frame.id == self._query_id:
             self._documents.ask(frame.data, origin)
         elif handler := self._handlers.get(frame.id):
+            self._origin = origin
             if reply := handler(frame.data, self._now_s):
                 self.send(reply)
         elif frame.id in self._diagnostics.ids:
@@ -177,7 +185,7 @@ class DaemonBus:
             self.counters.unknown_frames += 1
 
     def _request(self, frame_id: int, data: bytes, now_s: float) -> None:
-        if not self._requests.receive(data, now_s, frame_id):
+        if not self._requests.receive(data, now_s, frame_id, self._origin):
             self.counters.e2e_errors += 1
 
     def _report_link(self, link: Link) -> None:
