@@ -100,7 +100,11 @@ def explaining(item: pytest.Item, bench: Bench) -> Iterator[None]:
 
 
 def _open(
-    item: pytest.Item, rig: str | Path | None = None, set: Mapping[str, Any] | None = None, seed: int = 0
+    item: pytest.Item,
+    rig: str | Path | None = None,
+    set: Mapping[str, Any] | None = None,
+    seed: int = 0,
+    rough: bool = False,
 ) -> Bench:
     config = item.config
     folder = item.path.parent if rig else (config.inipath or config.rootpath / "-").parent
@@ -109,7 +113,7 @@ def _open(
     wanted = load_rig(rig or _DEFAULT_RIG, settings, folder)
     endpoint = _endpoint(config)
     if endpoint is None:
-        return VirtualRig(wanted, seed, firmware=_firmware(config))
+        return VirtualRig(wanted, seed, firmware=_firmware(config), rough=rough)
     bench = ConnectedRig(endpoint, config.getoption("hil_latency"))
     if reason := why_another_rig(wanted, settings, bench.rig):
         bench.close()

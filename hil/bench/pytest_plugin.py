@@ -31,7 +31,9 @@ def pytest_addoption(parser: pytest.Parser) -> None:
 
 
 def pytest_configure(config: pytest.Config) -> None:
-    config.addinivalue_line("markers", "hil(rig=None, set=None, seed=0): what the `rig` fixture gives.")
+    config.addinivalue_line(
+        "markers", "hil(rig=None, set=None, seed=0, rough=False): what the `rig` fixture gives."
+    )
 
 
 def pytest_collect_file(file_path: Path, parent: pytest.Collector) -> pytest.Collector | None:

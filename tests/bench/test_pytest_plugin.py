@@ -19,6 +19,10 @@ def test_plain_assert(rig):
 def test_marked(rig):
     assert (rig.row["failover.state"], rig.rig.rate_hz) == ("normal", 200)
 
+@pytest.mark.hil(rough=True)
+def test_rough(rig):
+    rig.wait_for(lambda row: abs(row["v_battery"] - 400) > 10, within_s=120)
+
 @pytest.mark.hil(rig="precharg")
 def test_misspelt(rig):
     pass
@@ -38,11 +42,11 @@ def test_in_virtual_time(tmp_path):
     write_scenario(tmp_path, "{ at_s = 0, expect = { main_n = 1 } }", name="fails")
     write_scenario(tmp_path, "{ at_s = 0, expect = { mainn = 1 } }", name="wrong")
     output = run_pytest(tmp_path, "--continue-on-collection-errors", "--hil-trace", "traces")
-    assert "3 failed, 4 passed, 2 errors" in output, output
+    assert "3 failed, 5 passed, 2 errors" in output, output
     for text in ("main_p = 1 within 0.1 s", "main_n = 1;", "hil trace", "mean 'precharge'", "mean 'main_n'"):
         assert text in output
     assert "hil/bench/" not in output
-    assert len(list((tmp_path / "traces").iterdir())) == 7
+    assert len(list((tmp_path / "traces").iterdir())) == 8
 
 
 def test_on_a_running_rig(tmp_path, simulation):
