@@ -5,7 +5,7 @@ Typer keeps its context, formatter and parameter classes private, hence `Any`.
 
 import inspect
 import textwrap
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import typer
@@ -119,7 +119,7 @@ def _fill(text: str, first: str = "", rest: str = "") -> str:
     )
 
 
-def _tables(sections: dict[str, Rows]) -> list[str]:
+def _tables(sections: Mapping[str, Rows]) -> list[str]:
     """The texts of all sections begin in one column."""
     terms = [len(term) for rows in sections.values() for term, _ in rows if len(term) <= _WIDEST_TERM]
     column = max(terms, default=0) + 4

@@ -1,4 +1,4 @@
-"""What nobody at the bench may miss: a held stop, a fatal fault and a live DC link."""
+"""What nobody at the bench may miss: a held stop, an active fault and a live DC link."""
 
 from collections.abc import Iterator
 from typing import Literal, TypedDict
@@ -17,7 +17,7 @@ _CONNECTED = ("precharge", "main", "cooling", "standby")
 
 
 class Banner(TypedDict):
-    kind: Literal["stop", "fatal", "live"]
+    kind: Literal["stop", "fatal", "faults", "live"]
     tone: Literal["warn", "bad"]
     title: str
     text: str
@@ -40,6 +40,8 @@ def rig_banners(rig: Rig, row: Values) -> Iterator[Banner]:
     if fatal:
         text = FAULTS[names[fatal[0]]].meaning if len(fatal) == 1 else f"Also {', '.join(fatal[1:])}."
         yield Banner(kind="fatal", tone="bad", title=f"Fatal fault: {fatal[0]}", text=text)
+    elif names:
+        yield Banner(kind="faults", tone="warn", title="Active:", text=", ".join(names))
     yield from _live(rig, row, welded=any(name in _WELDS for name in names.values()))
 
 

@@ -30,6 +30,7 @@ def describe(client: Client) -> dict[str, Any]:
         "rate_hz": rig.rate_hz,
         "svg": _svg(rig, [each["node"] for each in sensors.values() if each["node"]]),
         "sensors": sensors,
+        "controllers": rig.controllers,
         "switches": rig.switches,
         "normally_closed": sorted(rig.normally_closed),
         "outputs": list(rig.output),

@@ -3,7 +3,9 @@
 from collections.abc import Iterator
 
 from hil.bus.protocol.codec import Values
+from hil.control.fault_table import FAULTS, Reaction
 from hil.rig.schema import Rig
+from hil.trace.rows import active_faults
 
 _WAITING = {
     "nothing": "connected",
@@ -47,7 +49,8 @@ def sentences(rig: Rig, row: Values) -> Iterator[tuple[str, str, str]]:
     """For each controller: its name, its state, and what that means now."""
     if rig.sequencer:
         waiting, left_s = row["sequencer.waiting"], row["sequencer.wait_s"]
-        count = f"count {row['sequencer.count']} of {rig.sequencer.count_limit}"
+        done = "unknown" if row["sequencer.count"] is None else row["sequencer.count"]
+        count = f"count {done} of {rig.sequencer.count_limit}"
         words = [count] if waiting == "count" else [waiting_words(waiting or "device to report"), count]
         if left_s is not None:
             words.append(f"{left_s:.0f} s left")
@@ -64,4 +67,11 @@ def sentences(rig: Rig, row: Values) -> Iterator[tuple[str, str, str]]:
         state, soc = row["failover.state"], row["failover.backup_soc"]
         backup = "unknown" if soc is None else f"{soc:.0%}"
         autonomy = "autonomy" if row["failover.autonomy"] else "no autonomy"
-        yield "Failover", state, f"{_FAILOVER.get(state, '')}; backup {backup}, {autonomy}"
+        doing = "a stop holds every switch open" if _stopped(row) else _FAILOVER.get(state, "")
+        yield "Failover", state, f"{doing}; backup {backup}, {autonomy}"
+
+
+def _stopped(row: Values) -> bool:
+    """The failover keeps its state through a stop, although none of its switches is closed."""
+    faults = (FAULTS.get(key.partition(":")[0]) for key in active_faults(row))
+    return any(fault and fault.reaction == Reaction.STOP for fault in faults)

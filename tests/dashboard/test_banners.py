@@ -21,7 +21,8 @@ def banners(changes, volts=400):
         ({"v_bus": -300}, [(f"{LIVE}300 V", "bad")]),
         ({"v_bus": None}, [(UNKNOWN, "bad")]),
         ({"faults": "welded:main_p"}, [("Fatal fault: welded:main_p", "bad"), (UNKNOWN, "bad")]),
-        ({"faults": "emergency_stop|can_e2e|from_a_plug_in"}, []),
+        ({"faults": "emergency_stop|can_e2e|from_a_plug_in"}, [("Active:", "warn")]),
+        ({"faults": "emergency_stop"}, []),
         ({"faults": "can_e2e|tick_stall|interlock_loop"}, [("Fatal fault: tick_stall", "bad")]),
     ],
 )

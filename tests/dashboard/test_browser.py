@@ -159,6 +159,8 @@ def test_a_closed_page_drops_its_request_and_keeps_its_stop(page, served):
     expect(page.locator("#faults")).to_contain_text("emergency_stop active")
     page.reload()
     expect(page.locator("#release")).to_be_visible()
+    # With the strip to itself, the banner must still keep its release away from the stop.
+    assert page.locator("#release").bounding_box()["x"] < page.locator("#stop").bounding_box()["x"] / 2
     assert client.inputs.emergency_stop
     release(page)
     expect(page.locator("#past summary").first).to_have_text("1 past fault")

@@ -2,7 +2,7 @@
 
 import { byId, say } from "./dom.js";
 
-const KINDS = ["lost", "stop", "fatal", "live"];
+const KINDS = ["lost", "stop", "fatal", "faults", "live"];
 // The first kind that is up has the header.
 const HEADLINES = { lost: "Not live: no data", stop: "Stop pressed", fatal: "Fatal fault" };
 

@@ -53,7 +53,7 @@ function show() {
   // One more at each end, so that lines reach the edges.
   const visible = all.slice(before(from), before(to) + 2);
   const cursor = cursorShare === null ? null : all[before(timeAt(cursorShare))];
-  const states = Object.keys(all.at(-1)).filter((name) => /\.(state|verdict)$/.test(name));
+  const states = rig.controllers.flatMap((name) => [`${name}.state`, `${name}.verdict`]).filter((name) => name in all.at(-1));
   showValues(series, cursor ?? all[before(to)]);
   say(byId("cursor"), cursor ? describeCursor(cursor, states) : HINT);
   const room_s = latest_s() - earliestEnd_s();

@@ -3,7 +3,7 @@
 import { byId, element, reading, say } from "./dom.js";
 
 // Sensors often agree. Within a pane each line is thinner than those beneath it, or has gaps.
-const DASHES = [[], [], [3, 6], [12, 6], [2, 4], [10, 3, 2, 3]];
+const DASHES = [[], [], [3, 6], [12, 6], [2, 4], [10, 3, 2, 3], [6, 10], [18, 14]];
 const WIDTHS = [4, 2.2, 2.2, 2];
 
 export function setPen(context, { colour, rank, alone }) {

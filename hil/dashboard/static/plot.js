@@ -5,7 +5,7 @@ import { HOLE_S, drawLane } from "./lanes.js";
 import { setPen } from "./legend.js";
 import { label, roundStep, ticks, valueAxis } from "./scale.js";
 
-const [RIGHT, TOP, GAP, AXIS, LEAST_LEFT, MOST_LEFT] = [12, 14, 12, 18, 56, 110];
+const [RIGHT, TOP, GAP, AXIS, LEAST_LEFT, MOST_LEFT] = [12, 14, 17, 18, 56, 110];
 const [TALL_LANE, LANE, THIN_LANE, MOST_FOR_LANES] = [16, 14, 9, 0.4];
 const [VALUE_TICK_PX, TIME_TICK_PX] = [22, 56];
 const FONT = "12px system-ui, sans-serif";
