@@ -21,6 +21,7 @@ from hil.rig.hardware.checks import check_buildable
 from hil.rig.inputs import STOPS
 from hil.rig.schema import Rig
 from hil.rig.validate.pins import on_at_boot
+from hil.service.bench_memory import with_the_benchs_faults
 from hil.service.state_file import StateFile
 
 
@@ -102,7 +103,11 @@ def _click(rig: Rig, board: SimulatedBoard | None, state_dir: Path | None) -> It
 
 def _stored_faults(rig: Rig, state_dir: Path | None, simulated: bool) -> Faults:
     try:
-        return Engine(rig, StateFile(state_dir, rig.name, simulated).read() if state_dir else None).faults
+        file = StateFile(state_dir, rig.name, simulated) if state_dir else None
+        memory = (file.read() if file else None) or {}
+        if not simulated:
+            memory = with_the_benchs_faults(memory, file.path if file else None)
+        return Engine(rig, memory).faults
     except ValueError as error:
         cause = "the stored state is damaged, and may have held a weld"
         raise InputError(str(state_dir), cause, "Start the daemon, and clear its faults.") from error

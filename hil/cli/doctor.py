@@ -22,12 +22,12 @@ def command(
     click: Annotated[bool, typer.Option("--click", help=_CLICK_HELP)] = False,
     fault: Annotated[list[str] | None, typer.Option(metavar="PLACE=FAULT", help=_FAULT_HELP)] = None,
     state_dir: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="The daemon's, where --click looks for stored welds.")
+        Path | None, typer.Option(metavar="DIR", help="The daemon's, if --click must look there too.")
     ] = None,
     assignments: SetOption = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Check a bench's pins, I2C chips, CAN link and timing, and say how to mend what fails."""
+    """Check a bench's pins, I2C chips, CAN link and timing, and say how to fix what fails."""
     if fault and not sim:
         raise InputError("--fault", "only a model can be given a fault", "Add --sim.")
     loaded = open_rig(rig, assignments)
@@ -35,9 +35,11 @@ def command(
     from hil.bringup.doctor import examine
     from hil.bringup.model_faults import give_fault
     from hil.devices.simulated import SimulatedBoard
+    from hil.rig.hardware.unwired import require_wired
     from hil.service.state_dir import claim_hardware, default_state_dir
     from hil.twin.twin import Twin
 
+    require_wired(loaded)
     board = None
     if sim:
         board = SimulatedBoard(loaded, Twin(loaded))

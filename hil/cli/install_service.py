@@ -22,7 +22,7 @@ def command(
     from hil.rig.load import find_rig
     from hil.service.install import BOOT_PATH, CAN_UNIT_PATH, Service, write_files
 
-    files = Service(open_rig(rig, assignments), find_rig(rig), sim, listen, assignments or ()).files()
+    files = Service(open_rig(rig, assignments), find_rig(rig), sim, listen, assignments or (), root).files()
     if dry_run:
         for path, content in files.items():
             print(f"==> {root / path.lstrip('/')} <==\n{content.decode(errors='replace')}")

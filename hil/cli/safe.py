@@ -14,6 +14,7 @@ from hil.errors import HardwareError, HilError, InputError
 
 if TYPE_CHECKING:
     from hil.devices.safe import OutputList
+    from hil.rig.schema import Rig
 
 
 def command(
@@ -28,9 +29,10 @@ def command(
     as_json: JsonOption = False,
 ) -> None:
     """Turn every output off, with no daemon, even if the rig file can no longer be read."""
+    from hil.rig.hardware.unwired import require_wired
     from hil.service.state_dir import default_state_dir
 
-    outputs = _find_outputs(rig, assignments, state_dir or default_state_dir(rig))
+    outputs, loaded = _find_outputs(rig, assignments, state_dir or default_state_dir(rig))
     failed = _turn_off_models(outputs) if sim else _turn_off(outputs)
     off = [name for name in outputs.lines if name not in failed]
     if as_json:
@@ -40,9 +42,14 @@ def command(
     if failed:
         first = next(iter(failed.values()))
         raise HardwareError(first.place, first.cause, f"{first.mend} Not turned off: {', '.join(failed)}.")
+    # Last, so that every output that has a pin is off before those without one are named.
+    if loaded and not sim:
+        require_wired(loaded)
 
 
-def _find_outputs(rig: str, assignments: list[str] | None, state_dir: Path) -> "OutputList":
+def _find_outputs(
+    rig: str, assignments: list[str] | None, state_dir: Path
+) -> tuple["OutputList", "Rig | None"]:
     from hil.devices.safe import list_outputs, load_outputs, merged
 
     try:
@@ -56,12 +63,12 @@ def _find_outputs(rig: str, assignments: list[str] | None, state_dir: Path) -> "
             print(
                 f"hil: {error}\nhil: using the outputs that the daemon saved in {state_dir}", file=sys.stderr
             )
-            return saved
+            return saved, None
         if isinstance(error, HilError):
             mend = f"Nor is there a list of outputs in {state_dir}: give --state-dir, or cut coil power."
             raise InputError(error.place, error.cause, f"{error.mend} {mend}") from None
         raise
-    return merged(loaded, saved) if saved else list_outputs(loaded)
+    return merged(loaded, saved) if saved else list_outputs(loaded), loaded
 
 
 def _turn_off(outputs: "OutputList") -> dict[str, HardwareError]:

@@ -6,12 +6,15 @@ from collections import deque
 from typing import Any
 
 from hil.bus.client import Client
+from hil.bus.client.stop_keeper import StopKeeper
 from hil.bus.protocol.codec import Values
 from hil.bus.protocol.numbering import state_columns
 from hil.bus.transport.endpoint import Endpoint
 from hil.control.faults import Trouble
 from hil.dashboard.describe import describe
 from hil.errors import HardwareError, HilError
+from hil.rig.inputs import Inputs
+from hil.rig.tables.can import CanTable
 from hil.trace.rows import steady_switches
 
 # Rows in which a switch, a state or a fault changes are kept besides.
@@ -35,6 +38,9 @@ class Link:
         # What is missing from the page, although the link is up.
         self.warning = ""
         self._endpoint = endpoint
+        self._stop_keeper = StopKeeper(endpoint)
+        # The last daemon's, which has its ids.
+        self._can: CanTable | None = None
         self._rows: deque[Values] = deque(maxlen=_MOST_ROWS)
         self._discrete: tuple[str, ...] = ()
         self._started_s = time.monotonic()
@@ -46,6 +52,12 @@ class Link:
     def close(self) -> None:
         self._closing.set()
         self._thread.join()
+        self._stop_keeper.close()
+
+    def keep_stop(self, stopped: bool) -> None:
+        """A client takes a while to connect, and a new daemon must hear the stop before that."""
+        if self._can:
+            self._stop_keeper.hold(Inputs(emergency_stop=stopped), self._can)
 
     def require_client(self) -> Client:
         if client := self.client:
@@ -80,6 +92,7 @@ class Link:
             self._rows.clear()
             self.description = description
         self.troubles, self.warning = [], ""
+        self._can = client.rig.can
         client.on_row, self.client = self._keep, client
         faults = None
         while not self._closing.wait(_POLL_S):

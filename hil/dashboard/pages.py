@@ -140,6 +140,7 @@ class Pages:
                 raise InputError("the page", "sent an unknown command", "Reload it.")
 
     def _request(self) -> None:
+        self._link.keep_stop(self._stopped)
         inputs = merge(Inputs(emergency_stop=self._stopped), *(page.inputs for page in self._pages))
         self._link.require_client().set(**asdict(inputs))
 

@@ -24,6 +24,7 @@ from hil.rig.injection import Injection
 from hil.rig.inputs import NOTHING, Inputs, merge
 from hil.rig.schema import Rig
 from hil.service import clocks, logs
+from hil.service.carried_stops import CarriedStops
 from hil.service.store import Store
 from hil.service.ticker import Ticker
 
@@ -59,6 +60,7 @@ class Daemon:
             for warning in bridge.warnings:
                 log.warning("%s", warning)
         self._store = store
+        self._stops = CarriedStops(store.stops, rig.daemon.stop_grace_s)
         self._requests = [NOTHING]
         self._pins: dict[str, bool] = {}
         self._inputs = NOTHING
@@ -77,6 +79,8 @@ class Daemon:
         requests = []
         for requester in self.requesters:
             requests.append(requester(now_s))
+        requests.append(self._stops.inputs(requests, now_s))
+        self._store.note_stops(self._stops.held)
         snapshot = self._sense(requests)
         outcome = self.engine.tick(snapshot, self.devices.made)
         self.devices.drive(outcome.driven)
@@ -165,6 +169,7 @@ class Daemon:
         if isinstance(self.devices, SimulatedDevices):
             self.devices.drive(frozenset())
             self.devices.reset()
+            self._stops = CarriedStops((), 0)
             self._run(Engine(self.rig))
             if self._bridge:
                 self._bridge.reset()

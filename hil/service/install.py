@@ -18,7 +18,7 @@ from hil.errors import InputError
 from hil.resources import DATA_DIR
 from hil.rig.hardware.unwired import require_wired
 from hil.rig.schema import Rig
-from hil.service.state_dir import slug
+from hil.service.state_dir import SERVICE_STATES, SIMULATED_SUFFIX, slug, users_states
 from hil.textfile import read_bytes
 from hil.validation import LIMIT_BYTES
 
@@ -36,6 +36,8 @@ class Service:
     simulated: bool = False
     listen: str | None = None
     assignments: Sequence[str] = ()
+    # Where the machine that will run it has its files now.
+    root: Path = Path("/")
 
     def files(self) -> dict[str, bytes]:
         """Their contents, by the paths that they have on the running system."""
@@ -57,7 +59,7 @@ class Service:
         return files
 
     def _unit(self) -> bytes:
-        state_dir = f"/var/lib/hil/{slug(self.rig.name)}{'.sim' if self.simulated else ''}"
+        state_dir = str(SERVICE_STATES / f"{slug(self.rig.name)}{SIMULATED_SUFFIX if self.simulated else ''}")
         shared = [RIG_PATH, "--state-dir", state_dir, *(["--sim"] if self.simulated else [])]
         if (
             self.rig.can.uses_adapter(self.simulated)
@@ -72,6 +74,9 @@ class Service:
             parse_address(self.listen, "--listen")
         run = _command("run", *shared, *(["--listen", self.listen] if self.listen else []))
         access = [f"BindReadOnlyPaths={_quote(str(folder))}" for folder in _installed_in_homes()]
+        if not self.simulated:
+            # For welds that were stored by a daemon started by hand. The hyphen lets a folder be missing.
+            access += [f"BindReadOnlyPaths={_quote(f'-{folder}')}" for folder in users_states(self.root)]
         for key, path in self._mqtt_files():
             # systemd reads these as root, so they can stay private. The default keeps a file that has gone
             # from failing `hil safe` too.

@@ -19,6 +19,7 @@ from hil.devices.hardware import open_hardware
 from hil.devices.safe import save_outputs
 from hil.devices.simulated import open_simulated
 from hil.errors import InputError
+from hil.rig.hardware.unwired import require_wired
 from hil.rig.schema import Rig
 from hil.service.daemon import Daemon
 from hil.service.events import EventLog
@@ -135,6 +136,8 @@ async def running(launch: Launch, ending: Ending) -> AsyncIterator[Daemon]:
         if rig.can.interface == "socketcan" and rig.can.uses_adapter(launch.simulated):
             stack.enter_context(claim_device(str(rig.can.channel)))
         await stack.enter_async_context(daemon.bus)
+        if launch.listen or rig.can.uses_adapter(launch.simulated):
+            await daemon.bus.listen_first()
 
         started_s = time.monotonic()
         daemon.listeners.append(EventLog(notifier, launch.simulated))
@@ -168,6 +171,7 @@ def _devices(launch: Launch, state_dir: Path) -> Iterator[Devices]:
         with open_simulated(launch.rig, Twin(launch.rig, rough=launch.rough)) as devices:
             yield devices
         return
+    require_wired(launch.rig)
     with claim_hardware():
         try:
             save_outputs(launch.rig, state_dir)

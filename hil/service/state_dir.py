@@ -13,6 +13,9 @@ from pathlib import Path
 from hil.devices import hardware
 from hil.errors import HardwareError, InputError
 
+ROOT = Path("/")
+SERVICE_STATES = Path("/var/lib/hil")
+SIMULATED_SUFFIX = ".sim"
 _STOP_THE_OTHER = "Stop that one first (`systemctl stop hil`, if it is the service)"
 
 
@@ -23,8 +26,32 @@ def slug(name: str) -> str:
 
 def default_state_dir(rig: str | Path) -> Path:
     """For a real rig. Named after its file, so that `hil safe` finds it even if that cannot be read."""
-    home = Path(os.environ.get("XDG_STATE_HOME") or "~/.local/state").expanduser()
-    return home / "hil" / slug(Path(rig).stem)
+    return _own_states() / slug(Path(rig).stem)
+
+
+def _own_states() -> Path:
+    return Path(os.environ.get("XDG_STATE_HOME") or "~/.local/state").expanduser() / "hil"
+
+
+def users_states(root: Path) -> list[Path]:
+    """Where each user of the machine at `root` keeps state folders, as that machine names the place."""
+    homes = ["root", *(f"home/{each.name}" for each in _entries(root / "home"))]
+    return [Path("/", home, ".local/state/hil") for home in homes]
+
+
+def bench_state_dirs() -> list[Path]:
+    """The folders that a daemon on real relays may have had here, unless it was given another."""
+    usual = (ROOT / each.relative_to("/") for each in (SERVICE_STATES, *users_states(ROOT)))
+    folders = (folder for place in (*usual, _own_states()) for folder in _entries(place))
+    return list(dict.fromkeys(each.resolve() for each in folders if each.suffix != SIMULATED_SUFFIX))
+
+
+def _entries(folder: Path) -> list[Path]:
+    """Its folders. There are none if it is missing, or private to another user."""
+    try:
+        return sorted(each for each in folder.iterdir() if each.is_dir())
+    except OSError:
+        return []
 
 
 @contextmanager

@@ -16,8 +16,10 @@ _LIMIT_BYTES = 4 * 1024 * 1024
 
 
 class StateFile:
-    def __init__(self, directory: Path, rig_name: str, simulated: bool) -> None:
+    def __init__(self, directory: Path, rig_name: str | None, simulated: bool) -> None:
+        """With no `rig_name` it reads that of any rig, and finds none in a folder of the other kind."""
         self.path = directory / "state.json"
+        self.simulated = simulated
         self._owner = {"rig": rig_name, "simulated": simulated}
 
     def read(self) -> Record | None:
@@ -41,7 +43,10 @@ class StateFile:
         if document.pop("crc32", None) != _checksum(document):
             raise ValueError("its checksum is wrong")
         owner = {key: document.get(key) for key in self._owner}
-        if owner != self._owner:
+        if self._owner["rig"] is None:
+            if owner["simulated"] != self.simulated:
+                return None
+        elif owner != self._owner:
             cause = f"belongs to {_describe(owner)}, and this is {_describe(self._owner)}"
             raise InputError(str(self.path), cause, "Give each its own --state-dir.")
         if not isinstance(memory := document.get("memory"), dict):

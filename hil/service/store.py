@@ -1,15 +1,16 @@
 """Keeps the engine's memory on disk. The tick hands over the latest; a thread writes it."""
 
 import logging
+import math
 import threading
 import time
 from typing import NamedTuple
 
 from hil.control.engine import Engine
-from hil.control.fault_table import Clears
 from hil.control.snapshot import Record
 from hil.rig.schema import Rig
 from hil.service.allowance import Allowance
+from hil.service.bench_memory import Notes, is_latched, with_the_benchs_faults
 from hil.service.state_file import StateFile
 
 log = logging.getLogger(__name__)
@@ -32,6 +33,7 @@ class Store:
         self._rig = rig
         self._file = file
         self._damaged = False
+        self._notes = Notes()
         self._allowance = Allowance(burst=50, refill_s=10)
         self._checkpoint_at_s = 0.0
         # A draft is first the latest, then handed to the writer, then on the disk.
@@ -45,16 +47,30 @@ class Store:
         self._writer = threading.Thread(target=self._write_all, name="store", daemon=True)
 
     def open(self) -> Engine:
-        """An engine with the stored memory."""
+        """An engine with the stored memory and, on real relays, with the bench's latched faults."""
         try:
-            engine = Engine(self._rig, self._file.read())
+            memory = self._file.read()
+            engine, self._notes = Engine(self._rig, memory), Notes.of(memory)
         except ValueError as error:
             log.error("%s is damaged: %s", self._file.path, error)
             self._damaged = True
             engine = Engine(self._rig)
             engine.faults.report("state_damaged")
+        if not self._file.simulated:
+            memory = with_the_benchs_faults(engine.remember(), self._file.path)
+            engine, self._notes = Engine(self._rig, memory), Notes.of(memory)
         self._writer.start()
         return engine
+
+    @property
+    def stops(self) -> tuple[str, ...]:
+        """Those that clients hold, or held when the last daemon ended."""
+        return self._notes.stops
+
+    def note_stops(self, stops: tuple[str, ...]) -> None:
+        if stops != self._notes.stops:
+            self._notes = self._notes.model_copy(update={"stops": stops})
+            self._checkpoint_at_s = -math.inf
 
     def tick(self, now_s: float, engine: Engine, changed: bool) -> None:
         """`changed` says that something happened which may have altered the engine's memory."""
@@ -85,9 +101,10 @@ class Store:
             log.error("the last state could not be stored in %s", self._file.path)
 
     def _note(self, engine: Engine) -> None:
-        faults = engine.faults
-        latched = tuple(key for key in faults.active if faults.memory[key].row.clears == Clears.SERVICE)
-        if (draft := _Draft(engine.remember(), latched)) != self._latest:
+        latched = tuple(key for key, trouble in engine.faults.memory.items() if is_latched(trouble))
+        if not self._file.simulated:
+            self._notes = self._notes.following(latched)
+        if (draft := _Draft(self._notes.into(engine.remember()), latched)) != self._latest:
             self._latest = draft
 
     def _write_all(self) -> None:

@@ -7,7 +7,7 @@ import time
 from contextlib import asynccontextmanager, contextmanager
 from itertools import pairwise
 
-from hil.rig.inputs import Inputs
+from hil.rig.inputs import NOTHING
 from hil.rig.load import load_rig
 from hil.service.process import Ending, Launch, running
 from tests.daemon import DEADLINE_S, PATIENT
@@ -48,12 +48,18 @@ def hanging(owner, method):
 
 
 class Live:
-    def __init__(self, daemon, ending):
+    def __init__(self, daemon, ending, inputs):
         self.daemon, self.ending, self.board = daemon, ending, daemon.devices.board
-        self.inputs = Inputs()
+        self.inputs = inputs
+        # The switches that have been driven.
+        self.ever_on = set()
         self.outcome = None
         daemon.requesters.append(lambda now_s: self.inputs)
-        daemon.observers.append(lambda now_s, outcome, new_faults: setattr(self, "outcome", outcome))
+        daemon.observers.append(self._observe)
+
+    def _observe(self, now_s, outcome, new_faults):
+        self.outcome = outcome
+        self.ever_on |= outcome.driven.intersection(self.daemon.rig.switches)
 
     async def until(self, condition):
         return await until(lambda: self.outcome and condition(), lambda: self.outcome)
@@ -88,13 +94,13 @@ class Live:
 
 
 @asynccontextmanager
-async def live(folder, settings=None, rig="precharge"):
+async def live(folder, settings=None, rig="precharge", inputs=NOTHING):
     """As if its rig file were in `folder`, and with its state in `folder / "state"`."""
     launch = Launch(
         load_rig(rig, PATIENT | (settings or {})), folder / "rig.toml", True, state_dir=folder / "state"
     )
     ending = Ending()
     async with running(launch, ending) as daemon:
-        bench = Live(daemon, ending)
+        bench = Live(daemon, ending, inputs)
         await bench.ticks(1)
         yield bench

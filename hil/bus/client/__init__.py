@@ -49,7 +49,8 @@ class Client(Session):
 
     `rig` is the daemon's rig, and `row` its latest trace row. `on_row` is called with each new row from the
     client's own thread, and must not wait for the daemon. Once the daemon has gone, been restarted, or been
-    silent for `timeout_s`, `lost` says so, nothing more is sent, and methods raise that `HardwareError`.
+    silent for `timeout_s`, `lost` says so, and methods raise that `HardwareError`. Nothing more is sent then
+    but a stop that was held, which goes to whichever daemon comes next, until it is released.
     """
 
     def __init__(self, endpoint: Endpoint | None = None, timeout_s: float = 3) -> None:

@@ -1,7 +1,6 @@
 """A client's connection to one run of a daemon: a thread that listens, and repeats what must be held."""
 
 import contextlib
-import secrets
 import threading
 import time
 from collections.abc import Callable
@@ -9,6 +8,7 @@ from typing import Any, TypeVar
 
 from hil.bus.client.finder import OffsetFinder
 from hil.bus.client.mirror import Mirror
+from hil.bus.client.stop_keeper import StopKeeper, new_sender
 from hil.bus.protocol.codec import Values, layouts, protocol_version
 from hil.bus.protocol.frame import Frame, Stamped
 from hil.bus.protocol.requests import Requester
@@ -16,6 +16,7 @@ from hil.bus.protocol.transfer import Download
 from hil.bus.transport.endpoint import Endpoint
 from hil.bus.transport.ports import TICK_GAP_S, open_port
 from hil.errors import HardwareError, InputError
+from hil.rig.inputs import NOTHING
 from hil.rig.schema import Rig
 from hil.rig.tables.can import CanTable, offset_range
 from hil.validation import validate
@@ -37,7 +38,8 @@ class Session:
         self.on_row: Callable[[Values], object] | None = None
         self.lost: HardwareError | None = None
         self._timeout_s = timeout_s
-        self._sender = 1 + secrets.randbelow(layouts()["Request"].fields["sender"].mask)
+        self._sender = new_sender()
+        self._stop_keeper = StopKeeper(endpoint)
         self._finder: OffsetFinder | None = OffsetFinder()
         self._use(endpoint.id_offset or 0)
         self._requesting = self._injecting = self._closing = False
@@ -157,6 +159,8 @@ class Session:
 
     def _send_request(self) -> None:
         with self._changed:
+            if self.lost:
+                self._keep_stops()
             for frame in self._requester.next_frames():
                 self._send(frame)
 
@@ -164,6 +168,11 @@ class Session:
         self._closing = True
         if threading.current_thread() is not self._thread:
             self._thread.join()
+        self._stop_keeper.close()
+
+    def _keep_stops(self) -> None:
+        """All else that was asked ends with the daemon. A stop is held for the next one."""
+        self._stop_keeper.hold(NOTHING if self._closing else self._requester.inputs, self._table)
 
     def _serve(self) -> None:
         lost = HardwareError(str(self.endpoint), "the connection is closed", "Connect again.")
@@ -179,6 +188,7 @@ class Session:
         finally:
             with self._changed:
                 self.lost = lost
+                self._keep_stops()
                 self._port.close()
                 self._changed.notify_all()
 

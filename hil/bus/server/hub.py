@@ -3,6 +3,7 @@
 Nothing here waits: the adapter has threads of its own, and a socket takes what it has room for.
 """
 
+import asyncio
 import math
 import time
 from collections.abc import Callable, Hashable
@@ -32,6 +33,7 @@ Handler = Callable[[bytes, float], Frame | None]
 
 _TRANSMIT_FAULT_S = 1.0
 _LEAST_ROOM = 64
+_LISTEN_S = 0.5
 # A document may take this share of a wire. A gateway client gets its own much faster.
 _DOCUMENT_LOAD = 0.1
 _DOCUMENT_FRAMES_PER_S = 6000
@@ -109,14 +111,16 @@ class DaemonBus:
         """Send a frame with this tick's status."""
         self._outbox.append(frame)
 
+    async def listen_first(self) -> None:
+        """Before the first tick, hear every sender once, so that no request gets ahead of a held stop."""
+        end_s = time.monotonic() + min(self._rig.can.request_timeout_s, _LISTEN_S)
+        while time.monotonic() < end_s:
+            await asyncio.sleep(self._rig.period_s)
+            self._take_arrivals(time.monotonic())
+
     def poll(self, now_s: float) -> Inputs:
         """Act on what has arrived, report the bus's faults, and give what is asked. First in each tick."""
-        self._now_s = now_s
-        if self._link:
-            for at_s, frame in self._link.take():
-                self._receive(Arrival(at_s, [frame]))
-        for arrival in self._gateway.take():
-            self._receive(arrival)
+        self._take_arrivals(now_s)
         self._commands.expire(now_s)
         self._host.faults.set("can_e2e", self._requests.failing(now_s))
         self._host.faults.set("request_conflict", self._requests.conflicting(now_s))
@@ -161,6 +165,14 @@ class DaemonBus:
             asker.write(format_frames(at_s, pieces))
         elif self._link:
             self._link.send(pieces)
+
+    def _take_arrivals(self, now_s: float) -> None:
+        self._now_s = now_s
+        if self._link:
+            for at_s, frame in self._link.take():
+                self._receive(Arrival(at_s, [frame]))
+        for arrival in self._gateway.take():
+            self._receive(arrival)
 
     def _receive(self, arrival: Arrival) -> None:
         at_s, frames, origin = arrival

@@ -10,6 +10,8 @@ from hil.validation import NonNegative, Positive, Table, mistake
 class DaemonTable(Table):
     stall_s: Positive = 0.25
     """A tick this late is a fault."""
+    stop_grace_s: NonNegative = 5
+    """A stop that a client held when the last daemon ended waits this long to be asked for again."""
     disk_timeout_s: Positive = 10
     """A write of the state that takes this long is a fault. A healthy SD card can take 7 s."""
 
