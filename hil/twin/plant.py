@@ -154,7 +154,7 @@ class Plant:
         return left_us
 
     def _slow_quantities(self) -> list[float]:
-        return [each for _, source in self._moving for each in (source.volts, source.held)]
+        return [each for source in self._following for each in source.slow]
 
     def _run_held(self, left_us: int) -> int:
         """Advance with the slow quantities held, closing in on each corner or limit that a part meets."""

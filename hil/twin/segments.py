@@ -64,9 +64,9 @@ class Source:
         return False
 
     @property
-    def held(self) -> float:
-        """The slow quantity that `follow` brings up to date."""
-        return 0.0
+    def slow(self) -> tuple[float, ...]:
+        """What `follow` brings up to date, and the voltages that it goes by. Always equally many."""
+        return ()
 
     def follow(self, elapsed_s: float, controls: Controls) -> bool:
         """Catch up with the time that has passed. True if that has changed its segments."""

@@ -47,8 +47,8 @@ class BatterySource(Source):
         return self._part.amp_hours is None and self._part.charge_ohms is None
 
     @property
-    def held(self) -> float:
-        return self.soc
+    def slow(self) -> tuple[float, ...]:
+        return self.soc, self.volts
 
     def set_soc(self, soc: float) -> None:
         self.soc = self._shaped_soc = soc
@@ -76,8 +76,8 @@ class AlternatorSource(Source):
         self._field = 0.0
 
     @property
-    def held(self) -> float:
-        return self._field
+    def slow(self) -> tuple[float, ...]:
+        return (self._field,)
 
     def follow(self, elapsed_s: float, controls: Controls) -> bool:
         part = self._part
@@ -91,14 +91,17 @@ class AlternatorSource(Source):
 class ConverterSource(Source):
     def __init__(self, part: Converter) -> None:
         self._part = part
-        self._running = False
+        self._enabled = self._running = False
         self._drawn_amps = 0.0
         super().__init__(part.between, *self._output(0.0))
         self.intake = Source(part.supply, *self._draw(0.0, 0.0)) if part.supply else None
 
     @property
-    def held(self) -> float:
-        return self._drawn_amps
+    def slow(self) -> tuple[float, ...]:
+        # One that is turned off does not care how its DC link decays.
+        if self.intake and self._enabled:
+            return self._drawn_amps, self.volts, self.intake.volts
+        return 0.0, 0.0, 0.0
 
     def _output(self, emf_v: float) -> tuple[Segment, ...]:
         part = self._part
@@ -117,11 +120,8 @@ class ConverterSource(Source):
 
     def follow(self, elapsed_s: float, controls: Controls) -> bool:
         part, intake = self._part, self.intake
-        running = (
-            (part.enable is None or part.enable in controls.on)
-            and (intake is None or intake.volts > part.min_supply_v + _BROWNOUT_V)
-            and controls.allow(part)
-        )
+        self._enabled = (part.enable is None or part.enable in controls.on) and controls.allow(part)
+        running = self._enabled and (intake is None or intake.volts > part.min_supply_v + _BROWNOUT_V)
         amps = 0.0
         if intake and running:
             amps = max(self.volts * self.amps_out, 0.0) / part.efficiency / intake.volts
