@@ -36,23 +36,24 @@ class Clicker:
                 yield self._click(name)
         except _Stopped as stop:
             self._devices.drive(frozenset())
-            yield Finding("click", "failed", f"stopped by {stop}", "Mend that, and run this again.")
+            yield Finding("click", "failed", f"stopped by {stop}", "Fix that, and run this again.")
 
     def _click(self, name: str) -> Finding:
         check, output = f"click {name}", self._rig.output[name]
         if not self._hold(frozenset({name}), self._hold_s + output.closed_after_s):
             detail = "the interlock does not let it close alone, as the circuit is now"
             return Finding(check, "warning", detail, "Look for a stored weld with `hil faults`.")
-        closed = self._devices.contacts().get(name)
+        while_on = self._devices.contacts().get(name)
         self._hold(frozenset(), self._hold_s + output.open_after_s)
-        if closed is None:
+        if while_on is None:
             return Finding(check, "ok", "was on and is off; with no auxiliary contact, only you can tell")
-        if not closed:
-            return Finding(
-                check, "failed", "its auxiliary contact stayed open", "Check coil power and its wires."
-            )
-        if self._devices.contacts()[name]:
-            return Finding(check, "failed", "its auxiliary contact stays closed", "Check it for a weld.")
+        at_rest, words = name in self._rig.normally_closed, ("open", "closed")
+        if while_on == at_rest:
+            detail = f"its auxiliary contact stayed {words[at_rest]}"
+            return Finding(check, "failed", detail, "Check coil power and its wires.")
+        if self._devices.contacts()[name] != at_rest:
+            detail = f"its auxiliary contact stays {words[not at_rest]}"
+            return Finding(check, "failed", detail, "Check that it is not welded or stuck.")
         return Finding(check, "ok", "its auxiliary contact followed")
 
     def _hold(self, wanted: frozenset[str], seconds: float) -> bool:

@@ -85,11 +85,12 @@ def _examine_pins(rig: Rig, board: SimulatedBoard | None) -> Iterator[Finding]:
         else:
             yield Finding(f"input {name}", "ok", "is on" if on else "is off")
     for name, closed in contacts.items():
-        if closed:
-            mend = "Check it for a weld, and its output's active level."
-            yield Finding(f"contact {name}", "failed", "is closed although its output is off", mend)
+        state = "is closed" if closed else "is open"
+        if closed == (name in rig.normally_closed):
+            yield Finding(f"contact {name}", "ok", state)
         else:
-            yield Finding(f"contact {name}", "ok", "is open")
+            fix = f"Check {'it for a weld' if closed else 'its wires'}, and its output's active level."
+            yield Finding(f"contact {name}", "failed", f"{state} although its output is off", fix)
 
 
 def _click(rig: Rig, board: SimulatedBoard | None, state_dir: Path | None) -> Iterator[Finding]:

@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from html import escape
 from itertools import accumulate
-from typing import NamedTuple, assert_never
+from typing import Literal, NamedTuple, assert_never
 
 from hil.bringup.layout import Ends, Ladder, Rail, Rung, lay_out
 from hil.rig.tables.parts import PartKind
@@ -20,6 +20,7 @@ _BESIDE, _CLEAR = 20, 24
 
 _CIRCLE = '<circle r="14"/><path d="M0-18v4M0 14v4"/>'
 _SOURCES = ("battery", "alternator", "converter")
+_POLARISED = ("battery", "diode", "n_mosfet", "p_mosfet")
 _GROUND = '<path d="M-11 0h22M-7 4h14M-3 8h6"/>'
 STYLE = """
 .circuit { font: 12px ui-monospace, "DejaVu Sans Mono", monospace; fill: none; stroke: currentColor;
@@ -34,15 +35,18 @@ STYLE = """
 """
 
 
+SymbolKind = PartKind | Literal["n_mosfet", "p_mosfet"]
+
+
 class Symbol(NamedTuple):
-    kind: PartKind
+    kind: SymbolKind
     between: Ends
     # Up to two lines, under its name.
     lines: tuple[str, ...] = ()
     normally_closed: bool = False
 
 
-def _shape(kind: PartKind) -> str:  # noqa: C901
+def _shape(kind: SymbolKind) -> str:  # noqa: C901
     """It runs from its first node at (0, -18) to its second at (0, 18)."""
     match kind:
         case "battery":
@@ -70,6 +74,10 @@ def _shape(kind: PartKind) -> str:  # noqa: C901
             return '<path d="M-14-7h28v14h-28zM-5 7L5-7M0-18V-7M0 7v11"/>'
         case "insulation_monitor":
             return _CIRCLE + '<path d="M-7 6h4v-2a6 6 0 1 1 6 0v2h4"/>'
+        case "n_mosfet" | "p_mosfet":
+            # The drain comes first. The arrow on the body points in for N, and out for P.
+            arrow = "M-3-3l-4 3 4 3" if kind == "n_mosfet" else "M-4-3l4 3-4 3"
+            return f'<path d="M0-18V-9H-9M0 18V0H-9M0 9H-9M-9-12v6m0 3v6m0 3v6M-13-9V9h-7{arrow}"/>'
         case _:
             assert_never(kind)
 
@@ -165,7 +173,7 @@ class _Figure:
         y = (rung.top + rung.bottom - 1) // 2 * _ROW + _ROW // 2
         if rung.grounded:
             bottom = y + 28
-        flip = " scale(1 -1)" if rung.upside_down and symbol.kind in ("battery", "diode") else ""
+        flip = " scale(1 -1)" if rung.upside_down and symbol.kind in _POLARISED else ""
         shapes = [
             f'<path d="M{x} {top}V{y - 18}M{x} {y + 18}V{bottom}"/>',
             f'<g class="symbol" transform="translate({x} {y}){flip}">{_shape(symbol.kind)}</g>',

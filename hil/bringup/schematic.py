@@ -1,4 +1,4 @@
-"""A rig's circuit and its sense networks, as sheets to draw."""
+"""A rig's circuit, its sense networks and its drivers, as sheets to draw."""
 
 import math
 from collections import defaultdict
@@ -6,6 +6,7 @@ from typing import assert_never
 
 from hil.bringup.dividers import Divider, design_divider
 from hil.bringup.drawing import Sheet, Symbol, draw
+from hil.bringup.drivers import GROUND, Component, Stage, stages
 from hil.rig.electrical.graph import Circuit
 from hil.rig.schema import Rig
 from hil.rig.tables.parts import (
@@ -111,6 +112,20 @@ def _divider_sheet(divider: Divider, sensors: list[str], supply_v: float) -> She
     return Sheet(f"Each ADC pin of {', '.join(sensors)}", symbols, ["GND"])
 
 
+def component_value(component: Component) -> str:
+    if isinstance(component.value, tuple):
+        return component.value[0]
+    return quantity(component.value, "F" if component.kind == "capacitor" else "Ω")
+
+
+def _stage_sheet(stage: Stage) -> Sheet:
+    symbols = {}
+    for name, each in stage.components.items():
+        lines = (component_value(each), each.gate and f"G: {each.gate}, S: {each.between[1]}")
+        symbols[name] = Symbol(each.kind, each.between, tuple(filter(None, lines)), each.kind == "switch")
+    return Sheet(stage.title, symbols, [GROUND])
+
+
 def bench_schematic(rig: Rig) -> str:
     """The SVG that `hil wiring` writes."""
     alike = defaultdict(list)
@@ -119,4 +134,5 @@ def bench_schematic(rig: Rig) -> str:
             alike[divider].append(name)
     title = f"{rig.name}, in bench volts. The Pi's GND goes to {' and '.join(rig.returns)}."
     dividers = (_divider_sheet(divider, names, rig.i2c.supply_v) for divider, names in alike.items())
-    return draw([circuit_sheet(rig, title, on_bench=True), *dividers], paper="white")
+    sheets = [circuit_sheet(rig, title, on_bench=True), *dividers, *map(_stage_sheet, stages(rig))]
+    return draw(sheets, paper="white")

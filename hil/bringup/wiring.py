@@ -6,7 +6,8 @@ from dataclasses import asdict
 from typing import Any
 
 from hil.bringup.dividers import design_divider
-from hil.bringup.schematic import bench_scale, output_pin, part_value, quantity
+from hil.bringup.drivers import PULL_OHMS, stages
+from hil.bringup.schematic import bench_scale, component_value, output_pin, part_value, quantity
 from hil.devices.ads1115 import ADDR_PIN
 from hil.devices.gpio import coil_pins
 from hil.devices.outputs import expander_addresses, output_lines
@@ -25,8 +26,8 @@ Row = dict[str, Any]
 _HEADER = (27, 28, 3, 5, 7, 29, 31, 26, 24, 21, 19, 23, 32, 33,
            8, 10, 36, 11, 12, 35, 38, 40, 15, 16, 18, 22, 37, 13)
 # fmt: on
-# Strong enough to beat the Pi's own pull of about 50 kΩ, which may be the other way.
-_PULL = "4.7 kΩ"
+_PULL = quantity(PULL_OHMS, "Ω")
+_STOP_BUTTON = "latching stop button, with a second, normally closed contact for the coils' supply"
 
 
 def describe_wiring(rig: Rig) -> dict[str, list[Row]]:
@@ -61,6 +62,8 @@ def _pins(rig: Rig) -> list[Row]:
         wiring = f"on when {output.active}; {_PULL} to {'GND' if output.active == 'high' else '3.3 V'}"
         if name in on_at_boot(rig):
             wiring += ", or it is on while the Pi boots"
+        if name in rig.normally_closed:
+            wiring += "; use the relay's COM and NC"
         if output.expander is None:
             rows.append(_gpio_row(output.pin, name, wiring))
         else:
@@ -107,7 +110,7 @@ def _network(sensor: Sensor, supply_v: float) -> str:
 
 def _parts(rig: Rig) -> list[Row]:
     users = defaultdict(list)
-    for item, user in (*_boards(rig), *_circuit_parts(rig), *_sense_parts(rig)):
+    for item, user in (*_boards(rig), *_driver_parts(rig), *_circuit_parts(rig), *_sense_parts(rig)):
         users[item].append(user)
     return [
         {"count": len(names), "item": item, "for": list(dict.fromkeys(names))}
@@ -117,23 +120,32 @@ def _parts(rig: Rig) -> list[Row]:
 
 def _boards(rig: Rig) -> Iterator[tuple[str, str]]:
     yield "Raspberry Pi with a 40-pin header", "the daemon"
-    yield "CAN HAT" if rig.gpio.can_hat_pins else "CAN adapter", str(rig.can.channel)
+    if rig.can.uses_adapter(simulated=False):
+        yield "CAN HAT" if rig.gpio.can_hat_pins else "CAN adapter", str(rig.can.channel)
+        yield "second CAN node, such as a USB adapter on a laptop", "acknowledging frames"
+        for _ in range(2):
+            yield "120 Ω terminator, unless a node has one", "the CAN bus's ends"
     for address in sorted({sensor.address for sensor in rig.sensor.values()}):
         yield f"ADS1115 board at {rig.i2c.supply_v:g} V", f"{address:#x} (ADDR to {ADDR_PIN[address]})"
     for address in expander_addresses(output_lines(rig)):
         yield "MCP23017 at 3.3 V", f"{address:#x} (A2 A1 A0 = {address & 7:03b})"
-    if rig.gpio.heartbeat_pin is not None:
-        yield "coil cut-off circuit", "heartbeat"
     for name, output in rig.output.items():
-        driver = "relay with driver and flyback diode" if output.kind == "relay" else "transistor driver"
-        aux = ", with an auxiliary contact" if output.aux else ""
-        yield f"{driver}, 3.3 V input, on when {output.active}{aux}", name
-    for name in rig.output:
-        yield f"{_PULL} pull resistor", name
+        contact = "normally closed" if name in rig.normally_closed else "normally open"
+        if output.kind == "relay":
+            yield f"relay, {contact}{', with an auxiliary contact' if output.aux else ''}", name
+        else:
+            yield "solid-state switch" if name in rig.switches else "lamp or other load", name
     for name in sorted(rig.input.keys() - {"comparator"}):
-        yield "button or switch", name
+        yield _STOP_BUTTON if name == "emergency_stop" else "button or switch", name
     for name in coil_pins(rig):
         yield "optocoupler, with a resistor for its LED", name
+
+
+def _driver_parts(rig: Rig) -> Iterator[tuple[str, str]]:
+    for stage in stages(rig):
+        for each in stage.components.values():
+            item = each.value[1] if isinstance(each.value, tuple) else f"{component_value(each)} {each.kind}"
+            yield from ((item, user) for user in stage.users if item)
 
 
 def _circuit_parts(rig: Rig) -> Iterator[tuple[str, str]]:

@@ -37,5 +37,6 @@ def command(
         include = r"printf '\n[all]\ninclude hil.txt\n' >> /boot/firmware/config.txt  # the first time only"
         steps += ["systemctl enable hil", include, "reboot"]
     else:
-        steps += ["systemctl enable hil", "systemctl restart hil"]
+        link = ["systemctl restart hil-can"] if CAN_UNIT_PATH in files else []
+        steps += ["systemctl enable hil", *link, "systemctl restart hil"]
     print("\nThen, as root:", *steps, sep="\n  ")

@@ -10,6 +10,7 @@ import typer
 
 from hil.cli._options import JsonOption, RigArgument, SetOption, open_rig
 from hil.errors import InputError
+from hil.outfile import write_output
 
 _TABLES = {
     "pins": ("Pins", ("pin", "header", "name", "wiring")),
@@ -67,10 +68,6 @@ def _cell(value: object) -> str:
 def _write(path: Path, svg: str, force: bool) -> None:
     if path.suffix.lower() != ".svg":
         raise InputError(str(path), "the schematic is an SVG picture", "End its name with .svg.")
-    try:
-        with path.open("w" if force else "x", encoding="utf-8") as file:
-            file.write(svg)
-    except FileExistsError:
-        raise InputError(str(path), "exists", "Choose another name, or add --force.") from None
-    except OSError as error:
-        raise InputError(str(path), f"cannot be written ({error.strerror})", "Check the folder.") from error
+    if path.exists() and not force:
+        raise InputError(str(path), "exists", "Choose another name, or add --force.")
+    write_output(path, svg)

@@ -13,7 +13,7 @@ from hil.control.faults import Faults
 from hil.devices.ads1115 import Adc
 from hil.devices.simulated import SimulatedBoard, SimulatedDevices
 from hil.errors import InputError
-from hil.rig.load import load_rig
+from hil.rig.load import load_rig, rig_from_data
 from hil.service.state_file import StateFile
 from hil.twin.ads1115 import Ads1115
 from hil.twin.twin import Twin
@@ -114,6 +114,15 @@ def test_each_output_is_clicked_alone():
     findings, driven = click(RIG)
     assert driven == {frozenset(), *(frozenset({name}) for name in RIG.output)}
     assert findings[0] == Finding("click high", "ok", "its auxiliary contact followed")
+
+
+def test_a_normally_closed_contact_is_closed_at_rest_and_opens_at_its_click():
+    data = RIG.model_dump(mode="json", exclude_unset=True)
+    data["part"]["high"]["normally"] = "closed"
+    rig = rig_from_data(data)
+    assert examined(rig) == {}
+    assert click(rig)[0][0] == Finding("click high", "ok", "its auxiliary contact followed")
+    assert "is open although" in examined(rig, "high=stuck_open")["contact high"]
 
 
 def test_a_click_finds_a_relay_that_does_not_close():

@@ -122,7 +122,7 @@ def test_the_command_draws_the_guides_picture_and_overwrites_only_when_told(tmp_
     with pytest.raises(InputError, match="--force"):
         run("--schematic", path)
     with pytest.raises(InputError, match="cannot be written"):
-        run("--schematic", tmp_path / "missing" / "bench.svg")
+        run("--schematic", path / "bench.svg")
     assert re.search(r"GPIO 17 +11 +main_p", run("--schematic", path, "--force").stdout)
     assert path.read_bytes() == (ROOT / "docs/images/precharge-bench.svg").read_bytes()
     assert set(json.loads(run("--json").stdout)) == {"pins", "sensors", "parts"}
