@@ -76,7 +76,7 @@ class Harm:
             due = not record.bench.inputs.emergency_stop
             for node, ends in record.limits.critical.items():
                 volts = twin.across(*ends)
-                low = due and volts <= rig.failover.threshold_v
+                low = due and volts <= min(rig.failover.thresholds_v)
                 if record.lasted_s(Kind.UNSUPPLIED, node, low) >= _LASTING_S:
                     record.note(Kind.UNSUPPLIED, node, f"lost its supply ({volts:.1f} V)", volts)
         if rig.regulator:

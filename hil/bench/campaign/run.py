@@ -34,6 +34,7 @@ class Run:
         self._duties = self.judge.duties
         self._device = "sequencer" in handed_over(bench.rig)
         self._request = ("ready", "ignition") if mode == "drive" else ("charge_gun",)
+        self._driving_s = _driving_s(bench.rig) if mode == "drive" else 0
         # From each time, these inputs; and when each fault was injected.
         self.inputs: dict[float, dict[str, Any]] = {}
         self.injected: list[tuple[float, Injection]] = []
@@ -105,7 +106,7 @@ class Run:
         if self.leg in (Leg.IDLE, Leg.RELEASE):
             return taken_s >= self.bench.rig.campaign.idle_s
         starting = self.leg in _STARTS
-        if self.leg == Leg.SECOND_START and self._mode == "drive" and taken_s < _driving_s(self.bench.rig):
+        if self.leg == Leg.SECOND_START and taken_s < self._driving_s and not self.judge.reported:
             return False
         if min(taken_s, now_s - self._disturbed_s) >= (waits.start_s if starting else waits.stop_s):
             return True

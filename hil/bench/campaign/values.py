@@ -82,7 +82,7 @@ def varied(rig: Rig, chance: random.Random, tolerance: float) -> dict[str, float
             nominal |= {f"output.{name}.{key}": getattr(output, key) for key in _RELAY_KEYS}
     values = {key: value * (1 + chance.uniform(-tolerance, tolerance)) for key, value in nominal.items()}
     for name, part in rig.part.items():
-        if isinstance(part, parts.Battery) and part.ocv is None:
+        if isinstance(part, parts.Battery) and not (part.ocv or part.chemistry):
             values[f"part.{name}.volts"] = part.volts * battery_factor
     return {key: _rounded(value, 4) for key, value in values.items()}
 
