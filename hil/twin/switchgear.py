@@ -110,10 +110,13 @@ class Switchgear:
 
     def _rewire(self, closed: frozenset[str], fed: frozenset[str], on_contact: OnContact | None) -> None:
         plant = self._plant
-        made = sorted(closed - self.closed) if on_contact else []
-        gaps_v = [plant.measure(self._rig.part[name].between) for name in made]
+        made = sorted(closed - self.closed)
         self.closed, self._fed = closed, fed
-        plant.rewire(closed, fed)
-        if on_contact:
-            for name, gap_v in zip(made, gaps_v, strict=True):
-                on_contact(name, gap_v, plant.measure(name))
+        if not (on_contact and made):
+            plant.rewire(closed, fed)
+            return
+        # One by one. Two that close a floating bus together would each seem to have had no gap.
+        for position, name in enumerate(made, start=1):
+            gap_v = plant.measure(self._rig.part[name].between)
+            plant.rewire(closed.difference(made[position:]), fed)
+            on_contact(name, gap_v, plant.measure(name))

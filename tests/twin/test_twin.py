@@ -202,3 +202,11 @@ def test_uneven_steps_take_bounded_memory(twin):
     held_bytes = tracemalloc.get_traced_memory()[0]
     tracemalloc.stop()
     assert held_bytes < 20_000
+
+
+def test_of_two_contacts_that_make_together_one_closes_across_the_whole_gap():
+    twin, contacts = Twin(load_rig("precharge", NO_BOUNCE)), []
+    twin.on_contact = lambda _, gap_v, amps: contacts.append((abs(gap_v), abs(amps)))
+    twin.drive(MAIN)
+    twin.advance(0.02)
+    assert max(contacts) == pytest.approx((400, 400 / 0.1), rel=0.05)
