@@ -16,9 +16,9 @@ CLOSED = {
 }
 BATTERY_V = (300, 450)
 DONE_GAP_V, DROPPED_GAP_V, SENSORS_AGREE_V = 8, 20, 10
-TIMEOUT_S, TEST_S, OVERLAP_S = 2, 0.3, 0.05
-# The bleed resistor takes 1.5 % off the bus in TEST_S.
-STILL_FED = 0.993
+RISE_S, TIMEOUT_S, OVERLAP_S, TEST_S = 0.3, 2, 0.05, 0.6
+# The bleed resistor takes 3 % off the bus in TEST_S, and 1 % if the precharge resistor still feeds it.
+STILL_FED = 0.98
 # One stray reading decides nothing.
 CONFIRM_TICKS = 3
 
@@ -83,10 +83,10 @@ class Precharge:
     def watch_rise(self, tick, elapsed_s):
         battery_v, bus_v = tick.readings["v_battery"], tick.readings["v_bus"]
         # A sensor's offset can fake a small gap, but not a bus that has stopped rising.
-        level = elapsed_s > TEST_S and max(self.recent_v) - min(self.recent_v) < 2
+        level = elapsed_s > RISE_S and max(self.recent_v) - min(self.recent_v) < 2
         if level and abs(battery_v - bus_v) < DONE_GAP_V:
             return "overlap"
-        if elapsed_s > TEST_S and bus_v < 0.5 * battery_v:
+        if elapsed_s > RISE_S and bus_v < 0.5 * battery_v:
             tick.faults.add("precharge_stalled")
         if elapsed_s > TIMEOUT_S:
             tick.faults.add("precharge_timeout")
