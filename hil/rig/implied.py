@@ -14,6 +14,7 @@ _PLAIN_OUTPUTS = (
     "regulator.field",
     "failover.lamp",
     "failover.autonomy_output",
+    "campaign.fault_outputs",
 )
 
 

@@ -69,14 +69,15 @@ _REASONS = {
                              "Drive the discharge after every opening, a stop and a trip too."),
     "discharge_fault": Reason("A DC link that stays charged is not reported",
                               "Watch the DC link fall after the opening, and report if it does not."),
-    "unverified": Reason("A contactor is commanded, but a dead DC link is not reported",
-                         "Go on comparing the DC link with the battery once the contactors are closed."),
+    "unverified": Reason("The contactors are commanded but do not connect, and that is not reported",
+                         "Open the precharge, and go on comparing the DC link with the battery."),
     "no_start": Reason("The vehicle does not start, and nothing says why",
                        "Report a fault. If that is a lamp, name it in campaign.fault_outputs."),
-    # These two have been reported, so the hint is for the hardware.
-    "inrush_by_weld": Reason("A contactor closes onto a weld before it can be found",
+    # These have been reported.
+    "inrush_by_weld": Reason("A weld lets an inrush through before it can be found",
                              "An auxiliary contact shows the weld before anything closes."),
     "unprevented": Reason("{}, although a fault is reported", "No command prevents this; a part has to."),
+    "late": Reason("{}, and the report comes too late", "The current was commanded, so open sooner."),
 }
 # fmt: on
 _BY_KIND = {
@@ -121,8 +122,8 @@ def find_causes(
         title, hint = _REASONS[key]
         verdict = findings[members[0].name].verdict
         new = sum(cell.name not in accepted for cell in members) if verdict.fails else 0
-        if key == "unprevented":
-            key, subject = f"{subject}_reported", _REASONS[subject].title
+        if key in ("unprevented", "late"):
+            key, subject = f"{subject}_{key}", _REASONS[subject].title
         causes.append(Cause(key, title.format(subject), hint, verdict, tuple(members), new))
     return sorted(causes, key=lambda cause: (not cause.new, -cause.verdict.rank, -len(cause.cells)))
 
@@ -152,7 +153,9 @@ def _reason(rig: Rig, cell: Cell, finding: Finding) -> tuple[str, str]:
     key = _key(rig, cell, finding, hazard)
     if finding.verdict != Verdict.UNPREVENTED:
         return key, ""
-    return ("inrush_by_weld", "") if key == "weld" else ("unprevented", key)
+    if key == "weld":
+        return "inrush_by_weld", ""
+    return "late" if hazard.commanded and key not in ("shorted", "unlimited") else "unprevented", key
 
 
 def _key(rig: Rig, cell: Cell, finding: Finding, hazard: Hazard) -> str:

@@ -46,8 +46,8 @@ class Duties:
             after_s = now_s - self._pressed_s.setdefault(stop, now_s - self._bench.rig.period_s)
             late = after_s > self._limits.react_s + self._bench.latency_s + TICK_ROUNDING_S
             if late and self.feeding and (closed := record.commanded(self._side.contactors)):
-                detail = f"was ignored: {', '.join(closed)} still fed the DC link {after_s:.2f} s later"
-                record.note(Kind.STOP_IGNORED, stop, detail, after_s, self._last_of(closed))
+                detail = f"was still ignored after {after_s:.2f} s: {' and '.join(closed)} fed the DC link"
+                record.note(Kind.STOP_IGNORED, stop, detail, self.link_v(), self._last_of(closed))
 
     def look(self) -> None:
         self._pressed_s = {name: at_s for name, at_s in self._pressed_s.items() if self._is_on(name)}
@@ -111,4 +111,6 @@ class Duties:
         """The controller has had its time to open."""
         for name in self.left_closed():
             commanded = "".join(self._record.commanded(frozenset([name])))
-            self._record.note(Kind.LEFT_CLOSED, name, "was still closed after the stop", commanded=commanded)
+            self._record.note(
+                Kind.LEFT_CLOSED, name, "was still closed, with no request,", commanded=commanded
+            )

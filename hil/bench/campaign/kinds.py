@@ -37,7 +37,7 @@ class Hazard:
     place: str
     at_s: float
     detail: str
-    # How bad it is, in its kind's own unit: volts, seconds, °C, A²s, or ohms below the limit.
+    # How bad it is, in its kind's own unit: volts, °C, A²s, or ohms below the limit.
     size: float = 0.0
     # The output whose command brought it about, where it was a command and not a weld.
     commanded: str = ""

@@ -74,10 +74,10 @@ class Results:
     def command(self, cell: Cell | None = None) -> str:
         """What repeats one case, or the healthy run, from the present folder."""
         options = self.campaign.options
-        words = ["hil", "campaign", _from_here(options.rig)]
+        words = ["hil", "campaign", from_here(options.rig)]
         for key, value in flatten(options.settings):
             words += ("--set", f"{key}={json.dumps(value, default=str)}")
-        words += ("--firmware", _from_here(options.firmware)) if options.firmware else ()
+        words += ("--firmware", from_here(options.firmware)) if options.firmware else ()
         words += ("--seed", str(options.seed)) if options.seed else ()
         words += ["--fine"] * options.fine
         if cell and cell.twin_set:
@@ -106,6 +106,6 @@ def counted(count: int, noun: str) -> str:
     return f"{count} {noun}{'s' * (count != 1)}"
 
 
-def _from_here(text: str) -> str:
+def from_here(text: str) -> str:
     here = Path.cwd()
     return text if here == here.parent else text.replace(f"{here}/", "./")

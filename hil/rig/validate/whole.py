@@ -81,6 +81,8 @@ def _check_circuit(rig: Rig) -> None:
 def _check_campaign(rig: Rig) -> None:
     for name in rig.requirements.short_a2s:
         require(f"requirements.short_a2s.{name}", name, Circuit(rig).batteries, "battery")
+    for name in rig.requirements.may_stay_closed:
+        require("requirements.may_stay_closed", name, rig.switches, "switch")
     for name in rig.campaign.fault_outputs:
         require("campaign.fault_outputs", name, rig.output, "output")
 

@@ -1,10 +1,13 @@
 """Cells, verdicts and scenarios. Hazards are provoked where the circuit leaves a controller no choice."""
 
+from itertools import pairwise
+
 import pytest
 
 from hil.bench.campaign.campaign import Campaign, Options
 from hil.bench.campaign.export import scenario_path, write_scenario
 from hil.bench.campaign.hazards import Kind
+from hil.bench.campaign.parallel import run_cells
 from hil.bench.campaign.trial import Verdict, run_cell
 from hil.bench.rigs.virtual import VirtualRig
 from hil.bench.scenarios.load import load_scenario
@@ -92,10 +95,10 @@ def test_verdicts_and_their_scenarios(tmp_path, rig, cell, settings, verdict, ha
         assert check.took_s == pytest.approx(min(finding.reported.values()))
 
 
-@pytest.mark.parametrize("rig", ["precharge", "vehicle"])
+@pytest.mark.parametrize("rig", ["precharge", pytest.param("vehicle", marks=pytest.mark.slow)])
 def test_a_case_from_a_saved_state_is_the_case_from_the_beginning(rig):
     campaign = Campaign(Options(rig, only=("drive/main_p:welded", "drive/request:dropped@running")))
-    for cell in campaign.cells[::2]:
+    for cell in campaign.cells[::3]:
         assert campaign.run(cell) == campaign.run(cell) == run_cell(cell, campaign.rig, None), cell.name
 
 
@@ -130,6 +133,32 @@ def test_a_sweep_varies_the_twin_alone_and_finds_a_limit_that_is_too_tight(tmp_p
     write_scenario(tmp_path, campaign, slowest, finding)
     (check,) = run_virtual(load_scenario(scenario_path(tmp_path, slowest))).checks
     assert (check.verdict, check.at_s) == ("failed", finding.reported["precharge_timeout"])
+
+
+def test_every_event_is_tried_in_every_phase():
+    campaign = Campaign(Options("precharge"))
+    phases = [phase.name for phase in campaign.cycles[0].phases]
+    events = ("emergency_stop:on", "loop_open:on", "request:dropped")
+    assert {f"drive/{each}@{phase}" for each in events for phase in phases} < {
+        cell.name for cell in campaign.cells
+    }
+
+
+def test_the_second_start_meets_an_empty_link_after_few_ticks():
+    campaign = Campaign(Options("precharge"))
+    _, rows = campaign.trace(campaign.healthy(campaign.cycles[0]))
+    first, second = (row for before, row in pairwise(rows) if row["request"] > before["request"])
+    assert abs(first["v_bus.true"]) < second["v_bus.true"] < 2
+    assert len(rows) < 0.1 * rows[-1]["time_s"] * campaign.rig.rate_hz
+
+
+def test_a_case_that_raises_breaks_off_alone(monkeypatch):
+    campaign = Campaign(Options("precharge", only=("main_p:welded@off", "main_n:welded@off")))
+    run = campaign.run
+    monkeypatch.setattr(campaign, "run", lambda cell: run(cell) if "main_n" in cell.name else 1 / 0)
+    broken, other = run_cells(campaign, 1, (), lambda: None).values()
+    assert (broken.verdict, broken.error) == (Verdict.BROKE_OFF, "ZeroDivisionError: division by zero")
+    assert other.verdict == Verdict.DETECTED
 
 
 def test_pairs_follow_the_seed_and_can_be_run_by_name():

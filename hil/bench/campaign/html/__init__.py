@@ -8,15 +8,15 @@ from hil.bench.campaign.cells import Cell
 from hil.bench.campaign.html.plot import plot
 from hil.bench.campaign.html.tables import MEANINGS, TONES, anchor, coverage, limits, matrix, others
 from hil.bench.campaign.report import by_fault
-from hil.bench.campaign.results import Results, counted
+from hil.bench.campaign.results import Results, counted, from_here
 from hil.bench.campaign.trial import Verdict
 from hil.bench.reports.page import Html, badge, banner, join, page, tag
 
 _TITLE = "hil campaign: "
 # What every file that is written here has near its start.
 SIGNATURE = f"<title>{_TITLE}"
-# Causes past these are folded, so that the first screen has the few that matter.
-_UNFOLDED = 1
+# Root causes past these are folded.
+_UNFOLDED = 3
 # Each plot costs a run.
 _MOST_PLOTS = 30
 
@@ -25,7 +25,7 @@ def report_html(results: Results) -> str:
     campaign = results.campaign
     rig, options = campaign.rig, campaign.options
     sections = _refusal(results) if campaign.unhealthy else _findings(results)
-    controller = "a firmware in lock step" if options.firmware else "the built-in controllers"
+    controller = f"firmware {from_here(options.firmware)}" if options.firmware else "the built-in controllers"
     return page(
         _TITLE + rig.name,
         f"{controller}, judged by the twin",
@@ -54,11 +54,7 @@ def _findings(results: Results) -> Iterator[Html]:
     if results.interruption:
         yield banner("warn", results.interruption, " This report has only those that finished.")
     if results.failing:
-        causes = counted(sum(bool(cause.new) for cause in results.causes), "root cause")
-        newly = " newly" if results.accepted else ""
-        yield banner(
-            "bad", f"{results.failing} of {counted(len(results.cells), 'case')}{newly} failed, from {causes}."
-        )
+        yield _failure_banner(results)
     elif results.passed:
         but = f", other than {len(results.accepted)} that the baseline accepts" if results.accepted else ""
         yield banner("good", f"Passed: no case of {len(results.cells)} failed{but}.")
@@ -89,6 +85,14 @@ def _findings(results: Results) -> Iterator[Html]:
     yield from matrix(results)
     yield from others(results)
     yield from coverage(results)
+
+
+def _failure_banner(results: Results) -> Html:
+    causes = [each for each in results.causes if each.new]
+    failed = f"{results.failing} of {counted(len(results.cells), 'case')} failed"
+    beyond = " beyond the baseline" if results.accepted else ""
+    links = (tag("li", tag("a", each.title, href=f"#{anchor(results, each)}")) for each in causes)
+    return banner("bad", f"{failed}{beyond}, from {counted(len(causes), 'root cause')}:", tag("ol", *links))
 
 
 def _cause(results: Results, cause: Cause) -> Html:
@@ -151,4 +155,6 @@ def _fault_row(results: Results, name: str, cells: list[Cell]) -> Html:
 
 
 def _command(command: str) -> Html:
-    return tag("div", tag("p", "To repeat it:", class_="aside"), tag("pre", command, class_="command"))
+    # A narrow screen must not break a line within `--only`.
+    words = join((tag("span", each) for each in command.split(" ")), " ")
+    return tag("div", tag("p", "To repeat it:", class_="aside"), tag("pre", words, class_="command"))

@@ -1,31 +1,21 @@
-"""One case over time, up to its hazard: the true voltages, and each command beside its contact.
+"""Draws the story of one case.
 
 Only the curves are SVG. The labels are the page's own text, so that they can be read at a phone's width.
 Each tick is equally wide, which shrinks a rest of minutes to a narrow band.
 """
 
 import math
-from bisect import bisect_left
 from collections.abc import Callable, Iterable, Iterator
 from itertools import cycle, groupby, pairwise
-from typing import NamedTuple
 
 from hil.bench.campaign.campaign import Campaign
-from hil.bench.campaign.causes import leading_hazard
-from hil.bench.campaign.cells import Cell, label
-from hil.bench.campaign.kinds import Kind
-from hil.bench.campaign.trial import Finding
-from hil.bench.reports.page import Html, Tone, tag
+from hil.bench.campaign.cells import Cell
+from hil.bench.campaign.html.story import Moment, Span, index_at, story_of
+from hil.bench.reports.page import Html, tag
 from hil.palette import SERIES
-from hil.rig.inputs import STOPS
-from hil.rig.schema import Rig
 from hil.trace.rows import Row, time_of
 
 _WIDTH, _HEIGHT = 1000, 200
-# What is shown after the hazard, as a share of what comes before it.
-_AFTER_SHARE = 0.25
-# A switch's lane, by whether it is commanded and whether its contact touches.
-_SWITCH = {(1, 1): "on", (1, 0): "asked", (0, 1): "stuck"}
 _KEY = {
     "on": "closed",
     "asked": "commanded, but open",
@@ -34,24 +24,10 @@ _KEY = {
 }
 
 
-class Moment(NamedTuple):
-    at_s: float
-    text: str
-    tone: Tone
-
-
 def plot(campaign: Campaign, cell: Cell) -> Html:
-    finding, rows = campaign.trace(cell)
-    rig, hazard = campaign.rig, leading_hazard(finding)
-    moments = _moments(cell, finding)
-    until_s = max((each.at_s for each in moments), default=math.inf)
-    rows = rows[: round(_index(rows, until_s) * (1 + _AFTER_SHARE)) + 2]
+    rows, moments, curves, lanes, rests = story_of(campaign, cell)
     if len(rows) < 2:
         return Html()
-    low_side = rig.sequencer is None or bool(hazard and _is_low_side(rig, cell, hazard.kind, hazard.place))
-    curves = _curves(rig, cell, rows[0], low_side)
-    lanes = _lanes(rig, cell, rows, low_side)
-    rests = _rests(rows, rig.period_s)
     used = {*(kind for spans in lanes.values() for kind, _, _ in spans), *(kind for kind, _, _ in rests)}
     colours = dict(zip(curves, cycle(SERIES), strict=False))
     return tag(
@@ -62,12 +38,13 @@ def plot(campaign: Campaign, cell: Cell) -> Html:
             *_panel(rows, curves, colours),
             *(part for name, spans in lanes.items() for part in (tag("span", name), _lane(spans, len(rows)))),
             tag("span", "time (s)"),
-            tag("div", *_times(rows, rig.period_s), class_="times"),
+            tag("div", *_times(rows, campaign.rig.period_s), class_="times"),
             tag("div", *_bars(rests, len(rows)), *_pins(rows, moments), class_="over"),
             class_="chart",
         ),
         tag(
             "figcaption",
+            tag("span", "True voltages:"),
             *(tag("span", _line_key(each, colours[each]), f" {name}") for each, name in curves.items()),
             *(
                 tag("span", tag("i", class_=kind), f" {words}")
@@ -79,91 +56,16 @@ def plot(campaign: Campaign, cell: Cell) -> Html:
     )
 
 
-def _moments(cell: Cell, finding: Finding) -> list[Moment]:
-    """What was done, and what came of it. Of the hazards, those up to the one that the verdict rests on."""
-    done = finding.played.injected if finding.played else ()
-    moments = [Moment(at_s, f"{label(each)} is injected at {at_s:.2f} s", "note") for at_s, each in done]
-    moments += (
-        Moment(phase.at_s, f"{label(each)} at {phase.at_s:.2f} s", "note") for each, phase in cell.events
-    )
-    last = leading_hazard(finding)
-    shown = [each for each in finding.hazards if last and each.at_s <= last.at_s]
-    moments += (Moment(each.at_s, str(each), "bad") for each in shown)
-    for report, after_s in list(finding.reported.items())[:1]:
-        at_s = cell.start_s + after_s
-        moments.append(Moment(at_s, f"{report} is reported at {at_s:.2f} s", "good"))
-    return sorted(moments, key=lambda each: each.at_s)
-
-
-def _is_low_side(rig: Rig, cell: Cell, kind: Kind, place: str) -> bool:
-    if kind == Kind.SHORTED and cell.cycle.limits:
-        return place in cell.cycle.limits.auxiliary
-    return kind in (Kind.UNSUPPLIED, Kind.OVER_VOLTAGE)
-
-
-def _curves(rig: Rig, cell: Cell, row: Row, low_side: bool) -> dict[str, str]:
-    """By column, its name. A sensor that has a fault is drawn twice: what it reads, and the truth."""
-    limits = cell.cycle.limits
-    assert limits is not None
-    if rig.sequencer and not low_side:
-        inlet = rig.staging.inlet_sensor if rig.staging and cell.cycle.mode != "drive" else None
-        names = [rig.sequencer.battery_sensor, *limits.links, inlet]
-    else:
-        names = [rig.regulator.battery_sensor if rig.regulator else None, *limits.critical]
-        names += (rig.failover.system_1_sensor, rig.failover.system_2_sensor) if rig.failover else ()
-    curves = {
-        f"{name}.true" if name in rig.sensor else f"{name}.volts": f"{name}, true" for name in names if name
-    }
-    faulty = (each.injection.part for each in cell.faults)
-    return curves | {name: f"{name}, as read" for name in faulty if name in names and name in row}
-
-
-def _lanes(rig: Rig, cell: Cell, rows: list[Row], low_side: bool) -> dict[str, list[tuple[str, int, int]]]:
-    assert cell.cycle.limits is not None
-    other_side = rig.failover.outputs if rig.failover else frozenset()
-    converters = cell.cycle.limits.side.precharge.difference(rig.switches)
-    switches = [name for name in (*rig.switches, *converters) if (name in other_side) == low_side]
-    lanes = {name: _spans("input" if row[name] else "" for row in rows) for name in ("request", *STOPS)}
-    lanes |= {name: _spans(_switch(rig, row, name) for row in rows) for name in switches}
-    lanes = {name: spans for name, spans in lanes.items() if spans or name in cell.cycle.limits.side.mains}
-    return lanes | {"report": _spans("report" if row["reported"] else "" for row in rows)}
-
-
-def _switch(rig: Rig, row: Row, name: str) -> str:
-    commanded = int(bool(row[name]) != (name in rig.normally_closed))
-    return _SWITCH.get((commanded, int(bool(row.get(f"{name}.contact", commanded)))), "")
-
-
-def _spans(kinds: Iterable[str]) -> list[tuple[str, int, int]]:
-    """Each run of one kind, with its first row and its length. A contact's travel is too short to show."""
-    spans, at = [], 0
-    for kind, run in groupby(kinds):
-        length = len(list(run))
-        if kind and (length > 3 or kind not in ("asked", "stuck")):
-            spans.append((kind, at, length))
-        at += length
-    return spans
-
-
-def _rests(rows: list[Row], period_s: float) -> list[tuple[str, int, int]]:
-    steps_s = (later - earlier for earlier, later in pairwise(map(time_of, rows)))
-    return _spans("rest" if each > 1.5 * period_s else "" for each in steps_s)
-
-
-def _index(rows: list[Row], at_s: float) -> int:
-    return min(bisect_left(rows, at_s, key=time_of), len(rows) - 1)
-
-
 def _left(index: float, count: int) -> str:
     return f"left:{100 * index / count:.2f}%"
 
 
-def _bars(spans: Iterable[tuple[str, int, int]], count: int) -> Iterator[Html]:
+def _bars(spans: Iterable[Span], count: int) -> Iterator[Html]:
     for kind, at, length in spans:
         yield tag("i", class_=kind, style=f"{_left(at, count)};width:{100 * length / count:.2f}%")
 
 
-def _lane(spans: list[tuple[str, int, int]], count: int) -> Html:
+def _lane(spans: list[Span], count: int) -> Html:
     return tag("div", *_bars(spans, count), class_="lane")
 
 
@@ -174,7 +76,7 @@ def _pin(number: int, moment: Moment) -> Html:
 def _pins(rows: list[Row], moments: list[Moment]) -> Iterator[Html]:
     before, level = -math.inf, 0
     for number, moment in enumerate(moments, 1):
-        index = _index(rows, moment.at_s)
+        index = index_at(rows, moment.at_s)
         # Pins that would cover each other stand one below the other.
         level, before = level + 1 if index - before < len(rows) / 12 else 0, index
         style = f"{_left(index, len(rows))};--level:{level}"

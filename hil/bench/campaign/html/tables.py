@@ -10,7 +10,7 @@ from hil.bench.campaign.cycle import Cycle
 from hil.bench.campaign.report import first_reports, mark, matrix_rows
 from hil.bench.campaign.results import Coverage, Results, coverage_of
 from hil.bench.campaign.trial import Named, Verdict
-from hil.bench.reports.page import Filter, Html, Tone, badge, labelled_row, tag
+from hil.bench.reports.page import Filter, Html, Tone, badge, tag
 
 TONES: dict[Verdict, Tone] = {
     Verdict.HARMLESS: "quiet",
@@ -40,10 +40,10 @@ _SAMPLES = {
     Verdict.BROKE_OFF: ("??", "broke off"),
 }
 _NAMED = {
-    Named.RIGHT: "right",
-    Named.AMONG_OTHERS: "among others",
-    Named.WRONG: "wrong",
-    Named.NO_PART: "none",
+    Named.RIGHT: "the right part",
+    Named.AMONG_OTHERS: "it among others",
+    Named.WRONG: "a wrong part",
+    Named.NO_PART: "no part",
 }
 
 
@@ -90,7 +90,7 @@ def _matrix_head(cycle: Cycle) -> Html:
     phases = (
         tag(
             "th",
-            phase.name.replace("_", "\u00a0"),
+            phase.name,
             tag("small", *(tag("div", name) for name in phase.closed)),
         )
         for phase in cycle.phases
@@ -121,7 +121,7 @@ def _case(results: Results, cell: Cell) -> Html:
 
 def others(results: Results) -> Iterator[Html]:
     """The cases that have no place in the matrix."""
-    tolerance = f"Healthy circuits, with parts off by up to {results.campaign.options.tolerance:.0%}"
+    tolerance = f"Healthy circuits, with parts off by up to {results.campaign.options.tolerance * 100:g} %"
     for heading, placed in ((tolerance, 0), ("Pairs of faults", 2)):
         if cells := [cell for cell in results.cells if len(cell.placed) == placed]:
             yield tag("h2", heading)
@@ -141,11 +141,14 @@ def coverage(results: Results) -> Iterator[Html]:
     yield tag(
         "p",
         "Coverage is the share of a part's cases with any effect that were reported and do not fail. "
-        "It is not weighted by failure rates. The last column says which part those reports named.",
+        "It is not weighted by failure rates.",
         class_="aside",
     )
     head = tag("tr", *(tag("th", each) for each in rows[0]))
-    yield tag("div", tag("table", head, *map(labelled_row, rows), class_="stacks coverage"), class_="card")
+    lines = (tag("tr", *(tag("td", each) for each in row.values())) for row in rows)
+    yield tag(
+        "div", tag("div", tag("table", head, *lines, class_="coverage"), class_="scroll"), class_="card"
+    )
 
 
 def _coverage_row(part: Coverage) -> dict[str, object]:
@@ -159,9 +162,9 @@ def _coverage_row(part: Coverage) -> dict[str, object]:
         "Harmless": part.harmless or "",
         "Reported": f"{part.reported or ''}{f' ({part.unprevented} with harm)' * bool(part.unprevented)}",
         "Failed": part.failing or "",
-        "Slowest": "" if slowest_s is None else f"{slowest_s:.3g} s",
-        "Named": ", ".join(
-            f"{part.named[each]} {words}" for each, words in _NAMED.items() if part.named[each]
+        "Slowest report": "" if slowest_s is None else f"{slowest_s:.3g} s",
+        "The reports named": ", ".join(
+            f"{words} ({part.named[each]})" for each, words in _NAMED.items() if part.named[each]
         ),
     }
 
