@@ -36,9 +36,10 @@ _NOISE_SIGMAS = 6
 class Supply(NamedTuple):
     chemistry: Chemistry = CHEMISTRIES["lead"]
     blocks: float = 1
-    # The battery's resistance to discharge and to charge, and its voltage at rest when full.
+    # The battery's resistance to discharge and to charge, and its voltage at rest when empty and when full.
     ohms: float = 0.01
     charge_ohms: float = 0.01
+    empty_v: float = 11.6
     full_v: float = 12.7
 
     @property
@@ -77,6 +78,7 @@ def _supply_of(battery: Battery, in_series: float) -> Supply:
         blocks(name, rated_v, half_full_v),
         ohms=battery.ohms * in_series,
         charge_ohms=(battery.charge_ohms or battery.ohms) * in_series,
+        empty_v=battery.open_circuit_v(0) * in_series,
         full_v=battery.open_circuit_v(1) * in_series,
     )
 

@@ -94,8 +94,9 @@ def plan_failover(rig: Rig, table: FailoverTable) -> FailoverPlan:
         sag_ratio, rise_ratio = (_readable(ohms / switch.ohms) for ohms in (battery.ohms, charge_ohms))
         sensors = (rig.sensor[table.backup_sensor], rig.sensor[table.system_2_sensor])
         mismatch_v = curve[-1][1] * sum(max(each.accuracy, _USUAL_ACCURACY) for each in sensors)
+        ticks = max(map(rig.ticks_per_reading, (table.backup_sensor, table.system_2_sensor)))
         # The middle of three readings, the last of which may be a tick on its way.
-        gauge_s = join_s + (3 * rig.ticks_per_reading(table.backup_sensor) + 1) * rig.period_s
+        gauge_s = join_s + (3 * ticks + 1) * rig.period_s
         if not rise_ratio:
             most_amps = (two.charging_v - two.flat_v) / charge_ohms
             burst_s = min(

@@ -103,7 +103,7 @@ class Regulator:
 
     def _start_afresh(self) -> None:
         self._response = Response(self._plan, self._winding)
-        self._rest = Rest(self._plan, self._winding, self._table.over_v)
+        self._rest = Rest(self._plan, self._winding)
 
     def _follow_engine(self, snapshot: Snapshot) -> None:
         """What an alternator did while it was not turning, or was held off, says nothing afterwards."""
@@ -157,14 +157,14 @@ class Regulator:
     def _regulate(self, snapshot: Snapshot, volts: float) -> bool:
         """Whether the field is on."""
         now_s, table, target_v = snapshot.now_s, self._table, self._target.volts
-        most_v = min(
-            target_v, table.over_v, self._rest.most_v(now_s, volts, target_v, self._witnesses.vouched)
-        )
+        rest = self._rest
+        resting = rest.holds_off(now_s, volts, target_v, self._witnesses.vouched)
+        most_v = 0 if resting else min(target_v, table.over_v, rest.most_v)
         allowed = self._response.allows(now_s, volts, wanted=table.under_v <= volts < most_v)
-        if self._cranking.active or (self._response.passed and volts > self._rest.charging_above_v):
+        if self._cranking.active or (self._response.passed and volts > rest.charging_above_v):
             self._not_charging.reset()
         else:
-            self._not_charging.read(now_s, volts, target_v, self._response.silent)
+            self._not_charging.read(now_s, volts, min(target_v, rest.excused_v), self._response.silent)
         latest_v = snapshot.readings[table.battery_sensor].value
         if latest_v is None or min(latest_v, volts) < table.under_v:
             return False

@@ -13,6 +13,9 @@ from hil.rig.tables.regulator import RegulatorTable
 # Shares of full field: how far it may rise past its last answer, and the most that a first try may take.
 _LEAST_STEP = 0.15
 _MOST_PROBE = 0.6
+# Shares of the nominal voltage: the room that is left below `over_v`, and a battery's sag under usual loads.
+_RIPPLE = 0.04
+_USUAL_SAG = 0.02
 # What a reading must move by, to have answered: clear of its noise, its steps and the supply's own wander.
 _ANSWER_SIGMAS = 6
 _ANSWER_CODES = 3
@@ -50,6 +53,10 @@ class RegulatorPlan:
     test_every_s: float
     # The most that the batteries and converters can hold the system at.
     held_v: float
+    over_v: float
+    # A reading at rest below the first is doubted, and the system is lifted to the second times it at most.
+    least_rest_v: float
+    lift: float
     witnesses: tuple[Witness, ...]
     # The nodes that a short would put across the alternator, whatever the switches do.
     nodes: frozenset[str]
@@ -70,8 +77,9 @@ def plan_regulator(rig: Rig, table: RegulatorTable) -> RegulatorPlan:
         -full_v * math.expm1(-2 * reading_s / alternator.field_s),
         _ANSWER_MARGIN * answer_v * (stator_ohms + supply.ohms) / supply.ohms,
     )
-    # The EMF that would lift a full battery, with no load, to the limit.
-    harmless_v = table.over_v + (table.over_v - supply.full_v) * stator_ohms / supply.charge_ohms
+    # The EMF that would lift a full battery, with no load, to just under the limit.
+    most_v = table.over_v - _RIPPLE * supply.nominal_v
+    harmless_v = most_v + (most_v - supply.full_v) * stator_ohms / supply.charge_ohms
     probe_v = max(min(harmless_v, _MOST_PROBE * full_v), supply.full_v + step_v)
     drops_v = lead_drops_v(rig, alternator.between[0], amps=max(full_v - supply.flat_v, 0) / stator_ohms)
     held_v = max([supply.full_v, *_source_volts(rig, drops_v, table.field)]) * (1 + sensor.accuracy)
@@ -87,6 +95,9 @@ def plan_regulator(rig: Rig, table: RegulatorTable) -> RegulatorPlan:
         answer_s=2 * alternator.field_s + 3 * reading_s + _SENSOR_LAG_S,
         test_every_s=min(_TEST_EVERY_S, table.charge_timeout_s / 3),
         held_v=held_v,
+        over_v=table.over_v,
+        least_rest_v=max(supply.flat_v, supply.empty_v - _USUAL_SAG * supply.nominal_v),
+        lift=most_v / supply.full_v,
         witnesses=tuple(
             Witness(
                 name,

@@ -11,7 +11,7 @@ from enum import Enum, auto
 from hil.control.regulator.plan import RegulatorPlan
 from hil.control.timing import reached
 
-# The wait between tries is this share of the time without an answer, so that a long fault charges nothing.
+# The wait between tries grows by this share of the time without an answer, so a long fault charges little.
 _WAIT_SHARE = 0.1
 _LONGEST_WAIT_S = 10
 
@@ -82,12 +82,13 @@ class Response:
 
     def _time_out(self, now_s: float, volts: float) -> None:
         if self._phase is _Phase.WAITING:
-            self._enter(_Phase.FOLLOWING, now_s, volts)
+            # A try is held for a while, since the winding may be slower than the rig says.
+            self._enter(_Phase.RAISED, now_s, volts)
             return
         self._silent_since_s = min(self._silent_since_s, now_s)
         self._ceiling_v, self._test_s = self._plan.probe_emf_v, math.inf
         self._enter(_Phase.WAITING, now_s, volts)
-        self._until_s = now_s + min(_LONGEST_WAIT_S, _WAIT_SHARE * (now_s - self._silent_since_s))
+        self._until_s += min(_LONGEST_WAIT_S, _WAIT_SHARE * (now_s - self._silent_since_s))
 
     def _enter(self, phase: _Phase, now_s: float, volts: float) -> None:
         self._phase, self._until_s = phase, now_s + self._plan.answer_s

@@ -115,6 +115,25 @@ def test_what_two_sensors_a_percent_off_add_under_load_is_taken_out(apart_v, soc
     assert f.tick(100, v_backup=12.8, v_system_2=12.8 + apart_v)["backup_soc"] == pytest.approx(soc - 0.1)
 
 
+def test_under_load_the_charge_is_low_only_once_it_has_stayed_so():
+    f = on_backup()
+    assert f.tick(10, v_system_2=13.5).tick(50, v_system_2=13).faults.memory.keys() == {
+        "ground_fault:system_1"
+    }
+    assert ["backup_low" in f.tick(n, v_backup=12, v_system_2=12).active for n in (30, 5)] == [False, True]
+
+
+def test_nor_is_it_low_for_what_it_last_read_before_the_switch_opened():
+    f = build().tick(5).tick(comparator=True).tick(10, comparator=False, v_system_2=13.6)
+    assert (f["state"], f["backup_soc"] < 0.5) == ("normal", True)
+    assert (f.tick(10, v_system_2=14)["autonomy"], f.faults.memory) == (1, {})
+
+
+def test_spikes_on_the_two_sensors_in_turn_do_not_add_up():
+    f = on_backup().tick(v_backup=12).tick(v_backup=13, v_system_2=14).tick(v_system_2=13)
+    assert f["backup_soc"] == pytest.approx(0.95)
+
+
 def test_under_charge_the_rise_goes_by_the_resistance_to_charge():
     f = build({"part.backup_battery.charge_ohms": 0.05}, measure_every_s=1)
     # 20 A: 1 V inside the battery, and 0.2 V across its switch.
@@ -256,6 +275,11 @@ def test_a_battery_that_takes_all_that_the_generator_gives_shows_it_by_its_lift(
 def test_that_generator_is_still_missed_when_it_goes_after_the_battery_has_filled():
     f = watched(STIFF, v_system_1=12).tick(5).tick(5, ignition=True, v_system_1=12.9)
     assert ticks_until_lost(f, v_system_1=12.58) == 11
+
+
+def test_recovering_from_the_starter_is_no_lift():
+    f = watched(STIFF, v_system_1=12).tick(5).tick(20, cranking=True, v_system_1=10)
+    assert ticks_until_lost(f, cranking=False, ignition=True, v_system_1=12) == 51
 
 
 def test_a_lift_that_may_be_the_backups_is_no_generator():

@@ -13,6 +13,7 @@ from hil.control.regulator.plan import Witness, plan_regulator
 from tests.control.low_voltage import Stepper, rig_with
 
 FIELD = {"field"}
+DROPS_OUT = "supply_reading_drops_out:v_system_1"
 SECOND = {"sensor.v_second": {"between": ["system_1", "ground"]}}
 
 
@@ -53,7 +54,7 @@ def plan_of(rig, overrides):
 @pytest.mark.parametrize(
     ("overrides", "probe_v", "step_v"),
     [
-        pytest.param({}, 16 + 3.3 * 0.18 / 0.15, 6, id="would just lift a full battery to over_v"),
+        pytest.param({}, 15.52 + 2.82 * 0.18 / 0.15, 6, id="would lift a full battery nearly to over_v"),
         pytest.param({"part.lead_battery.charge_ohms": 0.015}, 24, 6, id="60 % at most"),
         pytest.param({"part.lead_battery.charge_ohms": 1}, 18.7, 6, id="a step above the battery at least"),
         pytest.param({"regulator.probe_field": 0.8}, 32, 6, id="stated"),
@@ -93,11 +94,12 @@ def test_a_witness_nearer_the_alternator_may_read_higher_by_the_drop_between():
 
 def test_with_no_answer_the_field_is_tried_briefly_and_ever_more_seldom():
     r = running()
-    # 0.104 s brings the EMF to 20 V, and an answer has 0.43 s.
-    assert pattern(r, 65) == "#" * 10 + "." * 44 + "#" * 10 + "."
-    assert pattern(r, 3000)[-1000:].count(".#") == 3
-    r.step_after(1000)
-    assert pattern(r, 2300).count(".#") in (2, 3)
+    # 0.096 s brings the EMF to 18.9 V, which about half of the field then holds. An answer has 0.43 s.
+    assert pattern(r, 95) == "#" * 9 + "." * 86
+    assert pattern(r, 43).count("#") == pytest.approx(10 + 33 * 18.9 / 40, abs=1)
+    assert pattern(r, 3000)[-1000:].count("#" * 8) == 3
+    r.step_after(1000).tick(100)
+    assert pattern(r, 2200).count("#" * 8) == 2
 
 
 @pytest.mark.parametrize(("rise_v", "more"), [(0.017, True), (0.015, False), (-1, False)])
@@ -120,8 +122,7 @@ def test_a_battery_that_takes_all_is_tested_each_second_and_is_no_fault(strays):
     for _ in range(50):
         seen += pattern(r, 19, v_system_1=bank)
         r.tick(v_system_1=lambda on: (bank(on), strays)[1])
-    assert r.active == set()
-    assert "not_charging" not in r.faults.memory
+    assert set(r.faults.memory) <= {DROPS_OUT}
     assert 0.9 < seen.count("#") / len(seen) < 0.99
 
 
@@ -161,7 +162,7 @@ def test_an_alternator_that_may_turn_again_is_tried_at_once(cause):
     ("volts", "ticks"),
     [
         pytest.param(13.8, 300, id="far below the target"),
-        pytest.param(13.81, 354, id="near it, once it has not answered"),
+        pytest.param(13.81, 353, id="near it, once it has not answered"),
         pytest.param(14.4, 301, id="above it, where nothing else could hold it"),
     ],
 )
@@ -181,7 +182,7 @@ def test_strays_neither_hide_not_charging_nor_raise_over_voltage(stray):
     r = running()
     for _ in range(30):
         r.tick(v_system_1=stray).tick(9, v_system_1=12.4)
-    assert set(r.faults.memory) == r.active == {"not_charging"}
+    assert set(r.faults.memory) - {DROPS_OUT} == r.active - {DROPS_OUT} == {"not_charging"}
 
 
 def test_a_lost_reading_is_no_finding_and_no_field():
@@ -246,34 +247,67 @@ def test_a_system_that_is_declared_shorted_gets_no_field(node, state, on):
 
 # At rest
 
+LIFT = 15.52 / 12.7
+
 
 @pytest.mark.parametrize(
-    ("rest_v", "most_v"), [(10.5, 14.305), (10.49, 10.49 * 16 / 12.7), (8, 8 * 16 / 12.7)]
+    ("rest_v", "most_v", "faults"),
+    [
+        (11.37, 14.305, set()),
+        (11.35, 11.35 * LIFT, set()),
+        (10.5, 10.5 * LIFT, set()),
+        (10.49, 10.49 * LIFT, {"not_charging"}),
+        (8, 8 * LIFT, {"not_charging"}),
+    ],
 )
-def test_a_reading_that_is_too_low_at_rest_limits_the_lift(rest_v, most_v):
+def test_a_reading_at_rest_below_an_empty_battery_limits_the_lift(rest_v, most_v, faults):
     bank = Bank(rest_v, share=0.2)
     r = running(v_system_1=bank).tick(150)
     emfs_v = [r.tick() and bank.emf_v for _ in range(200)]
     assert rest_v + 0.2 * (sum(emfs_v) / 200 - rest_v) == pytest.approx(most_v, abs=0.15)
+    assert r.active == faults
 
 
-def test_the_limit_is_lifted_once_a_rest_reads_right():
-    bank = Bank(9, share=0.2)
-    r = running(v_system_1=bank).tick(400)
-    assert r.active == {"not_charging"}
-    bank.rest_v = 10.6
-    assert r.tick(260).active == set()
+def test_the_rest_is_repeated_every_ten_seconds_until_it_reads_right():
+    bank = Bank(11, share=0.2)
+    r = running(v_system_1=bank)
+    assert 1000 <= pattern(r, 1100).index("." * 15) <= 1010
+    bank.rest_v = 11.4
+    assert pattern(r, 2100).count("#" + "." * 15) == 1
 
 
-@pytest.mark.parametrize(("fall_to_v", "rests"), [(12.58, True), (12.6, False)])
-def test_after_a_sudden_fall_the_field_rests_for_half_a_second(fall_to_v, rests):
-    r = running(rest_v=14.31).tick(v_system_1=fall_to_v)
-    assert pattern(r, 51).index("#") == (50 if rests else 0)
+@pytest.mark.parametrize(("rest_v", "most_v"), [(12.4, 14.305), (11, 11 * LIFT)])
+def test_when_the_load_goes_only_a_whole_rest_lifts_the_limit(rest_v, most_v):
+    bank = Bank(11, share=0.2)
+    r = running(v_system_1=bank).tick(100).tick(12, v_system_1=lambda on: (bank(on), 14)[1])
+    bank.rest_v = rest_v
+    r.tick(120, v_system_1=bank)
+    emfs_v = [r.tick() and bank.emf_v for _ in range(100)]
+    assert rest_v + 0.2 * (sum(emfs_v) / 100 - rest_v) == pytest.approx(most_v, abs=0.15)
+
+
+@pytest.mark.parametrize(
+    ("falls_v", "rests"), [([1.71], True), ([1.68], False), ([0.9, 1.68], False), ([0.9, 1.73], True)]
+)
+def test_after_a_fall_that_could_hide_an_over_voltage_the_field_rests(falls_v, rests):
+    r = running(v_system_1=Bank(12.4, share=0.2)).tick(100).tick(2, v_system_1=14.305)
+    for fall_v in falls_v:
+        r.tick(2, v_system_1=14.305 - fall_v)
+    assert (r.on == set()) == rests
+
+
+@pytest.mark.parametrize(("falling_ticks", "rest_ticks"), [(40, 50), (200, 100)])
+def test_a_rest_lasts_until_the_reading_has_stopped_falling_or_a_second(falling_ticks, rest_ticks):
+    r = running(v_system_1=Bank(12.4, share=0.2)).tick(100).tick(v_system_1=12.5)
+    fields = [bool(r.tick(v_system_1=12.5 - 0.01 * min(tick, falling_ticks)).on) for tick in range(120)]
+    assert fields.index(True) == pytest.approx(rest_ticks, abs=2)
 
 
 def test_a_reading_that_another_sensor_bears_out_needs_no_rest():
-    r = running(overrides=SECOND, rest_v=14.31)
-    assert r.tick(2, v_system_1=9, v_second=9).on == FIELD
+    bank = Bank(10, share=0.2)
+    r = running(overrides=SECOND, v_system_1=bank, v_second=lambda on: 10 + 0.2 * max(0, bank.emf_v - 10))
+    assert r.tick(150).active == set()
+    assert bank.emf_v == pytest.approx(10 + 4.305 / 0.2, abs=2)
 
 
 # Witnesses

@@ -3,6 +3,7 @@
 import pytest
 
 from hil.bench.rigs.virtual import VirtualRig
+from hil.rig.load import load_rig
 from tests.control.low_voltage import variant
 
 LOADS = {"alternator": "r_load", "vehicle": "r_comfort"}
@@ -39,6 +40,17 @@ def test_a_lying_sensor_is_reported_and_never_overcharges(name, blocks, ohms, at
         assert bench.row["faults"], (fault, value)
 
 
+@pytest.mark.parametrize(("fault", "value"), [("offset", -1.5), ("offset", -2), ("gain", 0.9), ("gain", 0.7)])
+@pytest.mark.parametrize(("ohms", "at_s"), [(10, 0), (10, 1), (1, 0.5), (0.3, 1)])
+def test_a_lone_sensor_that_reads_low_charges_within_the_limit(fault, value, ohms, at_s):
+    bench = VirtualRig("alternator", rough=True)
+    bench.inject("r_load", "ohms", ohms)
+    bench.set(ignition=True)
+    bench.run(at_s)
+    bench.inject("v_system_1", fault, value)
+    assert 13.2 < max(true_volts(bench, 2.5)[100:]) < 16
+
+
 def test_a_sensor_that_sticks_under_full_field_cannot_overcharge_for_long_when_the_load_goes():
     bench = VirtualRig("alternator")
     bench.inject("r_load", "ohms", 0.09)
@@ -62,7 +74,7 @@ def test_a_lithium_bank_takes_nearly_all_and_raises_nothing(blocks, soc):
 
 def test_a_load_dump_is_no_fault():
     bench = VirtualRig("alternator")
-    bench.inject("r_load", "ohms", 0.15)
+    bench.inject("r_load", "ohms", 0.17)
     bench.set(ignition=True)
     bench.run(1.5)
     bench.inject("r_load", "ohms", 10)
@@ -79,3 +91,13 @@ def test_a_short_on_the_vehicle_takes_the_field_away():
     bench.inject("system_1", "none")
     bench.run(0.01)
     bench.hold({"field": 0, "regulator.state": "cut"}, 0.5)
+
+
+@pytest.mark.parametrize(
+    ("key", "value"), [("volts", 28), ("volts", 55), ("field_s", 0.06), ("field_s", 0.4)]
+)
+def test_an_alternator_that_is_not_as_the_rig_says_still_charges(key, value):
+    bench = VirtualRig("alternator", twin_rig=load_rig("alternator", {f"part.alternator.{key}": value}))
+    bench.set(ignition=True)
+    assert sum(true_volts(bench, 3.5)[-50:]) / 50 == pytest.approx(14.76, abs=0.15)
+    assert not bench.engine.faults.memory
