@@ -14,6 +14,7 @@ from operator import attrgetter
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
+from hil.atomic import write_atomically
 from hil.bus.protocol.frame import Frame, Stamped, candump_line
 from hil.control.engine import Outcome
 from hil.control.snapshot import Reading
@@ -116,7 +117,7 @@ class Recorder:
         # Numbered, not dated: the time of day may be wrong, or step.
         stem = f"{self._make_room(room_bytes) + 1:06d}-{slug(recording.fault)[:100]}"
         for suffix, content in contents.items():
-            (self._directory / f"{stem}.{suffix}").write_bytes(content)
+            write_atomically(self._directory / f"{stem}.{suffix}", bytes(content))
         log.info("recorded %s in %s.csv and .log", recording.fault, self._directory / stem)
 
     def _make_room(self, room_bytes: float) -> int:

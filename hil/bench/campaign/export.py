@@ -1,6 +1,7 @@
 """A case as a scenario file, which repeats its run under `hil test`."""
 
 import math
+import os
 import tempfile
 from collections.abc import Iterable
 from pathlib import Path
@@ -15,7 +16,7 @@ from hil.bench.campaign.heard import CREDITED
 from hil.bench.campaign.kinds import Kind
 from hil.bench.campaign.trial import Finding, Played, Verdict
 from hil.errors import InputError
-from hil.outfile import writing
+from hil.outfile import OutputError, write_output, writing
 from hil.rig.schema import Rig
 
 _FILE_NAME = str.maketrans("/:@,=", "---__")
@@ -61,8 +62,9 @@ def write_scenario(folder: Path, campaign: Campaign, cell: Cell, finding: Findin
         "step": sorted((step for step in steps if step["at_s"] <= end_s), key=lambda step: step["at_s"]),
     }
     path = scenario_path(folder, cell)
-    with writing(path), path.open("x", encoding="utf-8") as file:
-        tomlkit.dump({key: value for key, value in scenario.items() if value != {}}, file)
+    if os.path.lexists(path):
+        raise OutputError(str(path), "exists already", "Remove it, or name another folder.")
+    write_output(path, tomlkit.dumps({key: value for key, value in scenario.items() if value != {}}))
 
 
 def _expectation(rig: Rig, cell: Cell, finding: Finding, played_s: float) -> tuple[dict[str, Any], float]:
