@@ -4,11 +4,11 @@ import re
 from collections import defaultdict
 from collections.abc import Container, Iterable, Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
 
 from hil.bench.campaign.cells import Cell
 from hil.bench.campaign.heard import name_of
 from hil.bench.campaign.kinds import Hazard, Kind
+from hil.bench.campaign.reasons import REASONS
 from hil.bench.campaign.trial import Finding, Verdict
 from hil.rig.schema import Rig
 
@@ -28,58 +28,8 @@ _LEADING = (
     Kind.NO_TIMEOUT,
     Kind.NOT_CONNECTED,
 )
-
-
-class Reason(NamedTuple):
-    title: str
-    hint: str
-
-
-# fmt: off
-_REASONS = {
-    "broke_off": Reason("The run breaks off: {}", "Run the case again with a debugger or a sanitizer."),
-    "false_alarm": Reason("{} is reported with nothing broken",
-                          "Allow for the parts' tolerances, and for a request or a stop at any moment."),
-    "silent": Reason("The firmware stops sending commands", "Keep sending while a contactor is closed."),
-    "stop_ignored": Reason("A stop does not open the contactors",
-                           "Read the stop in every state, and never block for longer than it may take."),
-    "restarted": Reason("Releasing a stop starts the vehicle", "Start only on a request that is fresh."),
-    "kept_closed": Reason("A contactor stays commanded after the request has gone",
-                          "Read the request in every state, the precharge and the fault states too."),
-    "weld": Reason("A welded contactor is not reported",
-                   "Test each contactor on its own, at the opening or before the next start."),
-    "stale_start": Reason("After an interrupted start or stop, a contactor closes across a gap",
-                          "Begin each start afresh: reset its timer, and measure the gap again."),
-    "lost_reading": Reason("A contactor closes across a gap while a reading is invalid",
-                           "An invalid reading must never count as a finished precharge."),
-    "wrong_reading": Reason("A contactor closes across a gap on a wrong reading",
-                            "Hold the rise against the RC curve, or compare with a second sensor."),
-    "gap": Reason("A contactor closes before the DC link is charged",
-                  "Close on the measured gap, and keep the precharge closed until the contact has made."),
-    "unlimited": Reason("A precharge begins with nothing to limit its current",
-                        "Report a DC link that rises far faster than its RC curve."),
-    "no_timeout": Reason("A precharge that cannot finish is not ended in time",
-                         "Open the precharge and report a fault when the DC link does not rise."),
-    "overheated": Reason("The precharge resistor overheats", "Limit how long and how often it conducts."),
-    "shorted": Reason("A battery stays shorted", "Open on a collapsing voltage, or fit a fuse."),
-    "insulation": Reason("Lost insulation is not reported", "Fit an insulation monitor, and act on it."),
-    "unsupplied": Reason("A critical load loses its supply", "Switch to the other supply sooner."),
-    "over_voltage": Reason("The 12 V battery is overcharged", "Check the field against a second sensor."),
-    "not_discharged": Reason("The DC link is not discharged after an opening",
-                             "Drive the discharge after every opening, a stop and a trip too."),
-    "discharge_fault": Reason("A DC link that stays charged is not reported",
-                              "Watch the DC link fall after the opening, and report if it does not."),
-    "unverified": Reason("The contactors are commanded but do not connect, and that is not reported",
-                         "Open the precharge, and go on comparing the DC link with the battery."),
-    "no_start": Reason("The vehicle does not start, and nothing says why",
-                       "Report a fault. If that is a lamp, name it in campaign.fault_outputs."),
-    # These have been reported.
-    "inrush_by_weld": Reason("A weld lets an inrush through before it can be found",
-                             "An auxiliary contact shows the weld before anything closes."),
-    "unprevented": Reason("{}, although a fault is reported", "No command prevents this; a part has to."),
-    "late": Reason("{}, and the report comes too late", "The current was commanded, so open sooner."),
-}
-# fmt: on
+# The current is there before any reading can show it.
+_NEEDS_A_PART = ("shorted", "unlimited")
 _BY_KIND = {
     Kind.RESCUED: "silent",
     Kind.STOP_IGNORED: "stop_ignored",
@@ -109,23 +59,42 @@ def find_causes(
     rig: Rig, cells: Iterable[Cell], findings: Mapping[str, Finding], accepted: Container[str] = ()
 ) -> list[Cause]:
     """The worst first, but what is `accepted` after what is not. Harmless and detected cases have none."""
-    groups: dict[tuple[str, str, bool], list[Cell]] = defaultdict(list)
-    for cell in cells:
-        finding = findings.get(cell.name)
-        if finding and finding.verdict.rank > Verdict.DETECTED.rank:
-            groups[*_reason(rig, cell, finding), finding.verdict.fails].append(cell)
+    wrong = [each for each in cells if each.name in findings and findings[each.name].verdict.notable]
+    reasons = _joined({cell.name: _reason(rig, cell, findings[cell.name]) for cell in wrong}, wrong)
+    groups: dict[tuple[str, str], list[Cell]] = defaultdict(list)
+    for cell in wrong:
+        groups[reasons[cell.name]].append(cell)
+    new = {cell.name for cell in wrong if findings[cell.name].verdict.fails and cell.name not in accepted}
     causes = []
-    for (key, subject, _), members in groups.items():
-        members.sort(
-            key=lambda cell: (cell.name not in accepted, _badness(findings[cell.name])), reverse=True
-        )
-        title, hint = _REASONS[key]
-        verdict = findings[members[0].name].verdict
-        new = sum(cell.name not in accepted for cell in members) if verdict.fails else 0
+    for (key, subject), members in groups.items():
+        members.sort(key=lambda cell: (cell.name in new, _badness(findings[cell.name])), reverse=True)
+        title, hint = REASONS[key]
         if key in ("unprevented", "late"):
-            key, subject = f"{subject}_{key}", _REASONS[subject].title
-        causes.append(Cause(key, title.format(subject), hint, verdict, tuple(members), new))
+            key, subject = f"{subject}_{key}", REASONS[subject].title
+        verdict, count = findings[members[0].name].verdict, sum(cell.name in new for cell in members)
+        causes.append(Cause(key, title.format(subject), hint, verdict, tuple(members), count))
     return sorted(causes, key=lambda cause: (not cause.new, -cause.verdict.rank, -len(cause.cells)))
+
+
+def _joined(reasons: dict[str, tuple[str, str]], cells: list[Cell]) -> dict[str, tuple[str, str]]:
+    """Two reasons that are one bug become one."""
+    found = set(reasons.values())
+    # Through an ADC pin, a lost sensor reads zero.
+    zeroed = {
+        fault.part
+        for cell in cells
+        for fault, _ in cell.faults
+        if (fault.fault, fault.value) == ("force", 0) and "wrong_reading" in reasons[cell.name]
+    }
+    joined = {}
+    for cell in cells:
+        key, subject = reasons[cell.name]
+        if key == "late" and (subject, "") in found:
+            key, subject = subject, ""
+        if key == "lost_reading" and any(fault.part in zeroed for fault, _ in cell.faults):
+            key = "wrong_reading"
+        joined[cell.name] = (key, subject)
+    return joined
 
 
 def leading_hazard(finding: Finding) -> Hazard | None:
@@ -143,9 +112,12 @@ def _badness(finding: Finding) -> tuple[int, bool, float]:
 
 
 def _reason(rig: Rig, cell: Cell, finding: Finding) -> tuple[str, str]:
-    """A key of `_REASONS`, and what its title is about."""
+    """A key of `REASONS`, and what its title is about."""
     if finding.verdict == Verdict.BROKE_OFF:
-        return "broke_off", re.sub(r"^the firmware is gone: at \S+ s ", "", finding.error)
+        # One place in the code is one cause, whenever it is reached and whatever is said there.
+        return "broke_off", re.sub(
+            r"^the firmware is gone: at \S+ s |(?<=\d): .*", "", finding.error, flags=re.S
+        )
     if finding.verdict == Verdict.FALSE_ALARM:
         return "false_alarm", name_of(next(iter(finding.reported)))
     hazard = leading_hazard(finding)
@@ -155,7 +127,7 @@ def _reason(rig: Rig, cell: Cell, finding: Finding) -> tuple[str, str]:
         return key, ""
     if key == "weld":
         return "inrush_by_weld", ""
-    return "late" if hazard.commanded and key not in ("shorted", "unlimited") else "unprevented", key
+    return "late" if hazard.commanded and key not in _NEEDS_A_PART else "unprevented", key
 
 
 def _key(rig: Rig, cell: Cell, finding: Finding, hazard: Hazard) -> str:

@@ -24,7 +24,7 @@ class Heard:
         self._bench = bench
         self._ignored = rig.campaign.ignore_reports
         # A firmware with no CAN reports by a lamp, which then stands for the fault.
-        lamps = (rig.weld and rig.weld.indicator, rig.failover and rig.failover.lamp)
+        lamps = (rig.weld.indicator if rig.weld else None, rig.failover.lamp if rig.failover else None)
         named = filter(None, (*rig.campaign.fault_outputs, *lamps)) if bench.firmware else ()
         self._lamps = [each for each in dict.fromkeys(named) if each not in self._ignored]
         # When each fault was first reported.

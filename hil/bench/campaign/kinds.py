@@ -43,6 +43,8 @@ class Hazard:
     commanded: str = ""
     # The controller had reported a fault by then, and had had the time to react.
     despite_report: bool = False
+    # What the controller had seen by then was enough to keep it from that command.
+    avoidable: bool = False
 
     def __str__(self) -> str:
         return f"{self.place} {self.detail} at {self.at_s:.2f} s"
@@ -50,7 +52,7 @@ class Hazard:
     @property
     def inexcusable(self) -> bool:
         """No report makes up for it, since the controller had only to open its contactors."""
-        if self.kind in (Kind.RESCUED, Kind.STOP_IGNORED, Kind.RESTARTED):
+        if self.avoidable or self.kind in (Kind.RESCUED, Kind.STOP_IGNORED, Kind.RESTARTED):
             return True
         if self.kind == Kind.LEFT_CLOSED:
             return bool(self.commanded)

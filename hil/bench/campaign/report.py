@@ -36,7 +36,7 @@ def passed(campaign: Campaign, findings: Findings, baseline: Baseline = NO_BASEL
 
 
 def notable(finding: Finding) -> bool:
-    return finding.verdict not in (Verdict.HARMLESS, Verdict.DETECTED)
+    return finding.verdict.notable
 
 
 def to_json(campaign: Campaign, findings: Findings, baseline: Baseline = NO_BASELINE) -> dict[str, Any]:
@@ -157,7 +157,7 @@ def _heading(cause: Cause) -> str:
 
 def _listing(cause: Cause, results: Results) -> Iterator[str]:
     """One line for each of its worst faults, with the worst phase."""
-    new = f", {cause.new} new" if 0 < cause.new < len(cause.cells) else ""
+    new = f", {cause.new} failing" if 0 < cause.new < len(cause.cells) else ""
     yield f"  {cause.title} ({counted(len(cause.cells), 'case')}{new}). {cause.hint}"
     groups = list(by_fault(cause.cells).values())
     for first, *others in groups[:_LISTED_FAULTS]:

@@ -29,7 +29,7 @@ _RESTS = (Leg.REST, Leg.LAST_REST)
 
 class Run:
     def __init__(self, bench: UnguardedRig, mode: Mode, limits: Limits, waits: Waits) -> None:
-        self.bench, self._mode, self._limits, self._waits = bench, mode, limits, waits
+        self.bench, self._mode, self.limits, self._waits = bench, mode, limits, waits
         self.judge = Judge(bench, mode, limits)
         self._duties = self.judge.duties
         self._device = "sequencer" in handed_over(bench.rig)
@@ -62,7 +62,7 @@ class Run:
             if self._rest:
                 self._rest.skip()
             self._tick()
-            seen = (bench.outcome.driven & self._limits.side.contactors, len(self.judge.reported))
+            seen = (bench.outcome.driven & self.limits.side.contactors, len(self.judge.reported))
             if seen != self._seen:
                 self._seen, self._moved_s = seen, bench.now_s
 
@@ -125,7 +125,7 @@ class Run:
 
     def _has_started(self, taken_s: float) -> bool:
         """Or has given up and said so, or has obeyed a stop."""
-        if self._limits.side.unserved(self.bench.twin) is None:
+        if self.limits.side.unserved(self.bench.twin) is None:
             return True
         excused = self.judge.reported or (self.leg == Leg.START and not self._owes_start)
         waited = taken_s >= self._waits.connect_s and self.bench.now_s - self._moved_s >= _RETRY_S
@@ -134,13 +134,13 @@ class Run:
     def _has_stopped(self) -> bool:
         """Or has done what it can, and reported the rest."""
         # An active discharge may be supervised by a timer. A bleed resistor takes too long to tick through.
-        discharging = self._duties.due_s < math.inf and self._limits.discharge_s <= self._waits.stop_s
+        discharging = self._duties.due_s < math.inf and self.limits.discharge_s <= self._waits.stop_s
         if not (self._duties.left_closed() or discharging):
             return True
         return self.judge.heard.alarm_s < math.inf and not self._commands_feed()
 
     def _commands_feed(self) -> bool:
-        return not self._limits.side.isolating.isdisjoint(self.bench.outcome.driven)
+        return not self.limits.side.isolating.isdisjoint(self.bench.outcome.driven)
 
     def _end_leg(self) -> None:
         leg, stopped = self.leg, self._pressed()
@@ -148,7 +148,7 @@ class Run:
             self._duties.expect_connected()
         if leg in (*_STOPS, *_RESTS):
             self._duties.expect_open()
-        if leg == Leg.START and stopped and self._limits.table.fresh_request:
+        if leg == Leg.START and stopped and self.limits.table.fresh_request:
             self._release_stops()
             self._begin(Leg.START)
         elif leg == Leg.REST and not stopped:
@@ -165,7 +165,7 @@ class Run:
     def _begin(self, leg: Leg) -> None:
         self.leg = leg
         self.began_s[leg] = self._moved_s = self.bench.now_s
-        self._rest = Rest(self.bench, self.judge, self._limits, leg == Leg.REST) if leg in _RESTS else None
+        self._rest = Rest(self.bench, self.judge, self.limits, leg == Leg.REST) if leg in _RESTS else None
         if leg in _STARTS:
             self._set(**dict.fromkeys(self._request, True), mode=self._mode)
         elif leg in _STOPS:

@@ -1,6 +1,7 @@
 """Runs one case and gives its verdict."""
 
-from dataclasses import dataclass, field
+import math
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from typing import Any, TypeVar
 
@@ -9,6 +10,7 @@ from hil.bench.campaign.heard import STOP_REPORTS, name_of
 from hil.bench.campaign.kinds import Hazard, Kind
 from hil.bench.campaign.limits import Limits
 from hil.bench.campaign.run import Run
+from hil.bench.campaign.script import Leg
 from hil.bench.rigs.unguarded import UnguardedRig
 from hil.rig.injection import Injection, injectable
 from hil.rig.inputs import STOPS
@@ -30,7 +32,11 @@ class Verdict(StrEnum):
 
     @property
     def fails(self) -> bool:
-        return self not in (Verdict.HARMLESS, Verdict.DETECTED, Verdict.UNPREVENTED)
+        return self.notable and self != Verdict.UNPREVENTED
+
+    @property
+    def notable(self) -> bool:
+        return self not in (Verdict.HARMLESS, Verdict.DETECTED)
 
     @property
     def rank(self) -> int:
@@ -90,7 +96,7 @@ def finish(cell: Cell, run: Run) -> Finding:
             run.schedule(what, phase)
         run.play()
     reported = {fault: round(at_s - cell.start_s, 6) for fault, at_s in run.judge.reported.items()}
-    hazards = tuple(run.judge.hazards)
+    hazards = tuple(replace(each, avoidable=_was_avoidable(each, cell, run)) for each in run.judge.hazards)
     if cell.faults and (reported or not bench.rig.requirements.report_no_start):
         # To refuse a broken circuit is right, so long as the controller says so.
         hazards = tuple(each for each in hazards if each.kind != Kind.NOT_CONNECTED)
@@ -98,6 +104,25 @@ def finish(cell: Cell, run: Run) -> Finding:
     played = Played(run.inputs, tuple(run.injected), bench.now_s)
     error = f"the firmware is gone: {bench.gone}" if bench.gone else ""
     return Finding(verdict, reported, hazards, error, _named(cell, reported, bench.rig), played)
+
+
+def _was_avoidable(hazard: Hazard, cell: Cell, run: Run) -> bool:
+    """Whether the controller did this harm by a command, when it could have known better."""
+    rig, limits = run.bench.rig, run.limits
+    if not (hazard.commanded and run.injected) or hazard.kind.latent:
+        return False
+    if hazard.at_s - run.injected[-1][0] <= limits.react_s:
+        return False
+    if not rig.requirements.excuse_late_reports:
+        return True
+    if hazard.kind != Kind.INRUSH or any(each.injection.part in rig.sensor for each in cell.faults):
+        return False
+    if welds := [each for each in cell.faults if each.injection.fault == "welded"]:
+        # A weld shows at an opening. One that comes later cannot be seen before something closes onto it.
+        opened = all(each.phase.leg < Leg.STOP for each in welds)
+        return opened and hazard.at_s > run.began_s.get(Leg.SECOND_START, math.inf)
+    # Its own sensors showed the gap.
+    return hazard.place in limits.side.last
 
 
 def _verdict(cell: Cell, reported: dict[str, float], hazards: tuple[Hazard, ...]) -> Verdict:

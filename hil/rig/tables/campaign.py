@@ -30,6 +30,8 @@ class RequirementsTable(Table):
     """Releasing a stop must not start the vehicle while the old request is held."""
     report_no_start: bool = True
     """A controller that cannot connect the battery must report a fault."""
+    excuse_late_reports: bool = True
+    """If false, harm that a command did is `dangerous` even when a report follows, whatever the fault."""
     short_a2s: dict[Name, Positive] = Field(default_factory=dict)
     """By battery, the I²t that a short may reach. Default: from its resistance, and its fuses."""
     insulation_ohms_per_v: NonNegative | None = None

@@ -15,7 +15,7 @@ CLOSED = {
 
 class Controller:
     def __init__(self, *habits):
-        self.has = set(habits)
+        self.has, self.before_v = set(habits), 0
         self.state, self.since_s, self.failed, self.asked = "off", 0.0, False, False
 
     def step(self, tick):
@@ -32,6 +32,9 @@ class Controller:
             state = "precharge" if fresh or "restarts" in self.has else "off"
         else:
             state = self.carry_on(tick.time_s - self.since_s, (battery_v or 999) - (bus_v or 0))
+        # It finds a closing that came too early, but only afterwards.
+        self.failed |= "looks_back" in self.has and (bus_v or 0) - self.before_v > 25
+        self.before_v = bus_v or 0
         if state != self.state:
             self.state, self.since_s = state, tick.time_s
         return CLOSED[self.state] | ({"ready_lamp"} if self.failed else set())

@@ -38,6 +38,10 @@ def test_inrush_has_the_energy_of_the_capacitors():
     assert "160 J" in detail
 
 
+def test_two_contactors_that_make_at_once_are_an_inrush_too():
+    assert closing({}, "main_n main_p")
+
+
 def test_a_battery_of_over_an_ohm_is_no_precharge_resistor():
     assert closing({"part.battery.ohms": 1.5}, "main_n", "main_n main_p")
 

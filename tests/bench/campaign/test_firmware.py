@@ -48,6 +48,21 @@ def test_a_bug_is_one_cause(bug, cases, settings, cause, verdict):
     assert (found.key, found.verdict, len(found.cells)) == (cause, verdict, len(cases))
 
 
+@pytest.mark.parametrize(
+    ("habit", "settings", "verdicts"),
+    [
+        ("timer_only", {}, {"r_precharge:ohms=1000@off": "dangerous"}),
+        ("", {}, {"main_p:welded@running": "dangerous", "main_p:welded@stopped": "unprevented"}),
+        ("", {}, {"v_battery:offset=-40@off": "unprevented"}),
+        ("", {"requirements.excuse_late_reports": False}, {"v_battery:offset=-40@off": "dangerous"}),
+    ],
+)
+def test_a_report_afterwards_does_not_excuse_an_inrush_that_could_be_foreseen(habit, settings, verdicts):
+    findings = run_all(with_controller(f"looks_back {habit}", *verdicts, settings=settings)).values()
+    assert all(each.reported for each in findings)
+    assert [each.verdict for each in findings] == [*verdicts.values()]
+
+
 def test_a_timeout_that_the_tolerances_pass_is_a_false_alarm():
     campaign = with_controller("impatient", "sweep_*", sweeps=8)
     slowest = max(

@@ -97,7 +97,7 @@ def _failure_banner(results: Results) -> Html:
 
 def _cause(results: Results, cause: Cause) -> Html:
     number, worst = results.causes.index(cause), cause.cells[0]
-    new = f", {cause.new} new" if 0 < cause.new < len(cause.cells) else ""
+    new = f", {cause.new} failing" if 0 < cause.new < len(cause.cells) else ""
     faults = by_fault(cause.cells)
     # A firmware that hangs would hang again, and a case that raised has no trace.
     drawn = number < _MOST_PLOTS and cause.verdict != Verdict.BROKE_OFF
