@@ -89,7 +89,7 @@ def _survey(rig: Rig, mode: Mode, seed: int, limits: Limits, firmware: str) -> W
         for step, following in pairwise(steps):
             on = _commanded(step[0], limits)
             # Only a pause that could be taken for the end matters.
-            if side.mains <= on if leg == Leg.START else side.isolating.isdisjoint(on):
+            if side.last & on if leg == Leg.START else side.isolating.isdisjoint(on):
                 pauses_s.append(time_of(following[0]) - time_of(step[0]))
     quiet_s = max(_LEAST_QUIET_S, _QUIET_FACTOR * max(pauses_s))
     start_s, stop_s = (max(_LEAST_WAIT_S, _WAIT_FACTOR * each, each + quiet_s) for each in taken_s.values())
