@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: install demo test test-slow test-full test-states test-linux lint docs mutate bench
+.PHONY: install demo test test-slow test-full test-states test-linux test-pi lint docs mutate bench
 
 install: $(INSTALLED)
 
@@ -31,7 +31,10 @@ test-states: $(INSTALLED)
 	$(BIN)/pytest -m 'slow or exhaustive' --numprocesses auto tests/control/sequencer/test_every_state.py
 
 test-linux: $(INSTALLED)
-	$(BIN)/python -m tests.linux.boot
+	$(BIN)/pytest --verbose --exitfirst tests/linux/check_service.py
+
+test-pi: $(INSTALLED)
+	$(BIN)/pytest --verbose --exitfirst tests/linux/check_pi.py
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .
