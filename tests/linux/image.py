@@ -177,7 +177,7 @@ class Image:
                 *("--upgrade", "--target", packages, "--only-binary=:all:", "--root-user-action=ignore"),
                 *(f"--platform={tag}_{self.machine}" for tag in _GLIBC_TAGS),
                 *(("--find-links", scratch) if stale else ("--no-deps",)),
-                f"{wheel}[{','.join(self.extras)}]",
+                f"{wheel}[{','.join(self.extras)}]" if self.extras else wheel,
             )
 
 
