@@ -96,4 +96,11 @@ RETIRED: dict[str, str] = {
     "hil.bringup.examine_host:examine_can": "hil.bringup.examine_can:examine_can",
     "hil.bringup.examine_host:examine_link": "hil.bringup.examine_can:examine_link",
     "hil.bus.user_dbc.message:checksum": "hil.bus.user_dbc.checksum:checksum",
+    "hil.control.sequencer.connected:GapClosed": "hil.control.sequencer.closing:GapClosed",
+    "hil.control.sequencer.connected:InletDead": "hil.control.sequencer.inlet:InletDead",
+    "hil.control.sequencer.connected:InletSafe": "hil.control.sequencer.inlet:InletSafe",
+    "hil.control.sequencer.connected:MainMade": "hil.control.sequencer.closing:MainMade",
+    "hil.control.sequencer.isolation:Backfeed": "hil.control.sequencer.terminals:Backfeed",
+    "hil.control.sequencer.isolation:Dead": "hil.control.sequencer.terminals:Dead",
+    "hil.control.sequencer.isolation:Slope": "hil.control.sequencer.slope:Slope",
 }

@@ -5,7 +5,7 @@ from itertools import pairwise
 from typing import Any
 
 from hil.control.sequencer.planning.plan import Plan, plan_for
-from hil.control.sequencer.planning.route import Route
+from hil.control.sequencer.planning.route import Route, Stage
 from hil.control.sequencer.planning.weld_tests import subsets
 from hil.rig.electrical.graph import Circuit, Switches
 from hil.rig.hardware.adc_range import NodeRanges
@@ -75,6 +75,9 @@ def _mode(plan: Plan, route: Route) -> dict[str, Any]:
             "volts": stage.volts,
             "tau_s": stage.rise_s,
             "done_gap_v": stage.done_gap_v,
+            "battery_range_v": [stage.lowest_v, stage.highest_v],
+            # By how much the sensors may disagree before the gap can no longer be met.
+            "allowed_mismatch_v": stage.reach_v - stage.plateau_v,
             "time_s": stage.duration_s(gap_v),
             "timeout_s": stage.timeout_s,
             "peak_amps": stage.amps_per_v * gap_v,
@@ -91,8 +94,16 @@ def _mode(plan: Plan, route: Route) -> dict[str, Any]:
             "to_low_v_s": bus.decay_s * math.log(max(1, route.final.volts / max(slope.low_v, 1))),
             **{key: getattr(slope, key) for key in ("n_sample", "n_open", "n_closed", "band_v_per_s")},
             "verdict_s": slope.verdict_s,
+            "least_load_ohms": _least_load_ohms(plan, route.final),
         }
     return mode
+
+
+def _least_load_ohms(plan: Plan, stage: Stage) -> float:
+    """A heavier load empties the bus even through the precharge resistor, and hides a weld that feeds it."""
+    can_open = all(proof.closed for proof in plan.bus_proofs)
+    seen_v = max(stage.empty_v(bus, can_open) + bus.clear_v for bus in stage.buses.values())
+    return plan.table.rc_tolerance * seen_v / (stage.amps_per_v * stage.lowest_v)
 
 
 def _unseen_welds(plan: Plan) -> dict[str, str]:
@@ -102,8 +113,11 @@ def _unseen_welds(plan: Plan) -> dict[str, str]:
     if plan.rig.weld:
         proved = proved.union(*(proof.proves for proof in plan.bus_proofs))
     unseen = {name: ["at any time"] for name in plan.contactors - proved}
-    for name in plan.last & proved:
+    for name in (plan.last & proved).difference(*(test.suspects for test in plan.pole_tests)):
         unseen[name] = ["before a start closes onto it, unless the last opening was checked"]
+    at_parting = (route.inlet.parting.proves for _, route in routes if route.inlet)
+    for name in plan.inlet_switches.difference(*at_parting):
+        unseen[name] = ["until the next charge starts"]
     for name in plan.links:
         starts = [
             mode for mode, route in routes if not any(name in each.proves for each in route.link_proofs)
@@ -113,7 +127,7 @@ def _unseen_welds(plan: Plan) -> dict[str, str]:
             for _, route in routes
             for stage, following in pairwise(route.stages)
             if name in stage.links - following.links
-            and plan.pack_is_open(stage.links & following.links | {name})
+            and (plan.module_sum or plan.pack_is_open(stage.links & following.links | {name}))
         }
         if times := [f"at the start of {mode}" for mode in starts] + sorted(changes):
             unseen[name] = times

@@ -77,8 +77,11 @@ class Engine:
             shadow = partial(Engine, rig, built_in=True)
             self.external = External(rig, self.faults, self._records.get("external"), shadow)
             self.controllers["external"] = self.external
-        self._switches = frozenset(rig.switches)
-        self._contactors = plan_for(rig).contactors if rig.sequencer else frozenset()
+        self._plan = plan = plan_for(rig) if rig.sequencer else None
+        self._contactors = plan.contactors if plan else frozenset()
+        self._normally_closed = rig.normally_closed
+        # The coils that a stop turns off: all but the one that closes an active discharge.
+        self._stopped = frozenset(rig.switches) - (plan.discharge - rig.normally_closed if plan else set())
         self._sensors = SensorWatch(rig, self.faults)
         self._contacts = ContactWatch(rig, self.faults)
         self._interlock = Interlock(rig, self.faults)
@@ -109,13 +112,18 @@ class Engine:
         self.faults.set("emergency_stop", snapshot.inputs.emergency_stop)
         self.faults.set("interlock_loop", snapshot.inputs.loop_open)
         readings = self._sensors.fresh(snapshot.now_s, snapshot.readings)
+        if self._plan and self._plan.module_sum:
+            total = self._plan.module_sum.read(snapshot.now_s, self._commands, readings)
+            readings = {**readings, self._plan.table.battery_sensor: total}
         return replace(snapshot, readings=readings, commands=self._commands)
 
     def _guard(self, snapshot: Snapshot, made: MadeFaults) -> Outcome:
         asked = frozenset().union(*self._wishes.values())
-        wanted = (asked | made.welded) - made.stuck_open if made.by_relay else asked
+        wanted, resting = asked, self._normally_closed
+        if made.by_relay:
+            wanted = (((asked ^ resting) | made.welded) - made.stuck_open) ^ resting
         if self.faults.reaction == Reaction.STOP:
-            asked, wanted = asked - self._switches, wanted - self._switches - made.welded
+            asked, wanted = asked - self._stopped, wanted - self._stopped - made.welded
         touching = made.welded | {name for name, closed in snapshot.contacts.items() if closed}
         driven = self._interlock.permit(snapshot.now_s, wanted, snapshot.readings, touching)
         self._commands = asked - (wanted - driven)

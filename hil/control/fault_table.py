@@ -63,6 +63,9 @@ _ROWS = (
              "A sensor has had no valid reading for a while.", "Its ADC, its wiring and its range."),
     FaultRow("aux_mismatch", 0x1006, Reaction.TRIP, Clears.COMMAND,
              "A contactor is driven but its auxiliary contact stays open.", "Its coil, driver and contact."),
+    FaultRow("sensors_disagree", 0x1007, Reaction.OPEN, Clears.COMMAND,
+             "Two sensors contradict each other on whether the DC link is connected.",
+             "The named sensors, and the leads between them. Treat the DC link as live."),
 
     FaultRow("precharge_timeout", 0x1101, Reaction.TRIP, Clears.RETRY,
              "The bus did not reach the battery in time.", "A load on the bus, and the precharge resistor."),
@@ -88,6 +91,9 @@ _ROWS = (
     FaultRow("capacitor_live", 0x110A, Reaction.REPORT, Clears.ITSELF,
              "A capacitor keeps its charge while the rest of its bus decays.",
              "Its lead, and its sensor. Discharge it by hand."),
+    FaultRow("bus_chatter", 0x110B, Reaction.TRIP, Clears.COMMAND,
+             "The DC link keeps dropping away from the battery and coming back.",
+             "The contactors' coil supply and the joints; if one sensor is named, its wiring too."),
 
     FaultRow("stage_timeout", 0x1201, Reaction.TRIP, Clears.RETRY,
              "A stage's voltage never appeared at the battery's terminals.",
@@ -98,6 +104,12 @@ _ROWS = (
              "The inlet is live at a voltage that is not the battery's.", "The charger, and the mode."),
     FaultRow("mode_unavailable", 0x1204, Reaction.REPORT, Clears.ITSELF,
              "This rig does not have the requested mode.", "The mode, and the rig's [staging.mode] tables."),
+    FaultRow("inlet_live", 0x1205, Reaction.OPEN, Clears.ITSELF,
+             "The charging inlet is live with no gun in it.",
+             "Its contactors, the gun's signal and its sensor."),
+    FaultRow("inlet_stalled", 0x1206, Reaction.TRIP, Clears.RETRY,
+             "The inlet did not follow the battery when it was joined.",
+             "A short on the inlet; a contactor that stays open."),
 
     FaultRow("welded", 0x1301, Reaction.TRIP, Clears.SERVICE,
              "A contactor conducts although it was told to open.",
@@ -106,6 +118,9 @@ _ROWS = (
              "A contactor could not be shown to be open.", "The sensors' noise, and what holds the bus up."),
     FaultRow("discharge_failed", 0x1303, Reaction.REPORT, Clears.COMMAND,
              "The active discharge did not bring the bus down in time.", "Its switch and its resistor."),
+    FaultRow("bus_live", 0x1304, Reaction.REPORT, Clears.ITSELF,
+             "The DC link stays live although the contactors were told to open.",
+             "A source on it, an open bleed resistor, or welds that hide each other. Treat it as live."),
 
     FaultRow("tick_stall", 0x1401, Reaction.STOP, Clears.COMMAND,
              "The control loop did not run for too long.", "The machine's load, and real-time priority."),

@@ -46,9 +46,9 @@ def test_a_slow_sensor_is_given_time_for_its_first_reading():
 
 def test_an_auxiliary_contact_has_its_relays_time_and_some_slack():
     engine = Engine(RIG)
-    times_s = {0: True, 0.084: True, 0.09: False, 0.1: True, 0.184: True}
+    times_s = {0: True, 0.124: True, 0.13: False, 0.14: True, 0.264: True}
     assert not any(tick(engine, now_s, contacts={"main_p": on}).faults for now_s, on in times_s.items())
-    assert tick(engine, 0.186, contacts={"main_p": True}).faults == ("welded:main_p",)
+    assert tick(engine, 0.266, contacts={"main_p": True}).faults == ("welded:main_p",)
 
 
 def test_a_new_command_restarts_that_time():
@@ -139,7 +139,9 @@ def test_damaged_state_blocks_ready_until_faults_are_cleared():
     rig.set(ready=True)
     rig.hold({STATE: "off", "sequencer.waiting": "faults"}, 0.2)
     rig.set(clear_faults=True)
-    rig.wait_for({STATE: "main"}, 1.2)
+    rig.hold({STATE: "off", "sequencer.waiting": "request_drop", "faults": ""}, 0.2)
+    stop(rig)
+    start(rig)
 
 
 @pytest.mark.parametrize(("state", "then"), [("off", "fault"), ("precharge", "fault"), ("main", "opening")])

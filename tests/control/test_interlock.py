@@ -111,8 +111,8 @@ def test_a_short_that_no_command_is_part_of_blocks_nothing_else():
         ({"v_rear": 380}, False),
         ({"v_bus": None}, False),
         ({"battery_v": None}, False),
-        ({"battery_v": 340, "bus_v": 340}, True),
-        ({"battery_v": 339, "bus_v": 339}, False),
+        ({"battery_v": 314, "bus_v": 314}, True),
+        ({"battery_v": 313, "bus_v": 313}, False),
         ({"battery_v": 461, "bus_v": 461}, False),
         ({"battery_v": 0, "bus_v": 0}, False),
     ],
@@ -123,6 +123,33 @@ def test_main_closes_only_across_a_small_measured_gap(readings, closes):
     assert guard.permit("main_n precharge", bus_v=0) == "main_n precharge"
     assert ("main_p" in guard.permit("main_n precharge main_p", **readings)) == closes
     assert guard.faults.active == (() if closes else ("interlock_gap:main_p",))
+
+
+@pytest.mark.parametrize(
+    ("buses_v", "closes", "faults"),
+    [
+        ((395, 0), False, ()),
+        ((0, 395), False, ()),
+        ((0, 0), False, ("interlock_gap:main_p",)),
+        ((395, 395), True, ()),
+    ],
+)
+def test_one_sample_neither_closes_main_nor_refuses_it(buses_v, closes, faults):
+    guard = Guard("precharge")
+    guard.permit("main_n precharge", 0, bus_v=buses_v[0])
+    for _ in range(2):
+        assert ("main_p" in guard.permit("main_n precharge main_p", 1, bus_v=buses_v[1])) == closes
+    assert guard.faults.active == faults
+
+
+def test_a_normally_closed_switch_counts_as_closed_until_its_coil_has_opened_it():
+    keys = switch("crowbar", "bus+", "bus-", 16)
+    keys["part.crowbar"]["normally"] = "closed"
+    guard = Guard("precharge", keys)
+    assert guard.permit("main_n main_p") == ""
+    assert guard.permit("crowbar main_n main_p", 1) == "crowbar"
+    assert guard.permit("crowbar main_n main_p", 1.02) == "crowbar main_n main_p"
+    assert guard.permit("main_n main_p", 2) == ""
 
 
 def test_whichever_contactor_closes_last_is_guarded():

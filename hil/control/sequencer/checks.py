@@ -26,7 +26,16 @@ def check_high_voltage(rig: Rig) -> None:
 
 
 def _check_sensors(rig: Rig, table: SequencerTable) -> None:
-    require_sensor(rig, "sequencer.battery_sensor", table.battery_sensor, "voltage")
+    for name in table.module_sensors:
+        require_sensor(rig, "sequencer.module_sensors", name, "voltage")
+    if not table.module_sensors:
+        require_sensor(rig, "sequencer.battery_sensor", table.battery_sensor, "voltage")
+    elif table.battery_sensor in rig.sensor:
+        raise InputError(
+            "sequencer.module_sensors",
+            f"their sum would be called {table.battery_sensor}, and a sensor has that name",
+            "Leave them out to use that sensor, or give the sum another name in battery_sensor.",
+        )
     for name in table.bus_sensors:
         require_sensor(rig, "sequencer.bus_sensors", name, "voltage")
     if table.current_sensor:
@@ -51,6 +60,10 @@ def _check_roles(rig: Rig, table: SequencerTable) -> None:
     for key, names in (switches | outputs).items():
         for name in filter(None, names):
             require(key, name, *((rig.switches, "switch") if key in switches else (rig.output, "output")))
+            if name in rig.normally_closed and key != "weld.discharge":
+                raise InputError(
+                    key, f"{name} is normally closed, so a stop could not open it", "Use a normally open one."
+                )
             if roles.setdefault(name, key) != key:
                 raise InputError(key, f"{name} is already in {roles[name]}", "Give it one role.")
 

@@ -1,15 +1,43 @@
 """Steps for a bus that is connected, or about to stop being so."""
 
+import math
 from dataclasses import dataclass, field
 
-from hil.control.sequencer.isolation import Dead
+from hil.control.evidence import Evidence, Recurrence
 from hil.control.sequencer.planning.plan import Plan
+from hil.control.sequencer.sense import Failure, Level, Sense
 from hil.control.sequencer.states import Waiting
-from hil.control.sequencer.step import Failure, GapStep, Sense, Step
-from hil.control.timing import reached
+from hil.control.sequencer.step import Step, failure_evidence
 
-# One bad reading does not drop a running vehicle.
-_CONFIRM_S = 0.02
+# Sensors lag each other by up to this, so that a load's step opens a gap for a moment; but never a wide one.
+_SKEW_S = 0.04
+_WIDEST_SKEW = 0.25
+# Drop-outs that make a fault, and within how many seconds: on one sensor, and on two of a bus at once.
+_LONE_DIPS = (6, 2.6)
+_SHARED_DIPS = (4, 10.0)
+# A contact that closes again pulls the battery down to the bus, so a drop-out may show no gap at all. It is
+# then told from a load by being over within this.
+_BRIEF_S = 0.025
+
+
+@dataclass
+class _Dips:
+    """One sensor's drop-outs: it falls, and comes back to where it was."""
+
+    recurrence: Recurrence = field(default_factory=lambda: Recurrence(*_LONE_DIPS))
+    # Its last reading at the battery's voltage, and when that was.
+    connected_v: float = -math.inf
+    connected_s: float = -math.inf
+    dipped: bool = False
+
+    def ends(self, now_s: float, volts: float, dropped: bool, drop_gap_v: float) -> bool:
+        fall_v = self.connected_v - volts
+        if dropped or (fall_v > drop_gap_v and now_s - self.connected_s < _BRIEF_S):
+            self.dipped |= fall_v > drop_gap_v / 2
+            return False
+        ended = self.dipped and abs(fall_v) <= drop_gap_v
+        self.connected_v, self.connected_s, self.dipped = volts, now_s, False
+        return ended
 
 
 @dataclass
@@ -17,26 +45,58 @@ class Connected(Step):
     """Watches that what should be at the battery's voltage is, for `hold_s`."""
 
     watched: tuple[str, ...]
-    wrong_since_s: float | None = field(default=None, init=False)
+    dropped: Evidence = field(default_factory=lambda: Evidence(for_s=_SKEW_S), init=False)
+    dips: dict[str, _Dips] = field(default_factory=dict, init=False)
+    shared_dips: Recurrence = field(default_factory=lambda: Recurrence(*_SHARED_DIPS), init=False)
+    dissent: dict[str, Evidence] = field(default_factory=dict, init=False)
 
     waiting = Waiting.NOTHING
 
     def sensors(self, plan: Plan) -> tuple[str, ...]:
         return (plan.table.battery_sensor, *self.watched)
 
+    def begin(self, sense: Sense) -> None:
+        self.dips = {name: _Dips() for name in self.watched}
+        if not self.heats and sense.plan.bus_links <= self.on:
+            self.dissent = {name: failure_evidence(sense.plan, [name]) for name in self.stage.witnesses}
+
     def done(self, sense: Sense) -> bool:
-        battery_v = sense.battery_v
-        dropped = any(abs(sense.gap_v(sensor)) > self.stage.drop_gap_v for sensor in self.watched)
-        if not dropped and self.stage.fits(battery_v):
-            self.wrong_since_s = None
-            if not self.heats:
-                sense.stage_v = battery_v
-            return self.has_waited(sense, self.hold_s)
-        if self.wrong_since_s is None:
-            self.wrong_since_s = sense.now_s
-        elif reached(sense.now_s, self.wrong_since_s + _CONFIRM_S):
-            raise Failure("bus_dropped") if dropped else Failure("battery_implausible", self.stage.name)
-        return False
+        stage, widest_v, returned = self.stage, 0.0, 0
+        for name, dips in self.dips.items():
+            gap_v = sense.gap_v(name)
+            if dropped := self._unexplained(sense, name, gap_v):
+                widest_v = max(widest_v, abs(gap_v))
+            ended = dips.ends(sense.now_s, sense.value(name), dropped, stage.drop_gap_v)
+            returned += ended
+            if dips.recurrence.add(sense.now_s, ended):
+                raise Failure("bus_chatter", name, sure=True)
+        if self.shared_dips.add(sense.now_s, returned > 1):
+            raise Failure("bus_chatter", sure=True)
+        lasting = self.dropped.add(sense.now_s, widest_v > 0)
+        if widest_v and (lasting or self.heats or widest_v > _WIDEST_SKEW * stage.volts):
+            raise Failure("bus_dropped")
+        if not sense.battery_bears(stage):
+            raise Failure("battery_implausible", stage.name)
+        if not widest_v and not self.heats:
+            self._learn(sense)
+        return not widest_v and self.has_waited(sense, self.hold_s)
+
+    def _unexplained(self, sense: Sense, name: str, gap_v: float) -> bool:
+        beyond_v = abs(gap_v) - self.stage.drop_gap_v
+        return beyond_v > 0 and beyond_v > sense.lead_drop_v(self.stage, name, gap_v)
+
+    def _learn(self, sense: Sense) -> None:
+        """Note the battery and each sensor's error, and hear the sensors that are not watched."""
+        stage = self.stage
+        sense.note_battery()
+        for name in filter(sense.valid, (*self.watched, *self.dissent)):
+            residual_v = sense.residual_v(stage, name)
+            apart = name in self.dissent and self._unexplained(sense, name, residual_v)
+            if name in self.dissent and self.dissent[name].add(sense.readings[name].at_s, apart):
+                raise Failure("sensors_disagree", (sense.plan.table.battery_sensor, name), sure=True)
+            if name not in sense.zeros:
+                sense.zeros[name] = Level()
+            sense.zeros[name].add(residual_v, sense.plan.quiet_v)
 
 
 @dataclass
@@ -44,65 +104,6 @@ class Trickling(Connected):
     """The same, through the precharge resistor."""
 
     heats = True
-
-
-@dataclass
-class GapClosed(GapStep):
-    """Before the main contactors close on a bus that has been held through the resistor."""
-
-    waiting = Waiting.BUS
-    heats = True
-
-    def done(self, sense: Sense) -> bool:
-        stage = self.stage
-        if sense.battery_holds(stage) and all(
-            abs(sense.gap_v(bus)) <= stage.done_gap_v for bus in stage.buses
-        ):
-            return True
-        if self.has_waited(sense, stage.rise_s):
-            raise Failure("bus_dropped")
-        return False
-
-
-@dataclass
-class MainMade(GapStep):
-    """Keeps the precharge branch closed until the gap that it leaves has gone, so a slow main lands on none.
-
-    Sensors that disagree never show that, so this only waits; a main that stays open lets the bus drop.
-    """
-
-    heats = True
-
-    def done(self, sense: Sense) -> bool:
-        buses = self.stage.buses.values()
-        made = all(abs(sense.gap_v(bus.sensor)) <= bus.plateau_v / 2 for bus in buses)
-        return made or self.has_waited(sense, self.stage.rise_s)
-
-
-@dataclass
-class InletSafe(Step):
-    """The inlet is dead, or a charger has brought it to the battery's voltage."""
-
-    sensor: str
-
-    waiting = Waiting.INLET
-
-    def sensors(self, plan: Plan) -> tuple[str, ...]:
-        return (plan.table.battery_sensor, self.sensor)
-
-    def done(self, sense: Sense) -> bool:
-        sense.inlet_live = abs(sense.value(self.sensor)) >= sense.plan.dead_v
-        if not sense.inlet_live or abs(sense.gap_v(self.sensor)) <= self.stage.done_gap_v:
-            return True
-        raise Failure("inlet_voltage")
-
-
-@dataclass
-class InletDead(Dead):
-    """Proves one inlet contactor, unless a charger holds the inlet up and so hides any weld."""
-
-    def done(self, sense: Sense) -> bool:
-        return sense.inlet_live or super().done(sense)
 
 
 @dataclass
@@ -114,8 +115,7 @@ class LowCurrent(Step):
     waiting = Waiting.LOW_CURRENT
 
     def done(self, sense: Sense) -> bool:
-        amps = sense.readings[self.sensor].value
-        if amps is not None and abs(amps) <= sense.plan.table.open_below_a:
+        if sense.valid(self.sensor) and abs(sense.median(self.sensor)) <= sense.plan.table.open_below_a:
             return True
         if self.has_waited(sense, self.hold_s):
             raise Failure("opened_under_load")
@@ -124,18 +124,19 @@ class LowCurrent(Step):
 
 @dataclass
 class Discharge(Step):
-    """Runs the active discharge until every bus is safe, for at most `hold_s`."""
+    """Runs the active discharge until every bus is safe, or this opening's time for it is used up."""
 
     low_v: float
 
     waiting = Waiting.DISCHARGE
 
-    def sensors(self, plan: Plan) -> tuple[str, ...]:
-        return tuple(self.stage.buses)
-
     def done(self, sense: Sense) -> bool:
-        if all(abs(sense.value(bus)) < self.low_v for bus in self.stage.buses):
+        # A bus that cannot be read is discharged for the whole time.
+        if all(sense.valid(bus) and abs(sense.median(bus)) < self.low_v for bus in self.stage.buses):
             return True
-        if self.has_waited(sense, self.hold_s):
+        if sense.discharge_left_s <= 0:
             raise Failure("discharge_failed")
         return False
+
+    def finish(self, sense: Sense) -> None:
+        sense.discharge_left_s = 0.0

@@ -1,81 +1,16 @@
-"""Steps that prove a switch open, and name it if it is not."""
+"""The weld test of the other contactors, by where the bus goes with the rest of its path closed."""
 
 import math
-from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 
-from hil.control.sequencer.planning.plan import RELAY_SLACK_S, Plan
-from hil.control.sequencer.planning.weld_settings import SlopeSettings
-from hil.control.sequencer.planning.weld_tests import BusProof, DeadProof, Suspects
-from hil.control.sequencer.states import Waiting
-from hil.control.sequencer.step import Failure, GapStep, Sense, Step
-from hil.control.sequencer.weld import SlopeCheck, Verdict
-
-
-@dataclass
-class BusStep(GapStep, ABC):
-    proof: BusProof
-    # The buses that have not yet been shown to be isolated.
-    unproved: list[Suspects] = field(default_factory=list, init=False)
-
-    waiting = Waiting.WELD_CHECK
-
-    def begin(self, sense: Sense) -> None:
-        self.unproved = list(self.proof.suspects)
-
-    def done(self, sense: Sense) -> bool:
-        # Without the battery a welded contactor looks like an open one.
-        if not self.stage.fits(sense.battery_v):
-            raise Failure("battery_implausible", self.stage.name)
-        self.unproved = [suspects for suspects in self.unproved if not self.isolated(sense, suspects)]
-        return not self.unproved
-
-    @abstractmethod
-    def isolated(self, sense: Sense, suspects: Suspects) -> bool:
-        """Whether this bus has been shown to be on its own. Raises `Failure` if it never will be."""
-
-    def blind(self, sensor: str) -> Failure:
-        return Failure("weld_inconclusive", self.proof.proves)
-
-    def weld(self, sense: Sense, suspects: Suspects) -> Failure:
-        """A resistor in the way leaves a gap, and a main contactor leaves none."""
-        bus = self.stage.buses[suspects.sensor]
-        divide_v = bus.plateau_v / 3
-        if not suspects.outright or not suspects.resisted or divide_v < 3 * bus.noise_v:
-            return Failure("welded", suspects.outright | suspects.resisted)
-        resisted = abs(sense.gap_v(suspects.sensor)) > divide_v
-        return Failure("welded", suspects.resisted if resisted else suspects.outright)
-
-
-@dataclass
-class Slope(BusStep):
-    """The weld check proper, on the contactors that have just broken the circuit."""
-
-    settings: dict[str, SlopeSettings]
-    checks: dict[str, SlopeCheck] = field(default_factory=dict, init=False)
-
-    def begin(self, sense: Sense) -> None:
-        super().begin(sense)
-        self.checks = {name: SlopeCheck(each, self.settled_s) for name, each in self.settings.items()}
-        for name, check in self.checks.items():
-            # Where the bus stood at the command is what shows up a sensor that fails low just then.
-            bus_v, at_s = sense.readings[name]
-            check.update(at_s, sense.readings[sense.plan.table.battery_sensor].value, bus_v)
-        sense.verdict = Verdict.NONE
-
-    def done(self, sense: Sense) -> bool:
-        if done := super().done(sense):
-            sense.verdict = Verdict.OPEN
-        return done
-
-    def isolated(self, sense: Sense, suspects: Suspects) -> bool:
-        bus_v, at_s = sense.readings[suspects.sensor]
-        verdict = self.checks[suspects.sensor].update(at_s, sense.battery_v, bus_v)
-        if verdict == Verdict.WELDED:
-            raise self.weld(sense, suspects)
-        if verdict == Verdict.INCONCLUSIVE:
-            raise self.blind(suspects.sensor)
-        return verdict == Verdict.OPEN
+from hil.control.sequencer.blame import blame, held_by_source
+from hil.control.sequencer.bus_step import BusStep
+from hil.control.sequencer.loaded import Course, Fall, Unsupported
+from hil.control.sequencer.planning.weld_tests import Suspects
+from hil.control.sequencer.sense import Failure, Sense
+from hil.control.sequencer.step import Step
+from hil.control.sequencer.weld import Verdict
+from hil.control.timing import RELAY_SLACK_S, reached
 
 
 @dataclass
@@ -83,27 +18,55 @@ class Isolated(BusStep):
     """Waits for a gap that no bus could have while the battery feeds it, even through the resistor.
 
     A slope cannot show this: behind a welded precharge contactor the bus sets off at the same slope as a free
-    one. On an empty bus it takes two readings; on a full one, as long as the bus needs to fall a few volts.
+    one. On an empty bus it takes three readings; on a full one, as long as the bus needs to fall a few volts.
     """
 
-    # By sensor: the bus before any contact moved; and when the watch began, with the gap then.
-    before_v: dict[str, float] = field(default_factory=dict, init=False)
-    origins: dict[str, tuple[float, float]] = field(default_factory=dict, init=False)
-
-    def begin(self, sense: Sense) -> None:
-        super().begin(sense)
-        values = {name: sense.readings[name].value for name in self.stage.buses}
-        self.before_v = {name: value for name, value in values.items() if value is not None}
+    # By sensor: where the bus stood once every relay must have released; when the watch began, with the
+    # gap and the bus then; and its course under a load.
+    released_v: dict[str, float] = field(default_factory=dict, init=False)
+    origins: dict[str, tuple[float, float, float]] = field(default_factory=dict, init=False)
+    falls: dict[str, Fall] = field(default_factory=dict, init=False)
 
     def isolated(self, sense: Sense, suspects: Suspects) -> bool:
+        name, at_s = suspects.sensor, sense.readings[suspects.sensor].at_s
+        self.before_v.setdefault(name, sense.steady_v(name))
+        # The test shows nothing until its contactors have closed. A late one is waited for where a weld is
+        # possible at all, which is after current has flowed.
+        if self._rises(sense, suspects) or (sense.untested and not reached(at_s, self.late_s)):
+            self.origins.pop(name, None)
+            return False
+        origin = self.origins.setdefault(name, (at_s, sense.steady_gap_v(name), sense.steady_v(name)))
+        self.note_load(sense, name, origin[0], origin[2])
+        if not self._is_apart(sense, suspects, *origin[:2]):
+            return False
+        return not (sense.loaded and suspects.resisted) or self._falls_freely(sense, suspects)
+
+    def _rises(self, sense: Sense, suspects: Suspects) -> bool:
+        """Whether a relay that is releasing late may be feeding the bus. Raises if it can only be a weld."""
+        name, bus = suspects.sensor, self.stage.buses[suspects.sensor]
+        bus_v, releasing = sense.steady_v(name), sense.readings[name].at_s < self.parted_s
+        if releasing:
+            self.released_v[name] = bus_v
+        # A source may raise the bus too. Where it ends up tells which it was.
+        if bus.sources_v or bus_v <= self.before_v[name] + bus.clear_v:
+            return False
+        from_gap_v = self.before_v.get(sense.plan.table.battery_sensor, 0.0) - self.before_v[name]
+        least_v = from_gap_v * math.exp(
+            (self.began_s - sense.now_s) * sense.plan.table.rc_tolerance / bus.rise_s
+        )
+        clear_of_zero = least_v / 2 > bus.mismatch_v + bus.margin_v
+        # Too quick for the resistor. A main contactor is only ever released on a full bus, so it is not late.
+        if suspects.outright and clear_of_zero and sense.steady_gap_v(name) < least_v / 2:
+            raise blame(sense, self.stage, self.on, suspects, suspects.outright, moving=True)
+        if not releasing and bus_v > self.released_v.get(name, -math.inf) + bus.clear_v:
+            raise blame(sense, self.stage, self.on, suspects, self.fitting(sense, suspects), moving=True)
+        return releasing
+
+    def _is_apart(self, sense: Sense, suspects: Suspects, from_s: float, from_gap_v: float) -> bool:
+        """Whether the gap is beyond any that the rig's own loads keep open on a fed bus."""
         stage, name = self.stage, suspects.sensor
-        bus, tolerance = stage.buses[name], sense.plan.table.rc_tolerance
-        gap_v, bus_v, at_s = sense.gap_v(name), sense.value(name), sense.readings[name].at_s
-        from_s, from_gap_v = self.origins.setdefault(name, (at_s, gap_v))
-        # The two sensors may disagree by this much with no gap between them.
-        offset_v = stage.done_gap_v / 2
-        if bus_v > self.before_v.setdefault(name, bus_v) + offset_v + bus.margin_v:
-            raise self.weld(sense, suspects)
+        bus, tolerance, at_s = stage.buses[name], sense.plan.table.rc_tolerance, sense.readings[name].at_s
+        gaps_v, offset_v = (sense.gap_v(name), sense.steady_gap_v(name)), stage.offset_v(bus)
 
         # A fed bus is drawn into [lowest, highest] at least as fast as the slowest RC curve.
         highest_v = min(max(from_gap_v, 0), offset_v) + bus.plateau_v * tolerance
@@ -111,53 +74,44 @@ class Isolated(BusStep):
         slow_s = bus.rise_s * tolerance
         left = math.exp((from_s - at_s) / slow_s)
         margin_v = math.sqrt(2) * bus.margin_v
-        if gap_v > highest_v + max(from_gap_v - highest_v, 0) * left + margin_v:
+        if min(gaps_v) > highest_v + max(from_gap_v - highest_v, 0) * left + margin_v:
             return True
-        if gap_v < lowest_v + min(from_gap_v - lowest_v, 0) * left - margin_v:
+        if max(gaps_v) < lowest_v + min(from_gap_v - lowest_v, 0) * left - margin_v:
             return True
 
-        travel_v = min(max(highest_v - from_gap_v, 0), 4 * stage.done_gap_v) + 2 * margin_v
-        if at_s - from_s > slow_s + RELAY_SLACK_S + tolerance * bus.decay_s * travel_v / stage.volts:
+        travel_v = min(max(highest_v - from_gap_v, 0), 4 * stage.done_gap_v) + 3 * margin_v
+        free_s = tolerance * bus.decay_s * travel_v / (sense.stage_v or stage.volts)
+        if at_s > max(from_s + RELAY_SLACK_S, self.parted_s) + slow_s + free_s:
             raise self.weld(sense, suspects)
         return False
 
+    def _falls_freely(self, sense: Sense, suspects: Suspects) -> bool:
+        """A bus that levels off passes here if `Unsupported` can settle it."""
+        stage, name, can_open = self.stage, suspects.sensor, bool(self.proof.closed)
+        bus = stage.buses[name]
+        if name not in self.falls:
+            empty_v = stage.empty_v(bus, can_open)
+            self.falls[name] = Fall(bus, sense.plan.table.rc_tolerance, empty_v, patient=not can_open)
+        course = self.falls[name].add(sense.readings[name].at_s, sense.steady_v(name))
+        if course is Course.LEVEL and not can_open and max(bus.sources_v, default=0) > sense.steady_v(name):
+            raise Failure("bus_live", name)
+        if course is Course.LEVEL and (not can_open or held_by_source(sense, stage, name)):
+            raise blame(sense, stage, self.on, suspects, suspects.resisted)
+        return course is not Course.UNKNOWN
 
-@dataclass
-class Dead(Step):
-    """A terminal that nothing should reach must read nothing."""
-
-    proof: DeadProof
-    sensor: str
-
-    waiting = Waiting.WELD_CHECK
-
-    def sensors(self, plan: Plan) -> tuple[str, ...]:
-        return (self.sensor,)
-
-    def done(self, sense: Sense) -> bool:
-        volts, plan = sense.value(self.sensor), sense.plan
-        if abs(volts) < plan.dead_v:
-            return True
-        if not self.has_waited(sense, RELAY_SLACK_S):
-            return False
-        tolerance = plan.table.battery_tolerance
-        fitting = [
-            name for name, rated_v in self.proof.suspects if abs(volts - rated_v) <= tolerance * rated_v
-        ]
-        raise Failure("welded", fitting or self.proof.proves or plan.links)
+    def finish(self, sense: Sense) -> Step | None:
+        falls = [(each, self.falls.get(each.sensor)) for each in self.proof.suspects]
+        level = tuple(each for each, fall in falls if fall and fall.course is Course.LEVEL)
+        return (
+            Unsupported(self.on - self.proof.closed, self.stage, level)
+            if level and self.proof.closed
+            else None
+        )
 
 
 @dataclass
-class Backfeed(Dead):
-    """The weld check for a bus that had left the battery's voltage, where there is no gap to watch."""
+class Tested(Step):
+    """Follows an opening's weld tests, all of which have passed."""
 
-    def sensors(self, plan: Plan) -> tuple[str, ...]:
-        return (self.sensor, *self.stage.buses)
-
-    def done(self, sense: Sense) -> bool:
-        if not super().done(sense):
-            return False
-        if any(abs(sense.value(bus)) < 2 * sense.plan.dead_v for bus in self.stage.buses):
-            raise Failure("weld_inconclusive", self.proof.proves)
-        sense.verdict = Verdict.OPEN
-        return True
+    def begin(self, sense: Sense) -> None:
+        sense.verdict, sense.untested = Verdict.OPEN, False

@@ -4,8 +4,9 @@ import math
 from dataclasses import dataclass, field
 
 from hil.control.sequencer.planning.plan import Plan
+from hil.control.sequencer.sense import Failure, Sense
 from hil.control.sequencer.states import Waiting
-from hil.control.sequencer.step import Failure, GapStep, Sense, Step
+from hil.control.sequencer.step import GapStep, Step
 from hil.rig.electrical.graph import Switches
 
 # Bounds the wait on a bus that hardly decays.
@@ -18,6 +19,10 @@ class ModulesMatch(Step):
 
     waiting = Waiting.LINKS
 
+    @property
+    def sure(self) -> bool:
+        return True
+
     def sensors(self, plan: Plan) -> tuple[str, ...]:
         return tuple(sensor for pair in self.stage.parallel for sensor in pair.sensors)
 
@@ -27,7 +32,7 @@ class ModulesMatch(Step):
 
     def done(self, sense: Sense) -> bool:
         for pair in self.stage.parallel:
-            one_v, other_v = map(sense.value, pair.sensors)
+            one_v, other_v = map(sense.steady_v, pair.sensors)
             if abs(one_v - other_v) > pair.allowed_v:
                 raise Failure("module_mismatch", pair.modules)
         return True
@@ -42,14 +47,21 @@ class BatteryPresent(GapStep):
 
     waiting = Waiting.LINKS
 
+    @property
+    def sure(self) -> bool:
+        # A fixed battery was there before the request, so the earlier samples count.
+        return not self.stage.links
+
+    def finish(self, sense: Sense) -> None:
+        sense.note_battery(afresh=True)
+
     def done(self, sense: Sense) -> bool:
         sense.check_modules()
         stage = self.stage
         above_bus = not self.through_resistor or all(
             sense.gap_v(bus) > stage.done_gap_v for bus in stage.buses
         )
-        if stage.fits(sense.battery_v) and above_bus:
-            sense.stage_v = sense.battery_v
+        if stage.fits(sense.battery_v) and stage.fits(sense.steady_battery_v) and above_bus:
             return True
         if not stage.links:
             raise Failure("battery_implausible")
@@ -71,7 +83,7 @@ class LinksParted(Step):
         return (plan.table.battery_sensor,)
 
     def begin(self, sense: Sense) -> None:
-        self.before_v = sense.battery_v
+        self.before_v = sense.steady_battery_v
 
     def done(self, sense: Sense) -> bool:
         bus = max(self.stage.buses.values(), key=lambda each: each.decay_s)
@@ -80,6 +92,6 @@ class LinksParted(Step):
         # At worst the bus stood above the battery, and has to decay past it.
         travel_v = self.stage.done_gap_v + 2 * bus.margin_v
         slowest_s = sense.plan.table.rc_tolerance * bus.decay_s * travel_v / self.stage.volts
-        if self.has_waited(sense, self.hold_s + min(slowest_s, _LONGEST_S)):
+        if self.has_waited(sense, self.hold_s + min(slowest_s, _LONGEST_S)) and sense.now_s > self.parted_s:
             raise Failure("welded", self.opened)
         return False

@@ -3,31 +3,38 @@
 - A request that vanishes never ends a precharge; only a fault does.
 - Every precharge is counted exactly once, however it ends.
 - A fault that trips opens everything in the same tick, whatever hold is running.
-- Nothing starts by itself after a fault: the request has to drop first.
+- Only a fresh request starts anything: see `request`.
+- However the contactors come to be open, the active discharge follows.
 """
 
 from collections.abc import Iterable
 from contextlib import suppress
+from dataclasses import replace
 from typing import Annotated
 
 from pydantic import Field
 
-from hil.control.fault_table import FAULTS, Reaction
+from hil.control.fault_table import FAULTS, Clears, Reaction
 from hil.control.faults import Faults
 from hil.control.sequencer.indicators import Indicators
+from hil.control.sequencer.inlet import InletWatch
+from hil.control.sequencer.monitors import OpenBusWatch
 from hil.control.sequencer.planning.plan import plan_for
 from hil.control.sequencer.procedures import Procedures
-from hil.control.sequencer.request import Request
+from hil.control.sequencer.request import Freshness, Request
 from hil.control.sequencer.resistor import Count, Temperature
+from hil.control.sequencer.sense import Failure, Sense
 from hil.control.sequencer.states import TRANSITIONS, State, Waiting
-from hil.control.sequencer.step import Failure, Procedure, Sense, Step
+from hil.control.sequencer.step import Procedure, Step
 from hil.control.sequencer.weld import Verdict
 from hil.control.snapshot import Record, Snapshot, Status
 from hil.control.timing import reached
+from hil.rig.inputs import STARTS
 from hil.rig.schema import Rig
 from hil.validation import NonNegative, Table
 
 _VERDICTS = {"welded": Verdict.WELDED, "weld_inconclusive": Verdict.INCONCLUSIVE}
+_RESTING = (State.OFF, State.FAULT)
 
 
 class Stored(Table):
@@ -35,6 +42,9 @@ class Stored(Table):
     countdown_s: NonNegative = 0
     resistor_c: float | None = None
     failures: Annotated[int, Field(ge=0)] = 0
+    # The senders whose request has to drop first, and whether the last opening went without weld tests.
+    old_requests: tuple[int, ...] = ()
+    untested: bool = False
 
 
 class Sequencer:
@@ -49,7 +59,17 @@ class Sequencer:
         self._temperature = Temperature(table.resistor, stored.resistor_c)
         self._failures = stored.failures
         self._request = Request(latching=table.power_switch == "latch")
-        self._sense = Sense(plan, verdict=Verdict.WELDED if faults.has("welded") else Verdict.NONE)
+        self._freshness = Freshness(stored.old_requests)
+        bindings = (
+            (each for message in rig.dbc.receive.values() for each in message.bind.values())
+            if rig.dbc
+            else ()
+        )
+        self._asked_by_signal = any(each.name in STARTS for each in bindings)
+        self._sense = Sense(plan, untested=stored.untested, discharge_left_s=plan.weld.discharge_s)
+        self._sense.verdict = Verdict.WELDED if faults.has("welded") else Verdict.NONE
+        self._open_buses = OpenBusWatch(self._sense, faults)
+        self._inlet = InletWatch(plan, plan.inlet_sensor, faults) if plan.inlet_sensor else None
         self._indicators = Indicators(plan)
         self._procedure = Procedure(self._sense)
         self._procedures = Procedures(plan, next(iter(plan.routes.values())))
@@ -61,22 +81,32 @@ class Sequencer:
         self._wait_s: float | None = None
         self._requested = False
         self._counted = True
-        self._request_dropped = False
+        self._stopped = False
 
     def step(self, snapshot: Snapshot) -> frozenset[str]:
         now_s, procedure = snapshot.now_s, self._procedure
-        self._sense.now_s, self._sense.readings = now_s, snapshot.readings
-        self._requested = self._request.update(snapshot.inputs)
+        self._sense.take(snapshot)
         self._keep_time(now_s)
+        self._hear_request(snapshot)
+        gun_moved = self._follow_gun(snapshot.inputs.charge_gun)
         try:
-            procedure.run()
+            if self._inlet:
+                self._inlet.check(
+                    self._sense, self._procedures.gun, procedure.on, self.state == State.PRECHARGE
+                )
+            if not gun_moved:
+                procedure.run()
         except Failure as failure:
             self._fail(failure)
         if self._must_trip():
             self._enter(State.FAULT)
         before, self._wait_s = self.state, None
         _HANDLERS[before](self, snapshot)
-        if self.state != before:
+        if self.state in _RESTING:
+            self._rest()
+        elif self.state == before and gun_moved:
+            procedure.start(_PROCEDURES[before](self._procedures, procedure.on))
+        elif self.state != before:
             # The new state's first step may need no more than this tick's readings. If it fails it will
             # do so again at the next tick, once the state has been seen.
             with suppress(Failure):
@@ -84,11 +114,23 @@ class Sequencer:
         if procedure.step and self._wait_s is None:
             self._waiting = procedure.step.waiting
         in_state_s = now_s - self._entered_s
-        return procedure.on | self._indicators.on(self._faults, self.state, in_state_s, self._low_power)
+        return self._coils() | self._indicators.on(self._faults, self.state, in_state_s, self._low_power)
+
+    def _coils(self) -> frozenset[str]:
+        plan, on = self._plan, self._procedure.on
+        if not plan.discharges_at_rest:
+            return on if self._sense.discharge_left_s > 0 else on - plan.discharge
+        # Only its coil can save the resistor from a battery that is still connected.
+        if self.state in _RESTING and self._procedure.step is None:
+            return (
+                plan.discharge if self._faults.has("welded") or self._faults.has("bus_live") else frozenset()
+            )
+        return on ^ plan.discharge
 
     @property
     def _low_power(self) -> bool:
-        return self.state == State.OFF and not self._requested and self._sense.verdict == Verdict.OPEN
+        idle = self.state == State.OFF and not self._requested and self._procedure.step is None
+        return idle and self._sense.verdict == Verdict.OPEN and not self._faults.has("capacitor_live")
 
     def _keep_time(self, now_s: float) -> None:
         if self._last_s is None:
@@ -97,8 +139,57 @@ class Sequencer:
         passed_s, self._last_s = now_s - self._last_s, now_s
         if self.state != State.PRECHARGE:
             self._count.count_down(passed_s)
+        if self._procedure.on & self._plan.discharge:
+            self._sense.discharge_left_s -= passed_s
         step = self._procedure.step
         self._temperature.update(step.resistor_watts(self._sense) if step else 0.0, passed_s)
+
+    def _follow_gun(self, gun: bool) -> bool:
+        """Whether the gun has just come or gone, so that the present state has to plan its steps anew."""
+        if gun == self._procedures.gun:
+            return False
+        self._procedures = replace(self._procedures, gun=gun)
+        route = self._procedures.route
+        return route.inlet is not None and (
+            self.state == State.MAIN or bool(self._procedure.on & route.closes)
+        )
+
+    def _hear_request(self, snapshot: Snapshot) -> None:
+        faults, inputs = self._faults, snapshot.inputs
+        self._requested = self._request.update(inputs)
+        self._freshness.update(
+            snapshot, self._requested, deaf=self._asked_by_signal and faults.has("signal_lost")
+        )
+        # A request that comes with the stop's release must not be what starts the rig either.
+        if self._stopped or (faults.reaction >= Reaction.INHIBIT and self._blocked()):
+            self._freshness.spoil()
+        self._stopped = inputs.emergency_stop or inputs.loop_open
+        # A latched request would never drop by itself, and no press counts until the fault is over.
+        if self.state == State.FAULT or (self.state != State.MAIN and not self._freshness.fresh):
+            self._request.unlatch()
+
+    def _blocked(self) -> bool:
+        """By a fault that a request may not wait out, as it may a retry's pause or a hot resistor."""
+        rows = (self._faults.memory[key].row for key in self._faults.active)
+        return any(
+            row.reaction >= Reaction.INHIBIT and row.clears != Clears.RETRY and row.name != "resistor_hot"
+            for row in rows
+        )
+
+    def _rest(self) -> None:
+        """Every contactor is open."""
+        sense, stage, procedure = self._sense, self._procedures.route.final, self._procedure
+        self._open_buses.check(stage, compare=bool(sense.stage_v) and not self._requested)
+        if self._faults.has("welded"):
+            sense.verdict = Verdict.WELDED
+        elif self._faults.has("bus_live") and sense.verdict == Verdict.OPEN:
+            sense.verdict = Verdict.INCONCLUSIVE
+        if self._plan.discharge and procedure.step is None and sense.discharge_left_s > 0:
+            low_v = self._plan.weld.low_v
+            if any(
+                abs(sense.median(bus)) >= low_v if sense.valid(bus) else sense.stage_v for bus in stage.buses
+            ):
+                procedure.start(self._procedures.discharge())
 
     def _must_trip(self) -> bool:
         # A precharge that is given up carries little current, and has nothing to open in order.
@@ -106,11 +197,15 @@ class Sequencer:
         return self._faults.reaction >= limit and self.state != State.FAULT
 
     def _fail(self, failure: Failure) -> None:
-        self._faults.report(failure.name, failure.place)
-        self._sense.verdict = _VERDICTS.get(failure.name, self._sense.verdict)
+        name = failure.name
+        self._faults.report(name, failure.place)
+        if name == "bus_live":
+            # It only describes the bus. What ends the test is that the contactors could not be judged.
+            self._faults.report(name := "weld_inconclusive", failure.place)
+        self._sense.verdict = _VERDICTS.get(name, self._sense.verdict)
         if self.state == State.PRECHARGE:
             self._count_failure()
-        if FAULTS[failure.name].reaction == Reaction.REPORT:
+        if FAULTS[name].reaction == Reaction.REPORT:
             self._procedure.advance()
         elif self.state == State.OPENING:
             # It cannot go on in order; elsewhere the fault's reaction decides.
@@ -133,51 +228,51 @@ class Sequencer:
         self._counted, self._sense.conducted = state != State.PRECHARGE, False
         self.state, self._entered_s = state, self._sense.now_s
         self._waiting = Waiting.REQUEST
-        self._request_dropped = False
+        if state == State.FAULT:
+            self._freshness.spoil()
+            self._request.unlatch()
+            # An opening that is cut short has shown nothing.
+            if self._sense.untested and self._sense.verdict == Verdict.OPEN and self._procedure.step:
+                self._sense.verdict = Verdict.NONE
         self._procedure.start(steps)
 
     def _off(self, snapshot: Snapshot) -> None:
-        self._compare_capacitors()
-        route = self._plan.routes.get(snapshot.inputs.mode)
+        route, sense = self._plan.routes.get(snapshot.inputs.mode), self._sense
         self._faults.set("mode_unavailable", self._requested and route is None)
-        if not self._requested or route is None:
+        if not self._freshness.fresh or route is None:
             self._faults.set("resistor_hot", False)
-            self._waiting = Waiting.FAULTS if self._requested else Waiting.REQUEST
-            return
-        values = [snapshot.readings[name].value for name in (self._table.battery_sensor, *route.final.buses)]
-        valid = [value for value in values if value is not None]
-        if self._count.at_limit:
+            held = Waiting.FAULTS if route is None or self._blocked() else Waiting.REQUEST_DROP
+            self._waiting = held if self._requested else Waiting.REQUEST
+        elif self._count.at_limit:
             self._wait_for_count()
-        elif len(valid) < len(values):
+        elif not all(map(sense.valid, (self._table.battery_sensor, *route.final.buses))):
             self._waiting = Waiting.READINGS
         elif any(snapshot.contacts.get(name) for name in self._plan.contactors):
             self._waiting = Waiting.RELAYS
         else:
-            bus_v = min(valid[1:])
-            resistor = self._table.resistor
+            bus_v, resistor = min(map(sense.steady_v, route.final.buses)), self._table.resistor
             cool = self._temperature.celsius + route.heat_k(bus_v, resistor) <= resistor.limit_c
             self._faults.set("resistor_hot", not cool)
-            if self._faults.reaction >= Reaction.INHIBIT:
-                self._waiting = Waiting.FAULTS if cool else Waiting.RESISTOR
+            if cool:
+                self._start(replace(self._procedures, route=route), bus_v)
             else:
-                self._procedures = Procedures(self._plan, route)
-                self._enter(State.PRECHARGE, self._procedures.precharge(bus_v))
+                self._waiting = Waiting.RESISTOR
 
-    def _compare_capacitors(self) -> None:
-        """One that has lost its lead keeps its charge, while the bus reads safe."""
-        if self._sense.stage_v and not self._requested:
-            readings = self._sense.readings
-            for sensor, other in self._plan.same_bus:
-                volts, other_v = readings[sensor].value, readings[other].value
-                apart = volts is not None and other_v is not None and volts - other_v > self._plan.max_gap_v
-                self._faults.set("capacitor_live", apart, sensor)
+    def _start(self, procedures: Procedures, bus_v: float) -> None:
+        sense, self._procedures = self._sense, procedures
+        # What was known of the last opening says nothing of the next.
+        sense.verdict, sense.loaded, sense.inlet_live = Verdict.NONE, False, False
+        sense.discharge_left_s = self._plan.weld.discharge_s
+        self._freshness.started()
+        self._open_buses.pause(procedures.route.final)
+        self._enter(State.PRECHARGE, procedures.precharge(bus_v))
 
     def _precharge(self, snapshot: Snapshot) -> None:
         finished = self._procedure.step is None
         if self._sense.conducted or finished:
             self._count_precharge()
         if finished:
-            self._failures = 0
+            self._failures, self._sense.loaded = 0, False
             if not self._serve_request(snapshot):
                 self._wind_down()
 
@@ -205,24 +300,19 @@ class Sequencer:
 
     def _opening(self, snapshot: Snapshot) -> None:
         if self._procedure.step is None:
+            self._freshness.ended()
             self._enter(State.FAULT if self._faults.reaction >= Reaction.OPEN else State.OFF)
 
     def _fault(self, snapshot: Snapshot) -> None:
-        # A latched request would never drop by itself, and no press counts until the fault is over.
-        self._request.unlatch()
-        # Releasing the stop must not be what starts the rig.
-        if snapshot.inputs.emergency_stop or snapshot.inputs.loop_open:
-            self._request_dropped = False
-        elif not self._requested:
-            self._request_dropped = True
+        dropped = self._freshness.fresh or not self._requested
         retry_s = self._entered_s + self._table.retry_pause_s
-        if self._request_dropped and reached(snapshot.now_s, retry_s):
+        if dropped and reached(snapshot.now_s, retry_s):
             self._faults.end_retries()
-        if self._faults.awaits_retry and self._request_dropped:
+        if self._faults.awaits_retry and dropped:
             self._waiting, self._wait_s = Waiting.PAUSE, retry_s - snapshot.now_s
         elif self._faults.reaction >= Reaction.OPEN and not self._faults.awaits_retry:
             self._waiting = Waiting.FAULTS
-        elif not self._request_dropped:
+        elif not dropped:
             self._waiting = Waiting.REQUEST_DROP
         else:
             self._enter(State.OFF)
@@ -238,7 +328,7 @@ class Sequencer:
         """Leave a charged bus for `main`, or for `opening` if it cannot be served as it is."""
         if self._must_open(snapshot):
             self._open()
-        elif self._requested:
+        elif self._freshness.fresh:
             self._enter(State.MAIN, self._procedures.main(self._procedure.on))
         else:
             return False
@@ -257,7 +347,7 @@ class Sequencer:
         self._enter(State.OPENING, self._procedures.opening(self._procedure.on))
 
     def status(self) -> Status:
-        step = self._procedure.step
+        step = None if self.state in _RESTING else self._procedure.step
         status: Status = {
             "sequencer.state": self.state,
             "sequencer.count": self._count.value,
@@ -279,6 +369,8 @@ class Sequencer:
             # Rounded, so that an idle rig has nothing new to store.
             resistor_c=round(self._temperature.celsius, 1),
             failures=self._failures,
+            old_requests=tuple(sorted(self._freshness.old)),
+            untested=self._sense.untested,
         ).model_dump()
 
 
@@ -290,4 +382,10 @@ _HANDLERS = {
     State.STANDBY: Sequencer._standby,
     State.OPENING: Sequencer._opening,
     State.FAULT: Sequencer._fault,
+}
+_PROCEDURES = {
+    State.MAIN: Procedures.main,
+    State.COOLING: Procedures.hold,
+    State.STANDBY: Procedures.standby,
+    State.OPENING: Procedures.opening,
 }

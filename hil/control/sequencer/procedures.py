@@ -4,23 +4,19 @@ import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
-from hil.control.sequencer.connected import (
-    Connected,
-    Discharge,
-    GapClosed,
-    InletDead,
-    InletSafe,
-    LowCurrent,
-    MainMade,
-    Trickling,
-)
-from hil.control.sequencer.isolation import Backfeed, Dead, Isolated, Slope
+from hil.control.sequencer.closing import GapClosed, MainHolds, MainMade
+from hil.control.sequencer.connected import Connected, Discharge, LowCurrent, Trickling
+from hil.control.sequencer.inlet import InletDead, InletJoined, InletParted, InletSafe
+from hil.control.sequencer.isolation import Isolated, Tested
 from hil.control.sequencer.links import BatteryPresent, LinksParted, ModulesMatch
 from hil.control.sequencer.planning.plan import Plan
-from hil.control.sequencer.planning.route import Route, Stage
+from hil.control.sequencer.planning.route import Inlet, Route, Stage
 from hil.control.sequencer.planning.weld_tests import BusProof, DeadProof
 from hil.control.sequencer.rise import Rise
-from hil.control.sequencer.step import Step
+from hil.control.sequencer.slope import Slope
+from hil.control.sequencer.step import GapStep, Step
+from hil.control.sequencer.terminals import Backfeed, Dead, PolesApart
+from hil.control.timing import RELAY_LATE_S
 from hil.rig.electrical.graph import Switches
 
 _NONE: Switches = frozenset()
@@ -34,6 +30,8 @@ class Procedures:
 
     plan: Plan
     route: Route
+    # Whether a charging gun is in the inlet.
+    gun: bool = True
 
     def precharge(self, bus_v: float) -> Iterator[Step]:
         plan, first = self.plan, self.route.first_stage(bus_v)
@@ -63,6 +61,9 @@ class Procedures:
 
     def _prove_contactors(self, stage: Stage) -> Iterator[Step]:
         plan = self.plan
+        if plan.rig.weld and plan.pole_tests:
+            yield BatteryPresent(stage.links, stage)
+            yield PolesApart(stage.links, stage)
         yield BatteryPresent(stage.links | plan.bus_links, stage)
         if plan.rig.weld:
             # The bus links stay closed throughout a precharge; they are proved when they open.
@@ -87,37 +88,71 @@ class Procedures:
         yield BatteryPresent(following.links | charging, following, through_resistor=True)
 
     def main(self, on: Switches) -> Iterator[Step]:
-        plan, route, stage = self.plan, self.route, self.route.final
+        plan, route, stage, inlet = self.plan, self.route, self.route.final, self.route.inlet
+        if inlet and not self.gun:
+            yield from self.hold(on)
+            return
+        closed, had_bus = stage.links | (plan.first - route.opens) | plan.last, not route.opens.isdisjoint(on)
+        if inlet:
+            on -= route.closes | route.enables
+            yield InletSafe(on, stage, inlet.sensor, hold_s=plan.inlet_fade_s - plan.release_slack_s)
+        if inlet and inlet.gentle:
+            if not plan.precharge <= on:
+                yield Step(on | plan.precharge, stage)
+            yield from self._join_inlet(inlet, inlet.gentle)
+            # A bus that has to be topped up again needs the resistor to itself.
+            on = inlet.gentle | route.closes if route.opens else inlet.gentle
         yield from self._close_main(on)
-        closed = stage.links | (plan.first - route.opens) | plan.last
-        if plan.rig.weld and not route.opens.isdisjoint(on):
-            yield Isolated(closed, stage, route.parting_proof)
-        if route.closes | route.enables:
-            yield Step(closed, stage)
-        watched = () if route.opens else tuple(stage.buses)
-        if plan.inlet_sensor and route.closes:
-            yield InletSafe(closed, stage, plan.inlet_sensor)
-            for proof in route.inlet_proofs:
-                yield InletDead(proof.closed, stage, proof, plan.inlet_sensor)
-                yield Step(closed, stage)
-            yield Step(closed | route.closes, stage)
-            watched += (plan.inlet_sensor,)
+        if plan.rig.weld and had_bus:
+            yield Isolated(closed | on & route.closes, stage, route.parting_proof)
+        if inlet and inlet.gentle:
+            # With the precharge branch open, this shows that the main contactors have closed too.
+            yield InletJoined(closed | route.closes, stage, inlet)
+        elif inlet:
+            yield from self._join_inlet(inlet, closed)
+        elif route.enables:
+            yield (Step if route.opens else MainHolds)(closed, stage)
+        watched = (*(() if route.opens else stage.buses), *([inlet.sensor] if inlet else ()))
         yield Connected(closed | route.closes | route.enables, stage, watched, hold_s=math.inf)
+
+    def _join_inlet(self, inlet: Inlet, base: Switches) -> Iterator[Step]:
+        route, stage = self.route, self.route.final
+        yield Step(base, stage)
+        for proof in route.inlet_proofs:
+            yield InletDead(base | proof.closed & route.closes, stage, proof, inlet.sensor)
+            yield Step(base, stage)
+        yield InletJoined(base | route.closes, stage, inlet)
 
     def _close_main(self, on: Switches) -> Iterator[Step]:
         """The main contactors make before the precharge ones break."""
-        if not self.plan.last <= on:
-            yield GapClosed(on, self.route.final)
-            yield MainMade(on | self.plan.last, self.route.final)
+        plan, stage = self.plan, self.route.final
+        if plan.last <= on:
+            return
+        if self._parted(on) and self.route.opens:
+            yield Step(on | plan.last, stage)
+            return
+        if self._parted(on):
+            # The bus has sagged while the inlet was joined.
+            yield GapStep(on, stage, hold_s=RELAY_LATE_S)
+            yield Rise(on := on | plan.first, stage)
+        yield GapClosed(on, stage)
+        yield MainMade(on | plan.last, stage)
 
     def _leave_mode(self, on: Switches) -> Iterator[Step]:
-        """Consumers stop before their switches open, and no inlet stays live without a request."""
-        route = self.route
-        if on & route.enables:
-            yield Step(on - route.enables, route.final, hold_s=_WIND_DOWN_S)
+        """Consumers stop before their switches open, unless the gun has gone: then the inlet cannot wait."""
+        route, stage, inlet = self.route, self.route.final, self.route.inlet
+        rest = on - route.enables - route.closes
+        if on & route.enables and (self.gun or not inlet):
+            yield Step(on - route.enables, stage, hold_s=_WIND_DOWN_S)
+        if inlet and route.closes <= on:
+            if self.gun:
+                yield from self._low_current(on - route.enables)
+            if inlet.parting.proves:
+                yield InletParted(
+                    rest | inlet.parting.closed & self.plan.inlet_switches, stage, inlet, self.gun
+                )
         if on & route.closes:
-            yield from self._low_current(on - route.enables)
-            yield Step(on - route.enables - route.closes, route.final)
+            yield Step(rest, stage)
 
     def _low_current(self, on: Switches) -> Iterator[Step]:
         table = self.plan.table
@@ -129,11 +164,12 @@ class Procedures:
 
     def hold(self, on: Switches) -> Iterator[Step]:
         """Stay connected by the main contactors."""
-        plan, stage = self.plan, self.route.final
+        plan, route, stage = self.plan, self.route, self.route.final
         yield from self._leave_mode(on)
-        yield from self._close_main(on)
-        closed = stage.links | (plan.first & on) | plan.last
-        yield Connected(closed, stage, () if self._parted(on) else tuple(stage.buses), hold_s=math.inf)
+        yield from self._close_main(on - route.closes - route.enables)
+        opens = route.opens - on
+        watched = () if opens else tuple(stage.buses)
+        yield Connected(stage.links | (plan.first - opens) | plan.last, stage, watched, hold_s=math.inf)
 
     def standby(self, on: Switches) -> Iterator[Step]:
         plan, stage, table = self.plan, self.route.final, self.plan.table
@@ -151,25 +187,28 @@ class Procedures:
         yield from self.hold(trickling)
 
     def opening(self, on: Switches) -> Iterator[Step]:
-        plan, stage, weld = self.plan, self.route.final, self.plan.rig.weld
+        plan, route, stage, weld = self.plan, self.route, self.route.final, self.plan.rig.weld
         yield from self._leave_mode(on)
-        if not on & self.route.closes:
-            yield from self._low_current(on - self.route.enables)
+        if not (self.gun and on & route.closes):
+            yield from self._low_current(on - route.enables - route.closes)
         if weld and not self._parted(on):
-            yield from self._weld_check(frozenset([weld.discharge] if weld.discharge else ()))
+            proofs = plan.bus_proofs
+            yield Slope(stage.links | proofs[0].closed | plan.discharge, stage, proofs[0], route.slopes)
+            yield from self._prove_buses(proofs, stage)
+            yield Tested(stage.links, stage)
         else:
             yield Step(stage.links | (plan.first & on), stage)
-        if stage.links:
             yield Step(stage.links, stage)
-            yield from self._prove_links(self.route.parting_link_proofs, stage)
-        if weld and self._parted(on):
-            yield from self._backfeed(Backfeed, stage)
-        if weld and weld.discharge:
+        if stage.links:
+            yield from self._prove_links(route.parting_link_proofs, stage)
+            if weld and self._parted(on):
+                yield from self._backfeed(Backfeed, stage)
             yield Step(_NONE, stage)
-            yield Discharge(frozenset([weld.discharge]), stage, weld.low_v, hold_s=weld.discharge_s)
-        yield Step(_NONE, stage)
+        yield from self.discharge()
 
-    def _weld_check(self, discharge: Switches) -> Iterator[Step]:
-        stage, proofs = self.route.final, self.plan.bus_proofs
-        yield Slope(stage.links | proofs[0].closed | discharge, stage, proofs[0], self.route.slopes)
-        yield from self._prove_buses(proofs, stage)
+    def discharge(self) -> Iterator[Step]:
+        plan, stage = self.plan, self.route.final
+        if plan.discharge:
+            yield Discharge(plan.discharge, stage, plan.weld.low_v)
+            if not plan.discharges_at_rest:
+                yield Step(_NONE, stage)

@@ -4,13 +4,16 @@ import math
 from collections import deque
 from dataclasses import dataclass, field
 
-from hil.control.sequencer.planning.plan import RELAY_SLACK_S
 from hil.control.sequencer.planning.route import Bus
+from hil.control.sequencer.sense import Failure, Sense
 from hil.control.sequencer.states import Waiting
-from hil.control.sequencer.step import Failure, GapStep, Sense
+from hil.control.sequencer.step import GapStep
+from hil.control.timing import RELAY_SLACK_S
 
 # The battery and the bus are not converted at the same instant.
 _SKEW_S = 0.002
+# Within this many times the sensors' mismatch of its end, the mismatch alone can make a curve look fast.
+_TAIL = 8
 
 
 class Curve:
@@ -24,20 +27,28 @@ class Curve:
         # Where the fastest curve is heading: the load holds a rising bus back, and helps a falling one.
         self._end_v = bus.plateau_v / tolerance if self._sign == 1 else -bus.plateau_v * tolerance
         self._floor = (at_s, self._start_v - self._end_v - bus.margin_v)
+        # The latest reading, which raises the floor only once the next has borne it out.
+        self._latest = self._floor
         self._recent: deque[tuple[float, float]] = deque()
 
     def has_moved(self, gap_v: float) -> bool:
         return self._start_v - self._sign * gap_v > 2 * self._bus.margin_v
 
-    def too_fast(self, gap_v: float, at_s: float, now_s: float) -> bool:
-        """Whether the gap is below the fastest curve through any earlier reading."""
-        floor_s, floor_v = self._floor
-        left_v = self._sign * gap_v - self._end_v
-        if left_v - self._bus.margin_v > floor_v * math.exp((floor_s - at_s) / self._fast_s):
-            self._floor = (at_s, left_v - self._bus.margin_v)
+    def too_fast(self, gap_v: float, at_s: float, now_s: float, *, stray: bool = False) -> bool:
+        """Whether the gap is below the fastest curve through any earlier reading that was no `stray`."""
+        bus, left_v = self._bus, self._sign * gap_v - self._end_v
+        if at_s > self._latest[0] and not stray:
+            earlier, self._latest = self._latest, (at_s, left_v - bus.margin_v)
+            borne_out_v = min(self._fastest_v(earlier, at_s), left_v - bus.margin_v)
+            self._floor = (at_s, max(self._fastest_v(self._floor, at_s), borne_out_v))
         # `now_s` is the latest that this reading can have been taken, so a late timestamp raises no alarm.
-        lowest_v = floor_v * math.exp((floor_s - now_s - _SKEW_S) / self._fast_s)
-        return lowest_v > self._bus.margin_v and left_v + self._bus.margin_v < lowest_v
+        lowest_v = self._fastest_v(self._floor, now_s + _SKEW_S)
+        if lowest_v < _TAIL * bus.mismatch_v:
+            lowest_v -= bus.mismatch_v
+        return lowest_v > bus.margin_v and left_v + bus.margin_v < lowest_v
+
+    def _fastest_v(self, through: tuple[float, float], at_s: float) -> float:
+        return through[1] * math.exp((through[0] - at_s) / self._fast_s)
 
     def stalled(self, gap_v: float, elapsed_s: float, done_gap_v: float) -> bool:
         """Whether the bus has made less than half the way of the slowest curve."""
@@ -75,23 +86,30 @@ class Rise(GapStep):
         # The step before this one has the same sensors, so these readings are valid.
         tolerance = sense.plan.table.rc_tolerance
         for name, bus in self.stage.buses.items():
-            self.curves[name] = Curve(bus, tolerance, sense.gap_v(name), sense.readings[name].at_s)
+            self.curves[name] = Curve(bus, tolerance, sense.steady_gap_v(name), sense.readings[name].at_s)
+        sense.untested = True
 
     def done(self, sense: Sense) -> bool:
         sense.check_modules()
-        stage, arrived = self.stage, []
+        stage, arrived, overdue = self.stage, [], self.has_waited(sense, self.stage.timeout_s)
+        # A bus that has had its time and stopped rising may only seem short, by the sensors' mismatch.
+        done_gap_v = stage.reach_v if overdue else stage.done_gap_v
         for name, curve in self.curves.items():
             gap_v, at_s = sense.gap_v(name), sense.readings[name].at_s
-            sense.conducted |= curve.has_moved(gap_v)
-            if curve.too_fast(gap_v, at_s, sense.now_s):
+            steady_v = sense.steady_gap_v(name)
+            sense.conducted |= curve.has_moved(steady_v)
+            # A gap that is closing is never wider than the ones before it.
+            if curve.too_fast(
+                gap_v, at_s, sense.now_s, stray=abs(gap_v) > abs(steady_v) + sense.plan.quiet_v
+            ):
                 raise Failure(
                     "precharge_too_fast" if sense.battery_holds(stage) else "battery_implausible", stage.name
                 )
-            if curve.stalled(gap_v, at_s - self.settled_s - RELAY_SLACK_S, stage.done_gap_v):
+            if curve.stalled(gap_v, at_s - self.settled_s - RELAY_SLACK_S, stage.reach_v):
                 raise Failure("precharge_stalled", stage.name)
-            arrived.append(curve.arrived(gap_v, sense.value(name), at_s, stage.done_gap_v))
+            arrived.append(curve.arrived(gap_v, sense.steady_v(name), at_s, done_gap_v))
         if all(arrived) and sense.battery_holds(stage):
             return True
-        if self.has_waited(sense, stage.timeout_s):
+        if overdue:
             raise Failure("precharge_timeout", stage.name)
         return False

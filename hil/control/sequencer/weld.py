@@ -83,7 +83,9 @@ class SlopeCheck:
 
     def _test_slope(self, at_s: float, battery_v: float, bus_v: float, near_battery: bool) -> Verdict:
         settings = self._settings
-        band_v = settings.band_v_per_s * self._times.push(at_s - self._started_s)
+        between_s = self._times.push(at_s - self._started_s)
+        band_v = settings.band_v_per_s * between_s
+        shrink_v = (settings.shrink_v_per_s or settings.band_v_per_s) * between_s
         battery_fall_v = -self._batteries.push(battery_v)
         bus_fall_v = -self._buses.push(bus_v)
         self._samples += 1
@@ -94,7 +96,7 @@ class SlopeCheck:
         # but then the battery sags with the bus, or it is the battery that rises.
         opening = min(gap_rise_v, bus_fall_v) > band_v and gap_rise_v > 2 * battery_fall_v
         self._open_run = self._open_run + 1 if opening else 0
-        self._closed_run = self._closed_run + 1 if near_battery and abs(gap_rise_v) <= band_v else 0
+        self._closed_run = self._closed_run + 1 if near_battery and -shrink_v <= gap_rise_v <= band_v else 0
         if self._open_run == settings.n_open:
             return Verdict.OPEN
         return Verdict.WELDED if self._closed_run == settings.n_closed else Verdict.NONE

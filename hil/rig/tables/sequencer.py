@@ -34,7 +34,9 @@ class SequencerTable(Table):
     precharge: Names
     """The precharge contactors."""
     battery_sensor: Name = "v_battery"
-    """Reads the battery."""
+    """Reads the battery. With `module_sensors` it is only the name of their sum."""
+    module_sensors: tuple[Name, ...] = ()
+    """For a pack with no sensor of its own: its voltage is the sum of those of these that are in series."""
     bus_sensors: Names = ("v_bus",)
     """One for each capacitor that must be charged."""
     current_sensor: Name | None = None
@@ -50,9 +52,9 @@ class SequencerTable(Table):
     rc_tolerance: Annotated[float, Field(ge=1.1, le=1000)] = 1.6
     """The factor by which the rise may be faster or slower than the circuit's RC curve."""
     battery_tolerance: Annotated[float, Field(gt=0, lt=1)] = 0.15
-    """The share by which the battery may differ from its rated voltage."""
+    """The share by which a resting battery may differ from its rating. Default: this, or empty to full."""
     drop_gap_v: Positive | None = None
-    """A bus this far from the battery in `main` is a fault. Default: `done_gap_v`."""
+    """A bus this far from the battery in `main`, leads' drop aside, is a fault. Default: `done_gap_v`."""
     sensor_wait_s: Positive = 0.2
     """How long the contactors stay closed without a valid reading."""
     leave_main: Literal["wait", "off"] = "wait"
@@ -124,14 +126,16 @@ class WeldTable(Table):
     """Slopes in a row inside the band that mean `welded`. Default: derived."""
     band: Annotated[float, Field(gt=0, lt=1)] | None = None
     """The band, as a share of the slope that the bus's RC gives. Default: derived."""
+    band_shrinking: Positive | None = None
+    """The band's other limit, for a gap that shrinks, as the same kind of share. Default: `band`."""
     low_v: NonNegative = 60
-    """A bus below this is `open` at once."""
+    """A bus below this is safe to touch, and its discharge is over."""
     timeout_s: Positive | None = None
     """With no verdict by then the check is `inconclusive`. Default: derived."""
     discharge: Name | None = None
     """The switch of an active discharge resistor."""
     discharge_s: Positive = 2
-    """The longest that switch stays closed."""
+    """The longest that switch is closed in one opening."""
     indicator: Name | None = None
     """An output that is on while a weld is stored."""
     keep_awake: Name | None = None

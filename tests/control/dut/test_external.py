@@ -84,7 +84,7 @@ def test_the_interlock_refuses_an_early_main_and_the_cause_is_kept(bus_v, shown)
     device = Device()
     device.tick(CHARGING)
     device.readings["v_bus"] = bus_v
-    assert device.tick(CHARGING | MAIN).driven == CHARGING
+    assert [device.tick(CHARGING | MAIN).driven for _ in range(2)] == [CHARGING] * 2
     read = f"v_battery 400 V, v_bus {shown}, v_rear 400 V"
     cause = f"it asked to close main_p too early: {read}, and the gap may be 10 V"
     assert device.cause("interlock_gap:main_p") == cause

@@ -1,6 +1,8 @@
 """The real engine on a coarse circuit, as a finite state machine.
 
 Time moves in ticks of 0.1 s, in which every relay settles. The bus takes a few voltages round each stage's.
+What only filters or counts samples over time is left out (`WITHOUT_HISTORY`): here a sensor's fault may come
+and go at any tick, so the search sees every stray sample that the filter would have hidden.
 """
 
 import copyreg
@@ -8,14 +10,18 @@ import io
 import math
 import pickle
 from collections import deque
+from dataclasses import astuple
+from enum import Enum
 from functools import cache
 
 from hil.control.engine import Engine
+from hil.control.evidence import Evidence, Median, Recurrence
 from hil.control.faults import Faults
 from hil.control.sequencer import Sequencer
 from hil.control.sequencer.connected import Connected
+from hil.control.sequencer.monitors import OpenBusWatch
 from hil.control.sequencer.planning.plan import Plan
-from hil.control.sequencer.planning.route import Bus, Route, Stage
+from hil.control.sequencer.planning.route import Bus, Inlet, Route, Stage
 from hil.control.sequencer.planning.weld_settings import SlopeSettings
 from hil.control.sequencer.planning.weld_tests import BusProof, DeadProof, Suspects
 from hil.control.sequencer.procedures import Procedures
@@ -40,6 +46,8 @@ HORIZONS_S = {
     "_invalid_since_s": 0.4,
     "_seen_s": 0.3,
     "_near_battery_s": 0.3,
+    "parted_s": 0.1,
+    "_dead_by_s": 0,
 }
 COARSE = {
     "rate_hz": 10,
@@ -57,14 +65,33 @@ COARSE = {
 }
 # Fixed for a rig, so shared between states instead of copied.
 SHARED = (Rig, Plan, Route, Stage, Bus, BusProof, DeadProof, Suspects, SlopeSettings, Circuit, Sensor)
-SHARED += (Output, SequencerTable)
+SHARED += (Output, SequencerTable, Inlet)
+WITHOUT_HISTORY = [
+    (Median, "add", lambda *_: None),
+    (Recurrence, "add", lambda *_: False),
+    (Faults, "freeze", lambda faults, _: faults._unfrozen.clear()),
+    (OpenBusWatch, "check", lambda *_, **__: None),
+]
 # These follow from the rest, or only show in the status.
 IGNORED = {
     *("readings", "now_s", "_last_s", "_wishes", "_commands", "_requested", "_clear_asked", "_sensors"),
     *("_outputs", "_circuit", "_max_age_s", "_status", "_waiting", "_wait_s", "verdict"),
-    *("_low_power", "_indicators"),
+    *("_low_power", "_indicators", "_records", "main_seen"),
     # Every relay has opened by the next tick.
-    *("_open_at_s", "_settled_s"),
+    *("_open_at_s", "_relays", "late_s", "untested"),
+    # These are the last tick's, name a fault without deciding it, or belong to what is left out.
+    *(
+        "contacts",
+        "_weighed_s",
+        "_samples",
+        "_asking",
+        "_holding",
+        "_heard_s",
+        "_latest",
+        "_doubted",
+        "_drops",
+    ),
+    *("zeros", "gaps", "trough_v", "_medians", "dips", "shared_dips", "_open_buses"),
 }
 
 _shared = {}
@@ -77,6 +104,7 @@ def _recall(key):
 def _share(value):
     # Each restart builds its own, equal, circuit.
     key = id(value._rig if type(value) is Circuit else value), type(value).__name__
+    key = astuple(value) if type(value) is SlopeSettings else key
     _shared.setdefault(key, value)
     return _recall, (key,)
 
@@ -94,7 +122,7 @@ def essence(value, now_s, horizon_s=HORIZON_S):
     kind = type(value)
     if kind is float:
         return min(round(now_s - value, 3), horizon_s) if EPOCH_S / 2 < value < math.inf else round(value, 2)
-    if value is None or isinstance(value, int | str | frozenset):
+    if value is None or isinstance(value, int | str | frozenset | SlopeSettings | Enum):
         return value
     if kind is dict:
         return frozenset((key, essence(each, now_s, horizon_s)) for key, each in value.items())
@@ -106,8 +134,11 @@ def essence(value, now_s, horizon_s=HORIZON_S):
 def _essence_of_object(value, kind, now_s):
     if kind is Faults:
         return frozenset(value.active)
+    if kind is Evidence:
+        # A tick is longer than any of its times.
+        return value._count, value.confirmed
     if kind is Procedures:
-        return id(value.route)
+        return id(value.route), value.gun
     if kind in SHARED:
         return id(value)
     if kind is Temperature or hasattr(kind, "model_fields"):
@@ -139,6 +170,8 @@ class World:
         self.source_v = cache(self.circuit.source_v)
         self.shorts = cache(self.circuit.shorts)
         self._reaches_bus = cache(self._reaches_bus)
+        self._restarts = {}
+        self.actions = cache(self.actions)
 
     def contacts(self, driven, broken):
         closed = driven & self.switches
@@ -167,26 +200,45 @@ class World:
             joined.across(*ends) is not None for ends in zip(nodes(sensor), nodes("v_bus"), strict=True)
         )
 
+    def fed_v(self, closed, sensor):
+        return self.source_v(closed, sensor, ("r_precharge",)) or 0
+
     def readings(self, now_s, closed, bus_v, broken):
         values = {"v_bus": bus_v}
         for name in self.rig.sensor.keys() - values:
-            values[name] = self.source_v(closed, name) or bus_v * self._reaches_bus(closed, name)
+            held_v = bus_v if self._reaches_bus(closed, name) else self.fed_v(closed, name)
+            values[name] = self.source_v(closed, name) or held_v
         if broken and self.part in values:
             values[self.part] = None if self.kind == "lost" else self.kind
         return {name: Reading(None if each is None else float(each), now_s) for name, each in values.items()}
 
     def tick(self, engine, now_s, closed, bus_v, broken, inputs):
+        """`inputs` is None while the sender is silent."""
         contacts = {name: name in closed for name in self._with_aux}
-        return engine.tick(Snapshot(now_s, self.readings(now_s, closed, bus_v, broken), inputs, contacts))
+        readings, senders = self.readings(now_s, closed, bus_v, broken), {1: inputs} if inputs else {}
+        return engine.tick(Snapshot(now_s, readings, inputs or Inputs(), contacts, senders=senders))
 
     def start(self, memory=None):
         return Engine(self.rig, memory)
 
-    def actions(self):
+    def restart(self, engine):
+        """A new engine from what this one remembers, and its essence. Most states remember the same."""
+        record = engine.controllers["sequencer"].remember()
+        key = essence(record | {"resistor_c": None, "untested": None}, 0), frozenset(engine.faults.active)
+        if key not in self._restarts:
+            restarted = self.start(engine.remember())
+            self._restarts[key] = restarted, essence(restarted, EPOCH_S)
+        return self._restarts[key]
+
+    def actions(self, old):
+        """While the request is `old`, the sender may also fall silent, or clear without dropping it."""
         modes = self.rig.staging.mode if self.rig.staging else ["drive"]
+        charging = [mode for mode in modes if mode != "drive"]
         return {
             "nothing": Inputs(),
             "stop": Inputs(ready=True, emergency_stop=True),
             "clear": Inputs(),
-            **{mode: Inputs(ready=True, mode=mode) for mode in modes},
+            **{mode: Inputs(ready=True, charge_gun=mode in charging, mode=mode) for mode in modes},
+            **{f"{mode} with no gun": Inputs(ready=True, mode=mode) for mode in charging[:1]},
+            **({"silence": None, "clear and ask": Inputs(ready=True)} if old else {}),
         }

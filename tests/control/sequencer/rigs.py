@@ -19,6 +19,17 @@ def resistor(name, plus, minus, ohms):
     return {f"part.{name}": {"kind": "resistor", "between": [plus, minus], "ohms": ohms}}
 
 
+def sensor(name, plus, minus):
+    return {f"sensor.{name}": {"between": [plus, minus], "noise_v": 0.05}}
+
+
+ONE_SENSOR = {"sequencer.bus_sensors": ["v_bus"], "sensor.v_rear": False}
+ONE_CONTACTOR = {
+    "part.main_n": False,
+    "output.main_n": False,
+    "part.fuse": {"kind": "fuse", "between": ["bus-", "pack-"], "amps": 1e4, "i2t": 1e9},
+    "sequencer.contactors": ["main_p"],
+}
 BESIDE_NEGATIVE = {
     "part.precharge.between": ["branch", "pack-"],
     "part.r_precharge.between": ["bus-", "branch"],
@@ -82,7 +93,8 @@ def bench(name="precharge", keys=None, twin_keys=None, seed=0, **sequencer):
 
 
 def start(rig, mode="drive", settle_s=0.1):
-    rig.set(ready=True, mode=mode)
+    """A charging mode gets a gun too."""
+    rig.set(ready=True, mode=mode, charge_gun=mode != "drive")
     rig.wait_for({STATE: "main"}, 6)
     rig.run(settle_s)
     return rig
@@ -90,7 +102,7 @@ def start(rig, mode="drive", settle_s=0.1):
 
 def stop(rig):
     """Drop the request, and return the row at which the opening ends."""
-    rig.set(ready=False)
+    rig.set(ready=False, charge_gun=False)
     rig.wait_for({STATE: {"one_of": ["off", "fault"]}}, 15)
     return rig.row
 

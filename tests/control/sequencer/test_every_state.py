@@ -1,6 +1,6 @@
 """Every state that the real sequencer, staging, weld check and interlock can reach, in a coarse circuit.
 
-At each tick any request, mode, stop, clear or restart may come, and the fault may start or be mended.
+At each tick any request, mode, gun, stop, clear or restart may come, and the fault may start or be fixed.
 """
 
 import pickle
@@ -12,11 +12,12 @@ import pytest
 from hil.control.faults import Faults
 from hil.control.interlock import Interlock
 from hil.control.sequencer import TRANSITIONS, machine
-from hil.control.sequencer.connected import GapClosed
+from hil.control.sequencer.closing import GapClosed
 from hil.control.sequencer.links import LinksParted
+from hil.control.sequencer.request import Freshness
 from hil.control.sequencer.rise import Rise
 from hil.rig.load import load_rig
-from tests.control.sequencer.abstraction import EPOCH_S, TICK_S, World, dump, essence
+from tests.control.sequencer.abstraction import EPOCH_S, TICK_S, WITHOUT_HISTORY, World, dump, essence
 from tests.control.sequencer.rigs import STAGED
 
 NO_FAULT = (None, None)
@@ -29,6 +30,14 @@ class Node(NamedTuple):
     driven: frozenset
     bus_v: float
     broken: bool
+    # The request has been held since a stop or a trip. The search keeps this, apart from the engine.
+    old: bool = False
+
+
+@pytest.fixture(autouse=True)
+def _without_history(monkeypatch):
+    for patch in WITHOUT_HISTORY:
+        monkeypatch.setattr(*patch)
 
 
 def check_tick(world, node, action, closed, driven, broken):
@@ -40,27 +49,45 @@ def check_tick(world, node, action, closed, driven, broken):
         assert abs(volts - node.bus_v) <= 0.025 * volts, f"main closed across {volts - node.bus_v} V"
 
 
+def check_start_and_inlet(world, node, inputs, closed, driven, state):
+    starts = state == "precharge" and node.state != "precharge"
+    assert not starts or (inputs and inputs.ready and not node.old), "it started without a fresh request"
+    if "v_inlet" in world.rig.sensor and not (inputs and inputs.charge_gun):
+        after = driven & world.switches | closed - node.driven
+        assert not world.fed_v(after, "v_inlet"), "the inlet is live without a gun"
+
+
+def is_old(node, action, inputs, state):
+    if inputs is None:
+        return node.old
+    tripped = state == "fault" and node.state not in ("fault", "restarted")
+    return inputs.ready and (node.old or action == "stop" or tripped)
+
+
 def successors(world, node, frozen, now_s):
     """Each action, with the node that it leads to and that node's engine."""
     # Only a closed contact can weld.
     may_change = world.part and (node.broken or world.kind != "welded" or world.part in node.driven)
+    before = pickle.loads(frozen)
     for broken in (node.broken, not node.broken) if may_change else (node.broken,):
         closed = world.contacts(node.driven, broken)
-        for action, inputs in (*world.actions().items(), ("restart", None)):
+        for action, inputs in world.actions(node.old).items():
+            clears = action.startswith("clear")
+            if clears and not before.faults.active:
+                continue
             engine = pickle.loads(frozen)
-            if inputs is None:
-                engine, driven, state = world.start(engine.remember()), frozenset(), "restarted"
-            else:
-                if action == "clear":
-                    engine.clear_faults()
-                outcome = world.tick(engine, now_s, closed, node.bus_v, broken, inputs)
-                driven, state = (
-                    outcome.driven - {"ready_lamp", "weld_lamp"},
-                    outcome.status["sequencer.state"],
-                )
-                check_tick(world, node, action, closed, driven, broken)
+            if clears:
+                engine.clear_faults()
+            outcome = world.tick(engine, now_s, closed, node.bus_v, broken, inputs)
+            driven, state = outcome.driven - {"ready_lamp", "weld_lamp"}, outcome.status["sequencer.state"]
+            check_tick(world, node, action, closed, driven, broken)
+            check_start_and_inlet(world, node, inputs, closed, driven, state)
             bus_v = world.bus_v(node.bus_v, world.contacts(driven, broken), driven, broken)
-            yield Node(essence(engine, now_s), state, driven, bus_v, broken), engine
+            old = is_old(node, action, inputs, state)
+            yield Node(essence(engine, now_s), state, driven, bus_v, broken, old), engine
+        engine, alike = world.restart(before)
+        bus_v = world.bus_v(node.bus_v, world.contacts(frozenset(), broken), frozenset(), broken)
+        yield Node(alike, "restarted", frozenset(), bus_v, broken, node.old), engine
 
 
 def explore(world):
@@ -161,14 +188,21 @@ def no_interlock(_self, _now_s, wanted, *_):
         (
             "precharge",
             NO_FAULT,
-            [(Rise, "done", always), (GapClosed, "done", always), (Interlock, "permit", no_interlock)],
+            [
+                (Rise, "done", always),
+                (Rise, "sure", True),
+                (GapClosed, "done", always),
+                (Interlock, "permit", no_interlock),
+            ],
             "main closed across",
         ),
         ("precharge", NO_FAULT, [(Faults, "set", lambda *_: None)], "the stop left"),
         ("precharge", ("main_n", "stuck_open"), [(Faults, "clear", lambda _: None)], "a trap"),
         ("precharge", NO_FAULT, [(machine, "reached", lambda *_: False)], "standby can last for ever"),
+        ("precharge", NO_FAULT, [(Freshness, "spoil", always)], "fresh"),
+        ("staged-800", NO_FAULT, [(machine.Sequencer, "_follow_gun", lambda *_: False)], "without a gun"),
     ],
-    ids=["short", "gap", "stop", "trap", "wait"],
+    ids=["short", "gap", "stop", "trap", "wait", "start", "inlet"],
 )
 def test_a_planted_bug_is_found(monkeypatch, name, fault, bugs, found):
     for bug in bugs:

@@ -40,25 +40,28 @@ def test_a_staged_start_proves_main_before_the_resistor_conducts():
     assert order(steps) == ["bus_link link_a"]
 
 
-def test_the_inlet_contactors_are_proved_one_at_a_time_and_then_closed():
+def test_the_inlet_is_tested_and_joined_through_the_resistor_with_the_capacitor_cut_off():
     steps = procedures("staged-800", "charge_800").main(on("link_a bus_link precharge"))
-    assert order(steps, held="link_a bus_link") == [
+    assert order(steps, held="link_a") == [
+        "bus_link precharge",
         "precharge",
-        "main_p precharge",
-        "main_p",
-        "charge_p main_p",
-        "main_p",
-        "charge_n main_p",
-        "main_p",
-        "charge_n charge_p main_p",
+        "charge_p precharge",
+        "precharge",
+        "charge_n precharge",
+        "precharge",
+        "charge_n charge_p precharge",
+        "precharge",
+        "bus_link precharge",
+        "bus_link main_p precharge",
+        "bus_link charge_n charge_p main_p",
     ]
 
 
 def test_the_boost_is_enabled_once_its_switches_have_closed():
     steps = procedures("staged-800", "charge_400").main(on("link_b link_c main_p"))
-    assert order(steps, held="link_b link_c main_p")[-2:] == [
-        "boost_feed charge_n charge_p",
-        "boost boost_feed charge_n charge_p",
+    assert order(steps, held="link_b link_c")[-2:] == [
+        "boost_feed charge_n charge_p main_p",
+        "boost boost_feed charge_n charge_p main_p",
     ]
 
 
@@ -97,13 +100,13 @@ def test_a_hold_stops_the_boost_before_its_switches_open():
     steps = procedures("staged-800", "charge_400").hold(
         on("link_b link_c main_p charge_p charge_n boost_feed boost")
     )
-    assert order(steps, held="link_b link_c main_p") == ["boost_feed charge_n charge_p", ""]
+    assert order(steps, held="link_b link_c main_p") == ["boost_feed charge_n charge_p", "charge_n", ""]
 
 
 @pytest.mark.parametrize(
     ("closed", "expected"),
     [
-        (CHARGING_800, ["main_p", "main_p precharge", "precharge"]),
+        (CHARGING_800, ["charge_n main_p", "main_p", "main_p precharge", "precharge"]),
         ("link_a bus_link precharge", ["precharge"]),
     ],
 )
@@ -114,6 +117,7 @@ def test_standby_through_the_resistor(closed, expected):
 
 def test_a_staged_opening_ends_with_the_links():
     assert order(procedures("staged-800", "charge_800").opening(on(CHARGING_800))) == [
+        "bus_link charge_n link_a main_p",
         "bus_link link_a main_p",
         "bus_link link_a",
         "link_a",

@@ -38,8 +38,8 @@ def test_the_precharge_takes_as_long_as_ngspice_says():
     rig = bench(keys=noise(0))
     rig.set(ready=True)
     rig.wait_for({"main_n": 1, "precharge": 1}, 0.1)
-    # 10 ms to contact and 0.832 s to a gap of 10 V, then the next tick.
-    assert rig.wait_for({"main_p": 1}, 1) + 0.01 == pytest.approx(0.85, abs=1e-6)
+    # 10 ms to contact and 0.832 s to a gap of 10 V, then two samples.
+    assert rig.wait_for({"main_p": 1}, 1) + 0.01 == pytest.approx(0.86, abs=1e-6)
 
 
 def test_a_dead_short_is_dropped_within_300_ms():
@@ -54,7 +54,7 @@ def test_a_short_in_mid_precharge_is_dropped_at_once(after_s):
     rig.set(ready=True)
     rig.run(after_s)
     rig.inject("bus+", "short")
-    assert fails(rig, within_s=0.02) == "precharge_stalled"
+    assert fails(rig, within_s=0.03) == "precharge_stalled"
 
 
 @pytest.mark.parametrize(
@@ -71,7 +71,7 @@ def test_a_short_in_mid_precharge_is_dropped_at_once(after_s):
         (("r_bleed", "ohms", 2000), "precharge_timeout"),
         (("v_battery", "offset", -50), "precharge_too_fast"),
         (("v_battery", "offset", 30), "precharge_timeout"),
-        (("v_battery", "force", 339), "battery_implausible"),
+        (("v_battery", "force", 313), "battery_implausible"),
         (("v_battery", "force", 461), "battery_implausible"),
         (("battery", "open"), "battery_implausible"),
     ],
@@ -100,7 +100,7 @@ def test_a_bus_that_is_still_climbing_is_not_done_whatever_the_gap_reads():
 def test_the_timeout_can_be_set():
     rig = bench(keys={"weld": False}, timeout_s=0.5)
     rig.set(ready=True)
-    assert rig.wait_for({"faults": "precharge_timeout"}, 1) == pytest.approx(0.52, abs=0.011)
+    assert rig.wait_for({"faults": "precharge_timeout"}, 1) == pytest.approx(0.54, abs=0.011)
 
 
 @pytest.mark.parametrize("resistance", [0.8, 1.2])
@@ -239,7 +239,7 @@ def test_a_bus_that_falls_away_in_main(contactor):
     rig.inject(contactor, "stuck_open")
     # The bus decays to the done gap below the battery.
     due_s = 19.5 * math.log(400 / 390)
-    assert rig.wait_for({"faults": "bus_dropped"}, 2) == pytest.approx(due_s + 0.03, abs=0.02)
+    assert rig.wait_for({"faults": "bus_dropped"}, 2) == pytest.approx(due_s + 0.07, abs=0.02)
     assert not closed(rig)
 
 
@@ -257,9 +257,10 @@ def test_a_capacitor_that_lost_its_lead_is_reported_while_it_is_live():
     rig = start(bench())
     rig.inject("rear_lead", "open")
     stop(rig)
-    rig.hold({"faults": "capacitor_live:v_rear"}, 0.1)
+    rig.run(0.02)
+    rig.hold({"faults": "capacitor_live:v_rear", "weld.low_power": 0}, 0.1)
     rig.inject("rear_lead", "none")
-    rig.wait_for({"faults": ""}, 0.02)
+    rig.wait_for({"faults": ""}, 0.04)
 
 
 def test_capacitors_are_compared_only_after_a_connection():
@@ -374,7 +375,7 @@ def test_a_precharge_that_would_overheat_the_resistor_waits_for_it():
     stop(start(rig))
     rig.inject("bus+", "short")
     rig.inject("bus-", "short")
-    rig.step()
+    rig.run(0.03)
     rig.inject("bus+", "none")
     rig.inject("bus-", "none")
     rig.set(ready=True)

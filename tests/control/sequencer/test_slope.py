@@ -115,3 +115,28 @@ def test_settings_that_cannot_tell_open_from_welded_are_refused(arguments, place
 def test_derived_settings_are_never_refused(volts, period_s):
     decays_s = (0.01, 0.1, 0.3, 0.5, 1, 2, 20, 60)
     assert {refused_at(volts=volts, decay_s=each, period_s=period_s) for each in decays_s} == {None}
+
+
+def test_the_band_has_a_limit_of_its_own_for_a_gap_that_shrinks():
+    settings = derive(band=0.3, band_shrinking=0.6)
+    assert (settings.band_v_per_s, settings.shrink_v_per_s) == pytest.approx(
+        (0.3 * 400 / 19.5, 0.6 * 400 / 19.5)
+    )
+    # The nearer limit is the one that noise must not cross.
+    assert derive(band_shrinking=0.1).n_sample > derive().n_sample
+    assert refused_at(band_shrinking=0.0001) == "weld.band_shrinking"
+
+
+@pytest.mark.parametrize(
+    ("keys", "place"),
+    [
+        # A bus of 1 s falls from 400 to 60 V in 1.897 s.
+        ({"n_sample": 1, "n_closed": 189}, None),
+        ({"n_sample": 1, "n_closed": 190}, "weld.n_closed"),
+        ({"n_sample": 1, "n_open": 190}, "weld.n_open"),
+        ({"n_sample": 48}, "weld.n_sample"),
+    ],
+    ids=str,
+)
+def test_a_weld_test_that_outlasts_the_buses_own_decay_is_refused(keys, place):
+    assert refused_at(decay_s=1, noise_v=0, **keys) == place

@@ -99,8 +99,8 @@ def test_main_makes_before_precharge_breaks():
     rows = rig.record()
     start(rig)
     assert switchings(rig, rows) == [PRECHARGING, PRECHARGING | MAIN, MAIN]
-    # The relay needs 10 ms and bounces for 2 ms.
-    assert sum(row["main_p"] and row["precharge"] for row in rows) == 2
+    # The relay needs 10 ms and bounces for 2 ms; then two samples show it closed.
+    assert sum(row["main_p"] and row["precharge"] for row in rows) == 3
     del rows[:]
     stop(rig)
     assert switchings(rig, rows) == [{"main_n"}, set()]

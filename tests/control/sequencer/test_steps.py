@@ -5,22 +5,17 @@ from dataclasses import replace
 
 import pytest
 
-from hil.control.sequencer.connected import (
-    Connected,
-    Discharge,
-    GapClosed,
-    InletSafe,
-    LowCurrent,
-    MainMade,
-    Trickling,
-)
-from hil.control.sequencer.isolation import Backfeed, Dead, Isolated
+from hil.control.sequencer.closing import GapClosed, MainMade
+from hil.control.sequencer.connected import Connected, Discharge, LowCurrent, Trickling
+from hil.control.sequencer.inlet import InletSafe
+from hil.control.sequencer.isolation import Isolated
 from hil.control.sequencer.links import BatteryPresent, LinksParted, ModulesMatch
 from hil.control.sequencer.planning.plan import plan_for
 from hil.control.sequencer.planning.route import Bus, Pair
 from hil.control.sequencer.planning.weld_tests import DeadProof
 from hil.control.sequencer.rise import Curve, Rise
 from hil.control.sequencer.step import Failure, Procedure, Sense, Step
+from hil.control.sequencer.terminals import Backfeed, Dead
 from hil.control.snapshot import Reading
 from hil.rig.load import load_rig
 
@@ -38,7 +33,7 @@ class Trial:
     """One step, begun with its contacts settled."""
 
     def __init__(self, kind, *arguments, stage=STAGE, hold_s=0, **volts):
-        self.sense = Sense(PLAN, stage_v=400)
+        self.sense = Sense(PLAN, stage_v=400, peak_v=400, trough_v=400, discharge_left_s=1)
         self.step = kind(NONE, stage, *arguments, hold_s=hold_s)
         self.read(0, **volts)
         self.step.settled_s = BEGIN_S
@@ -65,14 +60,31 @@ class Trial:
         ({"bus": 410}, False),
         ({"v_rear": 390 - HAIR}, "bus_dropped"),
         ({"v_bus": 410 + HAIR}, "bus_dropped"),
-        ({"battery": 300, "bus": 300}, False),
-        ({"battery": 300 - HAIR, "bus": 300}, "battery_implausible"),
+        # Under load it may sag to 87 % of its lowest.
+        ({"battery": 261, "bus": 261}, False),
+        ({"battery": 261 - HAIR, "bus": 261}, "battery_implausible"),
         ({"battery": 500 + HAIR, "bus": 500}, "battery_implausible"),
     ],
 )
-def test_connected_confirms_for_20_ms(volts, fault):
+def test_connected(volts, fault):
     trial = Trial(Connected, tuple(BUSES), hold_s=math.inf)
-    assert [trial.at(after_s, **volts) for after_s in (1, 1.019, 1.02)] == [False, False, fault]
+    assert [trial.at(after_s, **volts) for after_s in (1, 1.04)][-1] == fault
+
+
+@pytest.mark.parametrize(("bus_v", "at_once"), [(300, False), (300 - HAIR, "bus_dropped")])
+def test_a_gap_that_one_sensors_lag_could_make_has_to_last_40_ms(bus_v, at_once):
+    trial = Trial(Connected, tuple(BUSES), hold_s=math.inf)
+    assert [trial.at(after_s, bus=bus_v) for after_s in (1, 1.039, 1.04)] == [at_once, at_once, "bus_dropped"]
+
+
+@pytest.mark.parametrize(("battery_v", "sign"), [(380, 1), (420, -1)])
+def test_a_gap_is_explained_by_the_lead_and_half_as_much_again(battery_v, sign):
+    # 52 mΩ of lead and contacts against the battery's 100 mΩ, and 20 V of sag or of rise.
+    edge_v = 10 + 1.5 * 0.52 * 20
+    for gap_v, result in ((edge_v - 0.3, False), (edge_v + 0.3, "bus_dropped")):
+        trial = Trial(Connected, tuple(BUSES), hold_s=math.inf)
+        volts = {"battery": battery_v, "bus": battery_v, "v_rear": battery_v - sign * gap_v}
+        assert [trial.at(after_s, **volts) for after_s in (1, 1.04)] == [False, result]
 
 
 @pytest.mark.parametrize(("kind", "reference_v"), [(Connected, 380), (Trickling, 400)])
@@ -178,10 +190,10 @@ def test_links_that_do_not_part_are_welded(decay_s, longest_s):
         (800, "b"),
     ],
 )
-def test_a_dead_terminal_has_80_ms_to_be_so(volts, result):
+def test_a_dead_terminal_has_120_ms_to_be_so(volts, result):
     trial = Trial(Dead, DeadProof(NONE, (("a", 400), ("b", 800))), "v_battery")
     expected = (True, True) if result is True else (False, f"welded:{result}")
-    assert (trial.at(0.079, battery=volts), trial.at(0.08, battery=volts)) == expected
+    assert (trial.at(0.119, battery=volts), trial.at(0.12, battery=volts)) == expected
 
 
 @pytest.mark.parametrize(
@@ -221,14 +233,14 @@ def test_a_bus_is_isolated_once_it_is_where_no_fed_one_could_be(from_gap_v, edge
     assert results == [False, True]
 
 
-def test_a_bus_that_rises_by_the_offset_and_a_margin_is_fed():
+def test_a_bus_that_rises_by_two_margins_is_fed():
     trial = isolated(400)
-    assert (trial.at(0, bus=7), trial.at(0, bus=7 + HAIR)) == (False, "welded:precharge")
+    assert (trial.at(0, bus=4), trial.at(0, bus=4 + HAIR)) == (False, "welded:precharge")
 
 
 @pytest.mark.parametrize(("from_gap_v", "travel_v"), [(2, 6), (11.5, 0), (-10, 16), (-100, 40)])
 def test_a_bus_that_stays_is_welded_once_the_slowest_decay_would_have_shown(from_gap_v, travel_v):
-    trial, due_s = isolated(from_gap_v), 4 + 0.08 + (travel_v + 2 * MARGIN_V) / 2
+    trial, due_s = isolated(from_gap_v), 4 + 0.08 + (travel_v + 3 * MARGIN_V) / 2
     volts = {"bus": 400 - from_gap_v, "battery": 400 - from_gap_v}
     assert (trial.at(due_s - HAIR, **volts), trial.at(due_s + HAIR, **volts)) == (False, "welded:main_p")
 
@@ -243,7 +255,7 @@ def test_a_bus_that_stays_is_welded_once_the_slowest_decay_would_have_shown(from
     ],
 )
 def test_a_third_of_the_resistors_drop_tells_the_suspects_apart(noise_v, gap_v, named):
-    assert isolated(0, replace(BUS, noise_v=noise_v)).at(100, bus=400 - gap_v) == f"welded:{named}"
+    assert isolated(gap_v, replace(BUS, noise_v=noise_v)).at(100, bus=400 - gap_v) == f"welded:{named}"
 
 
 def curve(gap_v, bus=BUS):
@@ -273,10 +285,10 @@ def test_too_fast_is_two_margins_beyond_the_fastest_curve(sign, end_v):
     assert too_fast == (True, False)
 
 
-def test_the_fastest_curve_starts_again_from_any_slower_reading():
+def test_the_fastest_curve_starts_again_from_a_slower_reading_that_the_next_bears_out():
     def too_fast(gap_v):
         rising = curve(100)
-        for after_s, earlier_v in ((1, 63.5), (1.5, 38.5)):
+        for after_s, earlier_v in ((1, 63.5), (1.5, 39.9)):
             assert not rising.too_fast(earlier_v, BEGIN_S + after_s, BEGIN_S + after_s)
         return rising.too_fast(gap_v, BEGIN_S + 2, BEGIN_S + 2)
 

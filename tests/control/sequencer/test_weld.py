@@ -215,3 +215,10 @@ def test_with_derived_settings_no_single_step_is_an_opening(step_v, at):
     for index in range(100):
         check.update(index / 100, 400, 400 - step_v * (index >= at))
     assert check.verdict is Verdict.WELDED
+
+
+@pytest.mark.parametrize(
+    ("slope", "expected"), [(4, "welded"), (4.01, "none"), (-2, "welded"), (-2.01, "open")]
+)
+def test_the_bands_two_limits_are_separate(slope, expected):
+    assert decide(ramp(400, slope), shrink_v_per_s=4)[0] == expected

@@ -96,7 +96,8 @@ def test_a_weld_on_an_empty_bus_is_found_at_once(contactor):
     rig = bench()
     rig.inject(contactor, "welded")
     rig.set(ready=True)
-    rig.wait_for({"faults": f"welded:{contactor}"}, 0.1)
+    # Through the resistor it is first given the time that a late release would need.
+    rig.wait_for({"faults": f"welded:{contactor}"}, 0.06 if contactor == "main_p" else 0.22)
 
 
 def test_a_cleared_weld_comes_back_unless_it_was_mended():
@@ -215,18 +216,20 @@ def test_an_active_discharge_brings_the_bus_below_60_v_and_ends():
 
 
 @pytest.mark.parametrize("contactor", CONTACTORS)
-def test_an_active_discharge_hides_no_weld_and_is_not_left_on_one(contactor):
+def test_an_active_discharge_hides_no_weld_and_empties_the_bus_after_one(contactor):
     rig = welded_in_main(contactor, ACTIVE_DISCHARGE)
     rig.set(ready=False)
-    rig.wait_for({"faults": f"welded:{contactor}", "discharge": 0}, 0.6)
+    rig.wait_for({"faults": f"welded:{contactor}"}, 0.6)
+    rig.wait_for({"v_bus": {"max": 60}, "discharge": 0}, 1)
 
 
 def test_an_active_discharge_that_does_nothing_is_reported():
     rig = start(bench(keys=ACTIVE_DISCHARGE))
     rig.inject("r_dump", "open")
     rig.set(ready=False)
-    rig.wait_for({WAITING: "discharge"}, 1)
-    assert rig.wait_for({"faults": "discharge_failed", "discharge": 0}, 3) == pytest.approx(2, abs=0.02)
+    rows = rig.record()
+    rig.wait_for({"faults": "discharge_failed", "discharge": 0}, 3)
+    assert sum(row["discharge"] for row in rows) == pytest.approx(200, abs=1)
     assert stop(rig)[STATE] == "off"
 
 

@@ -1,12 +1,14 @@
 """Everything that the sequencer needs to know about a rig, derived once from its circuit."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
-from itertools import combinations, permutations
+from itertools import permutations
 
+from hil.control.sequencer.planning.battery import ModuleSum, sensed_modules
 from hil.control.sequencer.planning.rc_response import Precharging
-from hil.control.sequencer.planning.route import Bus, Module, Pair, Route, Stage
+from hil.control.sequencer.planning.route import Bus, Inlet, Route, Stage
+from hil.control.sequencer.planning.stages import LEAST_NOISE, Stages
 from hil.control.sequencer.planning.weld_settings import SlopeSettings, derive_slope_settings
 from hil.control.sequencer.planning.weld_tests import (
     DeadProof,
@@ -16,30 +18,34 @@ from hil.control.sequencer.planning.weld_tests import (
     link_proofs,
     rechecks,
 )
+from hil.control.sequencer.planning.witnesses import pole_tests, same_points, sources_v
+from hil.control.timing import release_slack_s
 from hil.errors import InputError
 from hil.rig.electrical.graph import Circuit, Switches
 from hil.rig.inputs import MODES
 from hil.rig.schema import Rig
-from hil.rig.tables.parts import Resistor
-from hil.rig.tables.sequencer import ModeTable, SequencerTable, StageTable, WeldTable
+from hil.rig.tables.sequencer import ModeTable, SequencerTable, WeldTable
 
-_GAP_SHARE = 0.025
-# Defaults allow for this much noise on each sensor, as a share of the battery, whatever the rig claims.
-_LEAST_NOISE = 0.0005
-_SIGMAS = 4
-# A relay may be this much slower than its rig file says before that is taken for a fault.
-RELAY_SLACK_S = 0.08
+# Below this share of the lowest stage a terminal counts as dead.
+_DEAD_SHARE = 0.15
+# Bounds the wait for an inlet whose capacitor has hardly anything to discharge it.
+_LONGEST_FADE_S = 60
 
 
 class Plan:
     """Raises `InputError` where the circuit cannot do what the tables ask."""
 
     def __init__(self, rig: Rig, table: SequencerTable) -> None:
-        self.rig, self.table = rig, table
-        self._circuit = circuit = Circuit(rig)
-        staging = rig.staging
+        self.module_sum = ModuleSum(rig, table) if table.module_sensors else None
+        self.rig = rig = self.module_sum.rig if self.module_sum else rig
+        self.table, self.weld = table, rig.weld or WeldTable()
+        self.circuit = circuit = Circuit(rig)
+        staging, weld = rig.staging, self.weld
         self.inlet_sensor = staging.inlet_sensor if staging else None
         self.precharge = frozenset(table.precharge)
+        self.discharge = frozenset([weld.discharge] if weld.discharge else ())
+        # A normally closed discharge switch is held open by its coil.
+        self.discharges_at_rest = bool(self.discharge & rig.normally_closed)
         self.resistors = circuit.precharge_resistors()
         self.bus_links = frozenset(staging.bus_links if staging else ())
         # `last` are the contactors beside a precharge branch; `first` close with that branch.
@@ -51,9 +57,46 @@ class Plan:
                 "no contactor has a precharge switch and a resistor beside it",
                 "Put the two in series across a main contactor.",
             )
+        self.modules = sensed_modules(rig, table.battery_sensor)
+        self._plan_routes()
 
-        self.modules = self._sensed_modules()
-        stages = {name: self._stage(name, each) for name, each in staging.stage.items()} if staging else {}
+        routes = self.routes.values()
+        stages = [stage for route in routes for stage in route.stages]
+        self.contactors = self.first.union(self.last, self.precharge, self.links, *(r.closes for r in routes))
+        others = filter(None, (table.lamp, weld.discharge, weld.indicator, weld.keep_awake))
+        self.outputs = self.contactors.union(others, *(route.enables for route in routes))
+        self.with_aux = frozenset(name for name in self.contactors if rig.output[name].aux)
+        self.release_slack_s = max(release_slack_s(rig.output[name]) for name in self.contactors)
+        self.same_bus = [
+            pair
+            for pair in permutations(table.bus_sensors, 2)
+            if same_points(circuit, frozenset(), *map(circuit.sensor_nodes, pair))
+        ]
+        self.max_gap_v = rig.interlock.max_gap_v or max(route.final.reach_v for route in routes)
+        self.dead_v = _DEAD_SHARE * min(stage.volts for stage in stages)
+        # A reading this close to its neighbours is no stray.
+        self.quiet_v = min(bus.margin_v for stage in stages for bus in stage.buses.values())
+        named = (table.battery_sensor, *table.bus_sensors, table.current_sensor, self.inlet_sensor)
+        witnesses = (name for stage in stages for name in stage.witnesses)
+        self.sensors = tuple(dict.fromkeys(filter(None, (*named, *self.modules, *witnesses))))
+        self.inlet_switches = frozenset().union(*(proof.proves for r in routes for proof in r.inlet_proofs))
+        # How long the inlet may stay live once its contactors have been told to open.
+        self.inlet_fade_s = self.release_slack_s + max(map(self._fade_s, routes))
+        self._plan_weld_tests(next(iter(routes)).final)
+
+    def settle_s(self, before: Switches, after: Switches) -> float:
+        """How long the contacts take to follow a change of command."""
+        outputs, resting = self.rig.output, self.discharge if self.discharges_at_rest else frozenset()
+        before, after = before ^ resting, after ^ resting
+        times_s = [outputs[name].closed_after_s for name in after - before]
+        return max(times_s + [outputs[name].open_after_s for name in before - after], default=0.0)
+
+    def pack_is_open(self, links: Switches) -> bool:
+        return self.circuit.source_v(links, self.table.battery_sensor) is None
+
+    def _plan_routes(self) -> None:
+        staging, build = self.rig.staging, Stages(self).build
+        stages = {name: build(name, each) for name, each in staging.stage.items()} if staging else {}
         self._link_sets = [stage.links for stage in stages.values()]
         self.links = frozenset().union(*self._link_sets)
         if staging:
@@ -62,138 +105,23 @@ class Plan:
                 for mode, each in staging.mode.items()
             }
         else:
-            self.routes = dict.fromkeys(MODES, self._route([self._stage("", None)], None))
+            self.routes = dict.fromkeys(MODES, self._route([build("", None)], None))
 
-        routes = self.routes.values()
-        self.contactors = self.first.union(self.last, self.precharge, self.links, *(r.closes for r in routes))
-        weld = rig.weld or WeldTable()
-        others = filter(None, (table.lamp, weld.discharge, weld.indicator, weld.keep_awake))
-        self.outputs = self.contactors.union(others, *(route.enables for route in routes))
-        self.same_bus = [
-            pair for pair in permutations(table.bus_sensors, 2) if self._joined(*pair, frozenset())
-        ]
-        self.max_gap_v = rig.interlock.max_gap_v or max(route.final.done_gap_v for route in routes)
-        # Below this a terminal counts as dead.
-        self.dead_v = 0.15 * min(stage.volts for route in routes for stage in route.stages)
-        links, gentle = next(iter(routes)).final.links, self.first | self.precharge
-        self.bus_proofs = bus_proofs(circuit, links, gentle, self.last, table.bus_sensors, self.resistors)
+    def _plan_weld_tests(self, stage: Stage) -> None:
+        gentle, sensors = self.first | self.precharge, self.table.bus_sensors
+        self.bus_proofs = bus_proofs(self.circuit, stage.links, gentle, self.last, sensors, self.resistors)
+        precharging = Precharging(self.rig, stage.links | gentle, self.precharge)
+        self.pole_tests = pole_tests(self.rig, precharging, stage.links, gentle | self.last, stage.witnesses)
         # The bus may be at any voltage, so what the terminals read does not tell these suspects apart.
         self.backfeed_proof = DeadProof(
             self.first, tuple((name, 0.0) for name in sorted(self.last | self.precharge))
-        )
-
-    def settle_s(self, before: Switches, after: Switches) -> float:
-        """How long the contacts take to follow a change of command."""
-        outputs = self.rig.output
-        times_s = [outputs[name].closed_after_s for name in after - before]
-        return max(times_s + [outputs[name].open_after_s for name in before - after], default=0.0)
-
-    def pack_is_open(self, links: Switches) -> bool:
-        return self._circuit.source_v(links, self.table.battery_sensor) is None
-
-    def _sensed_modules(self) -> dict[str, Module]:
-        """The pack's modules that have a sensor of their own, by that sensor."""
-        circuit, pack = self._circuit, self.table.battery_sensor
-        sensors = {each.between: name for name, each in self.rig.sensor.items() if name != pack}
-        pack_return = circuit.return_of(circuit.sensor_nodes(pack)[0])
-        return {
-            sensors[part.between]: Module(name, part.volts)
-            for name, part in circuit.batteries.items()
-            if part.between in sensors and circuit.return_of(part.between[0]) == pack_return
-        }
-
-    def _joined(self, sensor: str, other: str, closed: Switches) -> bool:
-        """Whether two sensors are across the same two points."""
-        joined, nodes = self._circuit.wires(closed), self._circuit.sensor_nodes
-        return all(joined.across(*ends) is not None for ends in zip(nodes(sensor), nodes(other), strict=True))
-
-    def _stage(self, name: str, own: StageTable | None) -> Stage:
-        table = self.table
-        key = f"staging.stage.{name}" if own else "sequencer"
-        links = frozenset(own.links if own else ())
-        charging = links | self.first | self.precharge
-        volts = self._check_path(key, links, charging)
-        precharging = Precharging(self.rig, charging, self.precharge)
-        buses = {sensor: self._bus(precharging, sensor, volts) for sensor in table.bus_sensors}
-        done_gap_v = (own and own.done_gap_v) or table.done_gap_v or _GAP_SHARE * volts
-        plateau_v = max(bus.plateau_v for bus in buses.values())
-        if done_gap_v <= 1.05 * plateau_v:
-            raise InputError(
-                f"{key if own and own.done_gap_v else 'sequencer'}.done_gap_v",
-                f"a gap of {done_gap_v:.3g} V is out of reach: the bus's load holds it at {plateau_v:.3g} V",
-                "Allow a wider gap, or lower the precharge resistor or the load.",
-            )
-        # The slowest curve that the tolerance allows, its plateau kept short of the threshold.
-        left_v = max(done_gap_v - plateau_v * table.rc_tolerance, (done_gap_v - plateau_v) / 4)
-        slowest_s = max(bus.rise_s for bus in buses.values()) * table.rc_tolerance
-        timeout_s = slowest_s * math.log(1 + volts / left_v) + RELAY_SLACK_S + 5 * self.rig.period_s
-        amps = {name: precharging.first_amps(name) / volts for name in self.resistors}
-        return Stage(
-            name=name,
-            links=links,
-            volts=volts,
-            tolerance_v=table.battery_tolerance * volts,
-            done_gap_v=done_gap_v,
-            drop_gap_v=table.drop_gap_v or done_gap_v,
-            timeout_s=(own and own.timeout_s) or table.timeout_s or timeout_s,
-            buses=buses,
-            amps_per_v=max(amps.values()),
-            watts_per_v2=max(amps[name] ** 2 * part.ohms for name, part in self._resistor_parts().items()),
-            parallel=self._parallel(links),
-        )
-
-    def _resistor_parts(self) -> dict[str, Resistor]:
-        parts = self.rig.part.items()
-        return {name: part for name, part in parts if name in self.resistors and isinstance(part, Resistor)}
-
-    def _check_path(self, key: str, links: Switches, charging: Switches) -> float:
-        """The battery's rated voltage, once it is sure to reach every bus through a resistor only."""
-        circuit, sensor = self._circuit, self.table.battery_sensor
-        if circuit.shorts(charging | self.last):
-            raise InputError(key, "these switches short a battery", "Check the switches and their nodes.")
-        volts = circuit.source_v(links, sensor)
-        if volts is None or volts < 0:
-            raise InputError(
-                key,
-                f"{sensor} does not read the battery, positive node first",
-                "Check that sensor's nodes, and the links if there are any.",
-            )
-        for bus in self.table.bus_sensors:
-            if circuit.source_v(charging, bus) or circuit.source_v(charging, bus, self.resistors) != volts:
-                raise InputError(
-                    "sequencer.bus_sensors",
-                    f"the battery does not reach {bus} through a precharge resistor",
-                    "Check that sensor's nodes, and that every contactor on the way is listed.",
-                )
-            if not circuit.has_capacitor(bus):
-                raise InputError(
-                    "sequencer.bus_sensors", f"{bus} is across no capacitor", "Add the capacitor."
-                )
-        return volts
-
-    def _bus(self, precharging: Precharging, sensor: str, volts: float) -> Bus:
-        pair = self.rig.sensor[self.table.battery_sensor], self.rig.sensor[sensor]
-        allowed_v = math.hypot(*(max(each.noise_v, _LEAST_NOISE * volts) for each in pair))
-        return Bus(
-            **vars(precharging.response(self.table.battery_sensor, sensor)),
-            sensor=sensor,
-            noise_v=math.hypot(*(each.noise_v for each in pair)),
-            margin_v=_SIGMAS * allowed_v + max(each.resolution for each in pair),
-        )
-
-    def _parallel(self, links: Switches) -> tuple[Pair, ...]:
-        allowed_v = self.rig.staging.module_gap_v if self.rig.staging else None
-        return tuple(
-            Pair((one.name, other.name), (sensor, other_sensor), allowed_v or _GAP_SHARE * one.volts)
-            for (sensor, one), (other_sensor, other) in combinations(self.modules.items(), 2)
-            if self._joined(sensor, other_sensor, links)
         )
 
     def _route(self, stages: list[Stage], mode: ModeTable | None) -> Route:
         opens, closes, enables = map(
             frozenset, (mode.open, mode.close, mode.enable) if mode else ((), (), ())
         )
-        final, circuit = stages[-1], self._circuit
+        final, circuit = stages[-1], self.circuit
         parted = (final.links | self.first | self.last) - opens
         inlet = self.inlet_sensor
         inlet_proofs = [
@@ -202,7 +130,7 @@ class Plan:
             if inlet and not circuit.source_v(parted | (closes - {name}), inlet)
         ]
         weld, proofs = self.rig.weld, self._link_proofs(self._link_sets, stages)
-        return Route(
+        route = Route(
             stages=tuple(stages),
             opens=opens,
             closes=closes,
@@ -216,11 +144,39 @@ class Plan:
             inlet_proofs=tuple(inlet_proofs),
             slopes={name: self._slope(weld, final, bus) for name, bus in final.buses.items()} if weld else {},
         )
+        return replace(route, inlet=self._inlet(route, inlet)) if inlet and closes else route
+
+    def _inlet(self, route: Route, sensor: str) -> Inlet:
+        circuit, pack = self.circuit, self.table.battery_sensor
+        # With the bus link open, the bus's capacitor cannot empty into a shorted inlet either.
+        gentle = route.final.links | self.precharge | self.first - (route.opens or self.bus_links)
+        joined = gentle | route.closes
+        limited = circuit.source_v(joined, sensor, self.resistors) and not circuit.source_v(joined, sensor)
+        charging = Precharging(self.rig, joined if limited else joined | self.last, route.closes)
+        response = charging.response(pack, sensor)
+        if not circuit.has_capacitor(sensor):
+            response = replace(response, rise_s=0.0, decay_s=0.0)
+        # Only one pole can be tested with no contactor closing anew; the one that is off the return matters.
+        ground, wires = circuit.sensor_nodes(pack)[1], circuit.wires(gentle | self.last)
+
+        def on_return(proof: DeadProof) -> bool:
+            nodes = (node for name in proof.proves for node in self.rig.part[name].between)
+            return any(wires.across(node, ground) is not None for node in nodes)
+
+        parting = min(route.inlet_proofs, key=on_return, default=DeadProof(frozenset(), ()))
+        has_charger = bool(sources_v(self.rig, sensor))
+        return Inlet(sensor, gentle if limited else frozenset(), response, parting, has_charger)
+
+    def _fade_s(self, route: Route) -> float:
+        decay_s = route.inlet.response.decay_s if route.inlet else 0.0
+        slowest_s = self.table.rc_tolerance * decay_s * math.log(route.final.highest_v / self.dead_v)
+        return min(slowest_s, _LONGEST_FADE_S)
 
     def _link_proofs(self, link_sets: list[Switches], due: list[Stage]) -> tuple[DeadProof, ...]:
-        if not self.links or not self.pack_is_open(frozenset()):
+        # A sum of the modules' voltages shows nothing of the links between them.
+        if not self.links or self.module_sum or not self.pack_is_open(frozenset()):
             return ()
-        return link_proofs(self._circuit, link_sets, [each.links for each in due], self.table.battery_sensor)
+        return link_proofs(self.circuit, link_sets, [each.links for each in due], self.table.battery_sensor)
 
     def _slope(self, weld: WeldTable, stage: Stage, bus: Bus) -> SlopeSettings:
         if bus.decay_s > 1e6:
@@ -229,12 +185,12 @@ class Plan:
             )
         names = self.table.battery_sensor, bus.sensor
         # Settings that the user chose are judged by the noise that the user declared.
-        chosen = weld.n_sample or weld.n_open or weld.n_closed or weld.band
+        chosen = weld.n_sample or weld.n_open or weld.n_closed or weld.band or weld.band_shrinking
         return derive_slope_settings(
             weld,
             volts=stage.volts,
             decay_s=bus.decay_s,
-            noise_v=bus.noise_v if chosen else max(bus.noise_v, math.sqrt(2) * _LEAST_NOISE * stage.volts),
+            noise_v=bus.noise_v if chosen else max(bus.noise_v, math.sqrt(2) * LEAST_NOISE * stage.volts),
             resolution_v=max(self.rig.sensor[name].resolution for name in names),
             period_s=self.rig.period_s * self.rig.ticks_per_reading(bus.sensor),
         )

@@ -1,15 +1,19 @@
 """A way from all open to connected: its stages, and the limits of each. `plan` derives them."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
-from hil.control.sequencer.planning.rc_response import Response
+from hil.control.sequencer.planning.rc_response import Lead, Response
 from hil.control.sequencer.planning.weld_settings import SlopeSettings
 from hil.control.sequencer.planning.weld_tests import BusProof, DeadProof
 from hil.rig.electrical.graph import Switches
 from hil.rig.tables.sequencer import ResistorHeat
 
 _CAPACITOR_TOLERANCE = 1.2
+# Under load a battery may sag to these shares of its lowest voltage at rest, or of what it last rested at.
+_SAG_OF_LOWEST = 0.87
+_SAG_OF_REST = 0.75
 
 
 @dataclass(frozen=True)
@@ -20,6 +24,17 @@ class Bus(Response):
     # The rms of the gap as the rig declares it, and a difference that noise will not make.
     noise_v: float
     margin_v: float
+    # How far its sensor and the battery's may disagree on one voltage.
+    mismatch_v: float = 0.0
+    # The time constant with the active discharge on, where there is one.
+    discharge_s: float | None = None
+    # The voltages of the sources that could hold it up with every contactor open.
+    sources_v: tuple[float, ...] = ()
+
+    @property
+    def clear_v(self) -> float:
+        """A change between two readings that is surely a movement."""
+        return 2 * self.margin_v
 
 
 @dataclass(frozen=True)
@@ -52,6 +67,28 @@ class Stage:
     amps_per_v: float
     watts_per_v2: float
     parallel: tuple[Pair, ...]
+    # How much further than `tolerance_v` the battery's charge takes it, down and up.
+    under_v: float = 0.0
+    over_v: float = 0.0
+    # A bus that has stopped rising may read this much beyond `done_gap_v`, for the sensors' mismatch.
+    spare_gap_v: float = 0.0
+    # The rig's other sensors that show the connection, each with the multiple of the battery that it reads.
+    witnesses: Mapping[str, int] = field(default_factory=dict)
+    # By sensor, from the battery to it.
+    leads: Mapping[str, Lead] = field(default_factory=dict)
+
+    @property
+    def reach_v(self) -> float:
+        """The widest measured gap that a main contactor closes across."""
+        return self.done_gap_v + self.spare_gap_v
+
+    @property
+    def lowest_v(self) -> float:
+        return self.volts - self.tolerance_v - self.under_v
+
+    @property
+    def highest_v(self) -> float:
+        return self.volts + self.tolerance_v + self.over_v
 
     @property
     def rise_s(self) -> float:
@@ -62,7 +99,20 @@ class Stage:
         return max(bus.plateau_v for bus in self.buses.values())
 
     def fits(self, battery_v: float) -> bool:
-        return abs(battery_v - self.volts) <= self.tolerance_v
+        """Whether this stage's battery can read so at rest."""
+        return self.lowest_v <= battery_v <= self.highest_v
+
+    def bears(self, battery_v: float, rest_v: float) -> bool:
+        """Whether it can read so under load, having rested at `rest_v`."""
+        return min(_SAG_OF_LOWEST * self.lowest_v, _SAG_OF_REST * rest_v) <= battery_v <= self.highest_v
+
+    def offset_v(self, bus: Bus) -> float:
+        """What the sensors may show for a gap that is not there."""
+        return max(self.done_gap_v / 2, bus.mismatch_v)
+
+    def empty_v(self, bus: Bus, can_open: bool) -> float:
+        """Below this a loaded bus counts as empty. With no other contactor to try, it may be an offset."""
+        return bus.clear_v if can_open else self.offset_v(bus) + bus.margin_v
 
     def duration_s(self, gap_v: float) -> float:
         """How long this stage takes from a starting gap."""
@@ -78,6 +128,20 @@ class Stage:
             + 2 * falling_v * self.plateau_v * self.rise_s * (1 - left)
             + self.plateau_v**2 * duration_s
         )
+
+
+@dataclass(frozen=True)
+class Inlet:
+    """How one mode joins the charging inlet."""
+
+    sensor: str
+    # What is closed, beside the inlet's switches, for the first join; empty if no resistor can be in the way.
+    gentle: Switches
+    # Through that resistor. Both times are zero for an inlet with no capacitor.
+    response: Response
+    # The test that is made as it opens, which closes nothing anew.
+    parting: DeadProof
+    has_charger: bool
 
 
 @dataclass(frozen=True)
@@ -97,6 +161,7 @@ class Route:
     inlet_proofs: tuple[DeadProof, ...]
     # By bus sensor; empty without a weld check.
     slopes: dict[str, SlopeSettings]
+    inlet: Inlet | None = None
 
     @property
     def final(self) -> Stage:

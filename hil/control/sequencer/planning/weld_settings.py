@@ -34,6 +34,13 @@ class SlopeSettings:
     collapse_s: float
     # How long the later of the two verdicts takes, from the first sample, if no run is broken.
     verdict_s: float
+    # The band's other limit, for a gap that shrinks, where that differs.
+    shrink_v_per_s: float | None = None
+
+    @property
+    def narrowest_v_per_s(self) -> float:
+        """From a weld's slope, which is zero, to the nearer edge of the band."""
+        return min(self.band_v_per_s, self.shrink_v_per_s or math.inf)
 
 
 @dataclass(frozen=True, slots=True)
@@ -58,6 +65,7 @@ class _Bus:
             timeout_s=table.timeout_s or max(3 * verdict_s, 1),
             collapse_s=min(self.decay_s, _DISCHARGED_COLLAPSE_S if table.discharge else _COLLAPSE_S),
             verdict_s=verdict_s,
+            shrink_v_per_s=table.band_shrinking and table.band_shrinking * self.volts / self.decay_s,
         )
 
     def run_s(self, n_sample: int, tests: int) -> float:
@@ -88,7 +96,7 @@ class _Bus:
         return left and end_v < min(settings.low_v, self.volts / 2)
 
     def is_ample(self, settings: SlopeSettings) -> bool:
-        margin_v_per_s = min(settings.band_v_per_s, self.open_margin_v_per_s(settings))
+        margin_v_per_s = min(settings.narrowest_v_per_s, self.open_margin_v_per_s(settings))
         return margin_v_per_s > _SIGMAS * self.scatter_v_per_s(settings.n_sample)
 
 
@@ -107,6 +115,7 @@ def derive_slope_settings(
             f"Keep it under {1 / RC_TOLERANCE:.2f}, or leave it out.",
         )
     settings = bus.settings(table, table.n_sample or _choose_n_sample(bus, table))
+    _refuse_longer_than_decay(bus, table, settings)
     _refuse_noise(bus, settings)
     _refuse_one_step(bus, settings)
     if settings.timeout_s <= settings.verdict_s:
@@ -124,17 +133,31 @@ def _choose_n_sample(bus: _Bus, table: WeldTable) -> int:
         if bus.is_ample(bus.settings(table, n_sample)):
             return n_sample
     raise InputError(
-        "weld.band" if table.band else "weld.n_sample",
+        "weld.band" if table.band else "weld.band_shrinking" if table.band_shrinking else "weld.n_sample",
         f"no size of group shows a decay of {bus.volts / bus.decay_s:.3g} V/s through "
         f"{bus.noise_v:.3g} V of noise and steps of {bus.resolution_v:.3g} V",
         "Leave the weld check's keys out, use quieter sensors, or discharge the bus faster.",
     )
 
 
+def _refuse_longer_than_decay(bus: _Bus, table: WeldTable, settings: SlopeSettings) -> None:
+    """The slope is only worth taking if it is quicker than waiting for the bus to fall low."""
+    low_v = min(table.low_v, bus.volts / 2)
+    longer = "n_open" if settings.n_open >= settings.n_closed else "n_closed"
+    chosen = next((key for key in (longer, "n_sample") if getattr(table, key)), None)
+    if chosen and low_v and (low_s := bus.decay_s * math.log(bus.volts / low_v)) <= settings.verdict_s:
+        raise InputError(
+            f"weld.{chosen}",
+            f"makes the weld test take {settings.verdict_s:.3g} s, "
+            f"and the bus falls to {low_v:.3g} V by itself in {low_s:.3g} s",
+            "Lower it, or leave it out.",
+        )
+
+
 def _refuse_noise(bus: _Bus, settings: SlopeSettings) -> None:
     scatter_v_per_s = bus.scatter_v_per_s(settings.n_sample)
     for margin_v_per_s, run, wrong_key, wrong_run in (
-        (settings.band_v_per_s, settings.n_closed, "n_open", settings.n_open),
+        (settings.narrowest_v_per_s, settings.n_closed, "n_open", settings.n_open),
         (bus.open_margin_v_per_s(settings), settings.n_open, "n_closed", settings.n_closed),
     ):
         # The chance that one slope falls on the wrong side of the band's edge.

@@ -1,0 +1,128 @@
+"""One sample decides nothing, and a late relay is no weld; but what keeps coming back is a fault."""
+
+import copy
+
+import pytest
+
+from hil.rig.electrical.graph import Circuit
+from tests.control.sequencer.rigs import ONE_SENSOR, STATE, VERDICT, bench, changes, resistor, start, stop
+
+LOAD = resistor("r_load", "bus+", "bus-", 1e7)
+
+
+def stray(rig, sensor, fault, value=None):
+    rig.inject(sensor, fault, value)
+    rig.step()
+    rig.inject(sensor, "none")
+
+
+@pytest.mark.parametrize(
+    ("sensor", "fault", "value"),
+    [("v_bus", "offset", 40), ("v_bus", "force", 0), ("v_battery", "offset", -40), ("v_rear", "offset", 5)],
+)
+def test_a_stray_sample_at_any_tick_raises_nothing(sensor, fault, value):
+    """Every third tick is disturbed, and the three runs between them hit every tick."""
+    for phase in range(3):
+        rig = bench()
+        rows = rig.record()
+        rig.run(0.03 + 0.01 * phase)
+        for ready, goal in ((True, "main"), (False, "off")):
+            rig.set(ready=ready)
+            rig.run(0.01 * (1 + phase))
+            while rig.row[STATE] not in (goal, "fault"):
+                stray(rig, sensor, fault, value)
+                rig.run(0.02)
+            rig.run(0.1)
+        assert (changes(rows, "faults"), rig.row[VERDICT]) == ([""], "open")
+
+
+@pytest.mark.parametrize("contactor", ["main_p", "main_n", "precharge"])
+def test_a_stray_sample_at_any_tick_hides_no_weld(contactor):
+    connected = start(bench())
+    connected.inject(contactor, "welded")
+    connected.set(ready=False)
+    for _ in range(0, 80, 7):
+        rig = copy.deepcopy(connected)
+        stray(rig, "v_bus", "force", 0)
+        assert stop(rig)["faults"] == f"welded:{contactor}"
+        connected.run(0.07)
+
+
+@pytest.mark.parametrize("late_s", [0.02, 0.1])
+@pytest.mark.parametrize("contactor", ["main_p", "main_n", "precharge"])
+@pytest.mark.parametrize(
+    "keys", [{}, {"part.r_precharge.ohms": 10, "part.r_bleed.ohms": 500}], ids=["", "quick"]
+)
+def test_a_late_release_is_no_weld(keys, contactor, late_s):
+    rig = bench(keys=keys, twin_keys={f"output.{contactor}.open_s": 0.005 + late_s})
+    rows = rig.record()
+    assert stop(start(rig))[VERDICT] == "open"
+    start(rig)
+    assert changes(rows, "faults") == [""]
+
+
+def test_after_a_stop_a_contactor_that_closes_late_does_not_void_the_weld_test():
+    rig = start(bench(keys={"part.r_bleed.ohms": 5000}))
+    rig.inject("precharge", "welded")
+    rig.inject("main_n", "slow", 0.03)
+    rig.set(emergency_stop=True, ready=False)
+    rig.run(3)
+    rig.restart()
+    rig.set(emergency_stop=False)
+    rig.run(0.2)
+    rig.set(ready=True)
+    rig.wait_for({"faults": "welded:precharge"}, 0.2)
+
+
+@pytest.mark.parametrize("name", ["staged-1200", "staged-six"])
+def test_links_that_release_30_ms_late_short_nothing(name):
+    links = [each for each in bench(name).rig.switches if each.startswith("link")]
+    rig = bench(name, twin_keys={f"output.{each}.open_s": 0.034 for each in links})
+    touching = []
+    rig.twin.on_contact = lambda *_: touching.append(rig.twin.closed)
+    start(rig)
+    rig.restart()
+    assert stop(start(rig))["faults"] == ""
+    assert not any(map(Circuit(rig.rig).shorts, touching))
+
+
+@pytest.mark.parametrize(
+    ("keys", "drops", "fault"), [({}, 4, "bus_chatter"), (ONE_SENSOR, 6, "bus_chatter:v_bus")]
+)
+@pytest.mark.parametrize("open_s", [0.01, 0.02])
+def test_a_contactor_that_keeps_dropping_out_is_a_fault(keys, drops, fault, open_s):
+    rig = start(bench(keys=LOAD | keys))
+    rig.inject("r_load", "ohms", 60)
+    for _ in range(drops):
+        assert rig.run(0.3)["faults"] == ""
+        rig.inject("main_p", "stuck_open")
+        rig.run(open_s)
+        rig.inject("main_p", "none")
+    assert rig.run(0.03)["faults"] == fault
+
+
+def test_load_pulses_are_no_chatter_even_with_a_sensor_that_lags():
+    rig = start(bench(keys=LOAD))
+    rig.inject("v_battery", "delay", 0.03)
+    for _ in range(10):
+        rig.inject("r_load", "ohms", 1.5)
+        rig.run(0.08)
+        rig.inject("r_load", "none")
+        assert rig.run(0.08)["faults"] == ""
+
+
+def test_a_sensor_that_keeps_dropping_out_is_reported_until_it_stops():
+    rig = bench()
+    for _ in range(5):
+        assert rig.run(0.1)["faults"] == ""
+        stray(rig, "v_bus", "lost")
+    rig.hold({"faults": "sensor_invalid:v_bus"}, 1.4)
+    rig.wait_for({"faults": ""}, 0.3)
+
+
+def test_an_auxiliary_contact_that_keeps_dropping_out_is_a_fault():
+    rig = start(bench(keys={"output.main_n.aux.pin": 16}))
+    for _ in range(4):
+        assert rig.run(0.2)["faults"] == ""
+        stray(rig, "main_n", "stuck_open")
+    assert rig.row["faults"] == "aux_mismatch:main_n"
