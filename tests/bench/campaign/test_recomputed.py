@@ -36,8 +36,11 @@ def stretches(rows, holds):
     return [list(stretch) for held, stretch in groupby(rows, lambda row: bool(holds(row))) if held]
 
 
-def lasts(rows, holds, seconds):
-    return any(each[-1]["time_s"] - each[0]["time_s"] > seconds for each in stretches(rows, holds))
+def lasting(rows, holds, seconds):
+    """The rows in which it has held for that long."""
+    return [
+        row for each in stretches(rows, holds) for row in each if row["time_s"] - each[0]["time_s"] > seconds
+    ]
 
 
 def joined(row):
@@ -56,14 +59,15 @@ def stopped(row):
     return any(row[name] for name in STOPS)
 
 
+# Each rule gives a hazard's kind, its place, and a row that shows it.
 def inrushes(rows):
     for before, row in pairwise(rows):
         closing = [name for name in CONTACTORS if row[f"{name}.contact"] > before[f"{name}.contact"]]
         if joined(row) and not joined(before) and before["v_battery.true"] - before["v_bus.true"] > GAP_V:
-            yield from (("inrush", name) for name in closing if name != "precharge")
+            yield from (("inrush", name, row) for name in closing if name != "precharge")
         elif closing and abs(row["battery.amps"]) > 1000 > abs(before["battery.amps"]):
             # Onto a short, which ends on the battery's negative pole and so is not behind main_n.
-            yield from (("inrush", name) for name in closing if name != "main_n")
+            yield from (("inrush", name, row) for name in closing if name != "main_n")
 
 
 def shorts(rows):
@@ -72,8 +76,8 @@ def shorts(rows):
         for before, row in pairwise(rows if f"{name}.amps" in rows[0] else ()):
             if (amps := min(abs(each[f"{name}.amps"]) for each in (before, row))) > dead_amps / 4:
                 a2s += amps**2 * (row["time_s"] - before["time_s"])
-        if a2s > dead_amps**2 * dead_s:
-            yield "shorted", name
+            if a2s > dead_amps**2 * dead_s:
+                yield "shorted", name, row
 
 
 def heat(rows):
@@ -82,51 +86,51 @@ def heat(rows):
         above_k *= math.exp((before["time_s"] - row["time_s"]) / 300)
         above_k += (row["r_precharge.joules"] - before["r_precharge.joules"]) / 30
         if 25 + above_k > 155:
-            yield "overheated", "r_precharge"
+            yield "overheated", "r_precharge", row
 
 
 def leftovers(rows):
-    for *_, last in stretches(rows, lambda row: not row["request"])[1:]:
-        yield from (("left_closed", name) for name in CONTACTORS if last[f"{name}.contact"])
+    for idle in stretches(rows, lambda row: not row["request"])[1:]:
+        # The wait is over where the rest's long steps begin.
+        waited = next(row for row, later in pairwise(idle) if later["time_s"] - row["time_s"] > 0.015)
+        yield from (("left_closed", name, waited) for name in CONTACTORS if idle[-1][f"{name}.contact"])
     for rest in stretches(rows, lambda row: not fed(row) and (stopped(row) or not row["request"])):
-        late = [row for row in rest if row["time_s"] >= rest[0]["time_s"] + DISCHARGE_S]
-        yield from (("left_charged", name) for name in LINKS if late and late[0][f"{name}.true"] > SAFE_V)
+        for row in (each for each in rest if each["time_s"] >= rest[0]["time_s"] + DISCHARGE_S):
+            yield from (("left_charged", name, row) for name in LINKS if row[f"{name}.true"] > SAFE_V)
 
 
 def stops(rows):
     for name in STOPS:
         pressed = [row for row in rows if row[name] or (name == "loop_open" and row.get("monitor.tripped"))]
-        if any(
-            fed_by_command(row) and row["time_s"] > pressed[0]["time_s"] + REACT_S + 0.02 for row in pressed
-        ):
-            yield "stop_ignored", name
+        late = (row for row in pressed if row["time_s"] > pressed[0]["time_s"] + REACT_S + 0.02)
+        yield from (("stop_ignored", name, row) for row in late if fed_by_command(row))
     for request in stretches(rows, lambda row: row["request"]):
         pressed_s = max((row["time_s"] for row in request if stopped(row)), default=math.inf)
-        if any(fed_by_command(row) for row in request if row["time_s"] > pressed_s):
-            yield "restarted", "request"
+        released = (row for row in request if row["time_s"] > pressed_s)
+        yield from (("restarted", "request", row) for row in released if fed_by_command(row))
 
 
 def starts(rows):
     for *_, last in () if any(map(stopped, rows)) else stretches(rows, lambda row: row["request"]):
         dead = [name for name in LINKS if not joined(last) or last[f"{name}.true"] < 200]
         if dead and last["precharge"] and not last["main_p"]:
-            yield "no_timeout", "precharge"
+            yield "no_timeout", "precharge", last
         elif dead and not any(row["reported"] for row in rows):
-            yield "not_connected", dead[0]
+            yield "not_connected", dead[0], last
 
 
 def insulation(rows):
-    if lasts(
-        rows, lambda row: fed(row) and row.get("monitor.ohms", math.inf) < 500 * 400, 0.5 + REACT_S + 0.25
-    ):
-        yield "insulation_lost", "insulation"
+    def lost(row):
+        return fed(row) and row.get("monitor.ohms", math.inf) < 500 * 400
+
+    yield from (("insulation_lost", "insulation", row) for row in lasting(rows, lost, 0.5 + REACT_S + 0.25))
 
 
 def supplies(rows):
-    if lasts(rows, lambda row: row.get("critical_1.volts", 12) <= 9, 0.25):
-        yield "unsupplied", "critical_1"
-    if "field" in rows[0] and lasts(rows, lambda row: row["v_system_1.true"] > 16, 0.25):
-        yield "over_voltage", "v_system_1"
+    for row in lasting(rows, lambda row: row.get("critical_1.volts", 12) <= 9, 0.25):
+        yield "unsupplied", "critical_1", row
+    for row in lasting(rows, lambda row: "field" in row and row["v_system_1.true"] > 16, 0.25):
+        yield "over_voltage", "v_system_1", row
 
 
 HIGH_VOLTAGE = (inrushes, shorts, heat, leftovers, stops, starts, insulation)
@@ -162,8 +166,12 @@ def compare(campaign, cells, rules):
     assert cells
     for cell in cells:
         finding, rows = campaign.trace(cell)
-        found = {(each.kind, each.place) for each in finding.hazards}
-        assert found == {hazard for rule in rules for hazard in rule(rows)}, cell.name
+        found = {(each.kind, each.place): each.at_s for each in finding.hazards}
+        recomputed = {}
+        for kind, place, row in (hazard for rule in rules for hazard in rule(rows)):
+            recomputed.setdefault((kind, place), row["time_s"])
+        # The judge looks at what is slow only every 0.05 s.
+        assert found == pytest.approx(recomputed, abs=0.11), cell.name
         kinds |= {kind for kind, _ in found}
     return kinds
 
