@@ -183,6 +183,9 @@ _ROWS = (
     FaultRow("supply_sensors_disagree", 0x1607, Reaction.REPORT, Clears.ITSELF,
              "The readings on the two sides of the named switch differ although it is closed.",
              "Both sensors, and whether the switch conducts."),
+    FaultRow("supply_reading_drops_out", 0x1608, Reaction.REPORT, Clears.ITSELF,
+             "A reading on the 12 V side keeps dropping to zero.",
+             "Its sense wire and its ADC, and an intermittent short."),
 
     FaultRow("external_silent", 0x1701, Reaction.STOP, Clears.ITSELF,
              "The device under test sends no commands.",

@@ -38,7 +38,7 @@ class Failover:
         self._plan = plan = plan_failover(rig, table)
         self._faults = faults
         self.outputs = table.outputs
-        self._senses = senses = Senses(table, plan, faults)
+        self._senses = senses = Senses(rig, table, plan, faults)
         self._one, self._two = senses.one, senses.two
         self._generator, self._gauge = senses.generator, senses.gauge
         self._dips = Dips(table, faults)

@@ -1,6 +1,7 @@
 """All that the failover knows at a tick, and the faults that follow from that alone."""
 
 from hil.control.cranking import Cranking
+from hil.control.dropouts import DropOuts
 from hil.control.failover.gauge import BackupGauge
 from hil.control.failover.generator import Generator
 from hil.control.failover.monitors import JointWatch, Level, SystemWatch
@@ -10,6 +11,7 @@ from hil.control.faults import Faults
 from hil.control.snapshot import Snapshot
 from hil.control.steady import Steady
 from hil.control.timing import reached
+from hil.rig.schema import Rig
 from hil.rig.tables.failover import FailoverTable
 
 # Enough for a level, with one stray among them.
@@ -17,7 +19,7 @@ _GRACE_READINGS = 4
 
 
 class Senses:
-    def __init__(self, table: FailoverTable, plan: FailoverPlan, faults: Faults) -> None:
+    def __init__(self, rig: Rig, table: FailoverTable, plan: FailoverPlan, faults: Faults) -> None:
         self._table = table
         self._plan = plan
         self._faults = faults
@@ -26,6 +28,7 @@ class Senses:
             SystemWatch(sensor, node, threshold_v, plan.confirm_s, _GRACE_READINGS * plan.reading_s)
             for sensor, node, threshold_v in zip(sensors, plan.system_nodes, table.thresholds_v, strict=True)
         )
+        self._drop_outs = DropOuts(rig, sensors, faults)
         self.generator = Generator(table, plan)
         self.gauge = BackupGauge(table, plan)
         # The pause leaves room for a verdict, so that a flickering input cannot put one off for ever.
@@ -39,6 +42,7 @@ class Senses:
         faults = self._faults
         self.one.read(snapshot)
         self.two.read(snapshot)
+        self._drop_outs.read(snapshot)
         self.cranking.read(snapshot)
         if self.cranking.active:
             self.one.excuse(snapshot.now_s)

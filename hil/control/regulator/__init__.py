@@ -13,6 +13,7 @@ import math
 from enum import StrEnum
 
 from hil.control.cranking import Cranking
+from hil.control.dropouts import DropOuts
 from hil.control.fault_table import Reaction
 from hil.control.faults import Faults
 from hil.control.regulator.alarms import NotCharging, OverVoltage
@@ -59,6 +60,7 @@ class Regulator:
         self._grace_s = max(_SENSOR_GRACE_S, _SENSOR_GRACE_TURNS * turn_s)
         self._blind_since_s = math.inf
         self._battery, self._temperature = Steady(), Steady()
+        self._drop_outs = DropOuts(rig, [table.battery_sensor], faults)
         self._witnesses = Witnesses(plan.witnesses, faults, rig.period_s)
         self._cranking = Cranking(rig.failover.cranking_s if rig.failover else CRANKING_S, plan.answer_s)
         self._winding = Winding(plan)
@@ -131,6 +133,7 @@ class Regulator:
     def _read_system(self, snapshot: Snapshot) -> float | None:
         """The steady reading, raised to what other sensors show. One below `under_v` is left as it is."""
         volts = self._battery.add(snapshot.now_s, *snapshot.readings[self._table.battery_sensor])
+        self._drop_outs.read(snapshot)
         self._witnesses.read(snapshot, volts)
         return volts if volts is None or volts < self._table.under_v else max(volts, self._witnesses.least_v)
 

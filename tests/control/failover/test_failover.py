@@ -452,11 +452,11 @@ def test_a_stuck_comparator_is_reported_after_ten_confirm_times():
 
 
 @pytest.mark.parametrize("sensor", ["v_system_1", "v_system_2"])
-def test_stray_zeros_move_nothing(sensor):
+def test_stray_zeros_move_nothing_and_are_reported_if_they_keep_coming(sensor):
     f = single()
-    for _ in range(20):
+    for count in range(1, 21):
         assert f.tick(**{sensor: 0}).on == f.tick(**{sensor: GOOD}).on == {"tie", "feed_1", AUTONOMY}
-    assert f.active == set()
+        assert f.active == ({f"supply_reading_drops_out:{sensor}"} if count >= 8 else set())
 
 
 @pytest.mark.parametrize("stray", [GOOD, None])

@@ -94,8 +94,8 @@ class Model:
     def __init__(self, rig):
         self.faults = Faults()
         self.failover = f = Failover(rig, self.faults)
-        # These only report, and withdraw autonomy.
-        f._senses._joints = []
+        # These only report, or withdraw autonomy.
+        f._senses._joints, f._senses._drop_outs._each = [], []
         self._search = FeedSearch((), False, f._two, f._plan.feed_s)
         self._parts = (f, f._one, f._two, f._dips, self._search)
         self._fields = [

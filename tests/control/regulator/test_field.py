@@ -185,6 +185,15 @@ def test_strays_neither_hide_not_charging_nor_raise_over_voltage(stray):
     assert set(r.faults.memory) - {DROPS_OUT} == r.active - {DROPS_OUT} == {"not_charging"}
 
 
+@pytest.mark.parametrize(("volts", "ticks", "found"), [(1.19, 42, True), (1.19, 43, False), (1.21, 5, False)])
+def test_eight_drops_to_zero_in_three_seconds_are_a_fault_until_they_stop(volts, ticks, found):
+    r = running().tick(ignition=False)
+    for _ in range(8):
+        r.tick(ticks - 1, v_system_1=12.4).tick(v_system_1=volts)
+    assert (DROPS_OUT in r.active) == found
+    assert r.tick(50, v_system_1=12.4).active == set()
+
+
 def test_a_lost_reading_is_no_finding_and_no_field():
     r = running().tick(400, v_system_1=None)
     assert (r.on, r.active) == (set(), set())
