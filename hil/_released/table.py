@@ -93,6 +93,7 @@ MOVED = {
 # Names that have left their module, as `module:name`. The module on the left goes by today's path.
 # One that today's code has no use for lives in this package.
 RETIRED: dict[str, str] = {
+    "hil.rig.validate.whole:check_rig": "hil._released.rig:check_rig",
     "hil.bringup.examine_host:examine_can": "hil.bringup.examine_can:examine_can",
     "hil.bringup.examine_host:examine_link": "hil.bringup.examine_can:examine_link",
     "hil.bus.user_dbc.message:checksum": "hil.bus.user_dbc.checksum:checksum",

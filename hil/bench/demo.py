@@ -39,6 +39,8 @@ def simulation(scenario: Scenario, for_s: float | None) -> Iterator[str]:
         arguments = ["run", scenario.file.rig, "--sim", "--listen", "127.0.0.1:0", "--state-dir", state_dir]
         for key, value in (_PATIENT | dict(scenario.settings)).items():
             arguments += ["--set", f"{key}={json.dumps(value)}"]
+        if scenario.file.rough:
+            arguments.append("--rough")
         if for_s:
             arguments += ["--for", str(for_s + _START_S)]
         with _hil(arguments, r"listening on (\S+:\d+)") as address:

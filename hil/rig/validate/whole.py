@@ -8,7 +8,7 @@ from hil.control.regulator.checks import check_regulator
 from hil.control.sequencer.checks import check_high_voltage
 from hil.control.sequencer.planning.plan import plan_for
 from hil.errors import InputError, suggest
-from hil.mistakes import raised_by, refuse
+from hil.mistakes import raised_by
 from hil.rig.dut import check_external
 from hil.rig.electrical.graph import Circuit
 from hil.rig.inputs import FLAGS
@@ -16,11 +16,6 @@ from hil.rig.schema import Rig
 from hil.rig.validate.parts import check_parts
 from hil.rig.validate.pins import check_pins
 from hil.rig.validate.references import mistakes_of, require
-
-
-def check_rig(rig: Rig) -> None:
-    """Raises all that it finds, together."""
-    refuse(rig_mistakes(rig))
 
 
 def rig_mistakes(rig: Rig, *, names_only: bool = False) -> list[InputError]:
