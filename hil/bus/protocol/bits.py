@@ -16,6 +16,7 @@ class BitField:
         end = (start if little_endian else start // 8 * 8 + 7 - start % 8) + length
         self.start = start
         self.length = length
+        self.little_endian = little_endian
         self.mask = (1 << length) - 1
         self.sign_bit = 1 << length - 1 if signed else 0
         self.is_float = is_float

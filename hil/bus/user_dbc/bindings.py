@@ -5,6 +5,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from cantools.database import Message
+
 from hil.bus.protocol.frame import Frame
 from hil.bus.protocol.numbering import Places, status_layouts
 from hil.bus.user_dbc.file import DbcFile
@@ -15,11 +17,19 @@ from hil.errors import InputError, suggest
 from hil.rig.dut import handed_over
 from hil.rig.inputs import FLAGS, MODES
 from hil.rig.schema import Rig
+from hil.rig.tables.user_dbc import ReceivedMessage, SentMessage
 
 FAULT_PREFIX = "faults."
 AUX_SUFFIX = ".aux"
 
 _INPUTS: dict[str, Collection[str]] = dict.fromkeys(FLAGS, FLAG) | {"mode": MODES, "backup_soc": NUMBER}
+
+
+def _message(file: DbcFile, name: str, table: SentMessage | ReceivedMessage) -> Message:
+    """A flaw in a signal that the table does not name is only a warning."""
+    constants = table.constant if isinstance(table, SentMessage) else {}
+    used = [*table.bind, *constants, table.counter, table.checksum and table.checksum.signal]
+    return file.message(name, [each for each in used if isinstance(each, str)])
 
 
 class Foreign:
@@ -39,12 +49,14 @@ class Foreign:
         }
         file = DbcFile(Path(rig.dbc.file))
         self.sent = [
-            Sent(f"dbc.send.{name}", table, file.message(name), self._words_of)
+            Sent(f"dbc.send.{name}", table, _message(file, name, table), self._words_of)
             for name, table in rig.dbc.send.items()
         ]
         self._taken: dict[str, str] = {}
         self.received = [
-            Received(f"dbc.receive.{name}", table, file.message(name), partial(self._words_of, taken=True))
+            Received(
+                f"dbc.receive.{name}", table, _message(file, name, table), partial(self._words_of, taken=True)
+            )
             for name, table in rig.dbc.receive.items()
         ]
         # Those that carry the device's commands.
