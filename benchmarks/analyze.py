@@ -5,10 +5,10 @@ python benchmarks/analyze.py [FRAMES]
 
 import json
 import math
+import resource
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 from _command import output_and_peak_mb
@@ -42,13 +42,19 @@ def write_log(path, frames):
 
 
 def timed(function, *arguments, **options):
-    began_s = time.perf_counter()
+    """The CPU seconds of the process that `function` runs, start-up included, and its result."""
+
+    def spent_s():
+        usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+        return usage.ru_utime + usage.ru_stime
+
+    before_s = spent_s()
     result = function(*arguments, **options)
-    return time.perf_counter() - began_s, result
+    return spent_s() - before_s, result
 
 
 def analyze(log, dbc, frames):
-    """Seconds on the clock, and peak memory in MB."""
+    """CPU seconds, and peak memory in MB."""
     write_log(log, frames)
     options = "--dbc", dbc, "--battery", "M100.S0", "--bus", "M101.S0", "--json"
     seconds, (output, peak_mb) = timed(output_and_peak_mb, "analyze", log, *options)
@@ -68,7 +74,7 @@ def main(frames):
             command = [BIN / "cantools", "decode", dbc]
             theirs_s, _ = timed(subprocess.check_call, command, stdin=lines, stdout=subprocess.DEVNULL)
         text = f"{frames} frames: hil analyze {ours_s:.1f} s, cantools decode {theirs_s:.1f} s"
-        report.figure(f"{text}, {theirs_s / ours_s:.1f} times as fast", "3 times", theirs_s >= 3 * ours_s)
+        report.figure(f"{text}, {theirs_s / ours_s:.1f} times as fast", "10 times", theirs_s >= 10 * ours_s)
         _, long_mb = analyze(log, dbc, 10 * frames)
         text = f"memory: {short_mb:.0f} MB, and {long_mb:.0f} MB on {10 * frames} frames"
         report.figure(f"{text}, {long_mb / short_mb:.2f} times", "1.5 times", long_mb <= 1.5 * short_mb)

@@ -2,6 +2,20 @@
 
 # Modules. The old path gives the very same module object.
 MOVED = {
+    "hil.analysis.can_log": "hil.analysis.reading.can_log",
+    "hil.analysis.curve": "hil.analysis.events.curve",
+    "hil.analysis.fall": "hil.analysis.events.fall",
+    "hil.analysis.log_formats": "hil.analysis.reading.formats",
+    "hil.analysis.opening": "hil.analysis.events.opening",
+    "hil.analysis.plot": "hil.analysis.reports.plot",
+    "hil.analysis.precharge": "hil.analysis.events.precharge",
+    "hil.analysis.read": "hil.analysis.reading.recording",
+    "hil.analysis.report": "hil.analysis.reports.summary",
+    "hil.analysis.signals": "hil.analysis.reading.signals",
+    "hil.analysis.source": "hil.analysis.reading.source",
+    "hil.analysis.swings": "hil.analysis.events.swings",
+    "hil.analysis.table": "hil.analysis.reading.table",
+    "hil.analysis.track": "hil.analysis.events.track",
     "hil.bench.base": "hil.bench.rigs.base",
     "hil.bench.conditions": "hil.bench.expect.conditions",
     "hil.bench.connected": "hil.bench.rigs.connected",
@@ -93,6 +107,9 @@ MOVED = {
 # Names that have left their module, as `module:name`. The module on the left goes by today's path.
 # One that today's code has no use for lives in this package.
 RETIRED: dict[str, str] = {
+    "hil.analysis.reading.recording:read_voltages": "hil._released.analysis:read_voltages",
+    "hil.analysis.reading.signals:Bits": "hil.bus.protocol.bits:BitField",
+    "hil.analysis.reading.table:read_rows": "hil._released.analysis:read_rows",
     "hil.rig.validate.whole:check_rig": "hil._released.rig:check_rig",
     "hil.bringup.examine_host:examine_can": "hil.bringup.examine_can:examine_can",
     "hil.bringup.examine_host:examine_link": "hil.bringup.examine_can:examine_link",

@@ -7,12 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hil.analysis.source import Source
-from hil.analysis.table import read_rows
+from hil.analysis.reading.columns import quantity_column, time_column
+from hil.analysis.reading.source import Source
+from hil.analysis.reading.states import on_or_off
+from hil.analysis.reading.table import Table
+from hil.analysis.reading.units import CELSIUS
 from hil.control.regulator.law import base_v, correction_v
 from hil.errors import InputError
 from hil.rig.electrical.nodal import Array
-from hil.rig.tables.low_voltage import RegulatorTable
+from hil.rig.tables.regulator import RegulatorTable
 
 # Temperatures move over minutes, so closer samples add nothing but time.
 _SAMPLE_S = 30
@@ -50,13 +53,13 @@ class Fit:
     warnings: list[str]
 
 
-def read_drives(source: Source, columns: Columns) -> list[list[Sample]]:
+def read_drives(source: Source, columns: Columns, time_unit_s: float | None = None) -> list[list[Sample]]:
     """The drives in a log that begin settled. Others are left out, with a warning."""
     drives: list[list[Sample]] = []
     drive: list[Sample] | None = None
     start_s = settled_c = 0.0
     unsettled = f"no row has a value in each of {', '.join(filter(None, columns))}"
-    for line, starts, (time_s, regulator_c, battery_c) in _driving_rows(source, columns):
+    for line, starts, (time_s, regulator_c, battery_c) in _driving_rows(source, columns, time_unit_s):
         if starts:
             start_s, settled_c, drive = time_s, regulator_c, None
             if abs(regulator_c - battery_c) <= _SETTLED_GAP_C:
@@ -75,19 +78,31 @@ def read_drives(source: Source, columns: Columns) -> list[list[Sample]]:
     return drives
 
 
-def _driving_rows(source: Source, columns: Columns) -> Iterator[tuple[int, bool, tuple[float, float, float]]]:
+def _driving_rows(
+    source: Source, columns: Columns, time_unit_s: float | None
+) -> Iterator[tuple[int, bool, tuple[float, float, float]]]:
     """Each whole row with the ignition on: its line, whether it starts a drive, and its values."""
+    table = Table(source, [*filter(None, columns)])
+    readers = [time_column(table, columns.time, time_unit_s)]
+    readers += [quantity_column(table, name, CELSIUS) for name in (columns.regulator, columns.battery)]
+    if columns.ignition:
+        index = table.index(columns.ignition)
+        readers.append((index, on_or_off(table.numbers(index))))
     last_s, starts = -math.inf, True
-    for line, (time_s, regulator_c, battery_c, *ignition) in read_rows(source, [*filter(None, columns)]):
+    for line, (time_s, regulator_c, battery_c, *ignition) in table.rows(readers):
         starts |= ignition == [0]
         if time_s is None or regulator_c is None or battery_c is None or not all(ignition):
             continue
         place = f"{source.path}: line {line}"
         if time_s < last_s:
             cause = f"time goes backwards, from {last_s:g} to {time_s:g} s"
-            raise InputError(place, cause, "Give each drive its own file, and use no thousands separator.")
+            raise InputError(place, cause, "Give each drive its own file.")
         if not all(_COLDEST_C <= each <= _HOTTEST_C for each in (regulator_c, battery_c)):
-            raise InputError(place, "has an impossible temperature", "Give °C; leave a missing one empty.")
+            raise InputError(
+                place,
+                "has an impossible temperature",
+                "Give °C, or put °F or K in the heading; leave a missing one empty.",
+            )
         yield line, starts or time_s - last_s > _PAUSE_S, (time_s, regulator_c, battery_c)
         last_s, starts = time_s, False
 
@@ -98,7 +113,9 @@ def fit_correction(
     """Bring the target closest to `ideal_v` of the battery's temperature. The base line and limits stay."""
     if max(drive[-1].hours for drive in drives) < _SHORTEST_H:
         raise InputError(
-            "LOG", f"no drive lasts {_SHORTEST_H * 60:g} minutes", "Log hours, with time in seconds."
+            "LOG",
+            f"no drive lasts {_SHORTEST_H * 60:g} minutes",
+            "Log for hours; or give the unit of the times with --time-unit.",
         )
     samples = [sample for drive in drives for sample in drive]
     wanted_v = np.array([ideal_v(each.battery_c) - base_v(table, each.regulator_c) for each in samples])
@@ -109,11 +126,17 @@ def fit_correction(
     if (beyond := np.mean(np.abs(wanted_v) > table.limit_v)) > 0.5:
         warnings.append(f"{beyond:.0%} of the time the ideal is beyond limit_v; check it, and the base line")
 
-    def errors_v(values: Array) -> Array:
-        trial = table.model_copy(update=dict(zip(keys, values.tolist(), strict=True)))
+    if table.correction:
+        warnings.append("remove regulator.correction from the rig, or the fitted keys will have no effect")
+
+    def errors_of(trial: RegulatorTable) -> Array:
         errors: Array = np.array([correction_v(trial, each.settled_c, each.hours) for each in samples])
         errors -= wanted_v
         return errors
+
+    def errors_v(values: Array) -> Array:
+        trial = dict(zip(keys, values.tolist(), strict=True))
+        return errors_of(table.model_copy(update=trial | {"correction": None}))
 
     own = np.array([getattr(table, key) for key in keys], dtype=float)
     # Where the limit holds the correction there is no slope to follow, so a second start avoids it.
@@ -125,7 +148,7 @@ def fit_correction(
         coefficients={key: fitted.get(key, getattr(table, key)) for key in sorted(_BOUNDS)},
         rms_v={
             "uncorrected": _rms(wanted_v),
-            "rig": _rms(errors_v(own)),
+            "rig": _rms(errors_of(table)),
             "fitted": _rms(errors_v(np.array([*fitted.values()]))),
         },
         drives=len(drives),

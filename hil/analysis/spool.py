@@ -1,6 +1,5 @@
 """Rows of numbers in order of time, kept on disk so that memory does not grow with a log's length."""
 
-import os
 import tempfile
 from array import array
 from bisect import bisect_left
@@ -14,6 +13,7 @@ Array = NDArray[np.float64]
 
 BLOCK_ROWS = 4096
 _NUMBER_BYTES = 8
+_PAGE_ROWS = 1024
 
 
 class Spool:
@@ -24,6 +24,8 @@ class Spool:
         self._file = stack.enter_context(tempfile.TemporaryFile(buffering=0))  # noqa: SIM115
         self._pending = array("d")
         self._written = 0
+        # The time at which each page of rows begins, so that a search reads only one.
+        self._page_times_s = array("d")
 
     def __len__(self) -> int:
         return self._written + len(self._pending) // self._columns
@@ -41,7 +43,8 @@ class Spool:
         """Rows `start` to `stop`, as far as they exist."""
         self._flush()
         start, row_bytes = max(start, 0), self._columns * _NUMBER_BYTES
-        data = os.pread(self._file.fileno(), max(stop - start, 0) * row_bytes, start * row_bytes)
+        self._file.seek(start * row_bytes)
+        data = self._file.read(max(min(stop, self._written) - start, 0) * row_bytes)
         return np.frombuffer(data).reshape(-1, self._columns).T
 
     def row(self, index: int) -> list[float]:
@@ -52,12 +55,11 @@ class Spool:
     def index(self, at_s: float) -> int:
         """Of the first row at or after `at_s`."""
         self._flush()
-        row_bytes, file = self._columns * _NUMBER_BYTES, self._file.fileno()
+        first = max(bisect_left(self._page_times_s, at_s) - 1, 0) * _PAGE_ROWS
+        return first + int(np.searchsorted(self.read(first, first + _PAGE_ROWS)[0], at_s))
 
-        def time_s(index: int) -> float:
-            return array("d", os.pread(file, _NUMBER_BYTES, index * row_bytes))[0]
-
-        return bisect_left(range(len(self)), at_s, key=time_s)
+    def between(self, start_s: float, stop_s: float, most: int = 20_000) -> Array:
+        return self.thinned(self.index(start_s), self.index(stop_s + 1e-6), most)
 
     def blocks(self, start: int, stop: int) -> Iterator[tuple[int, Array]]:
         for first in range(max(start, 0), min(stop, len(self)), BLOCK_ROWS):
@@ -80,6 +82,9 @@ class Spool:
 
     def _flush(self) -> None:
         if self._pending:
+            first = -self._written % _PAGE_ROWS * self._columns
+            self._page_times_s.extend(self._pending[first :: _PAGE_ROWS * self._columns])
+            self._file.seek(self._written * self._columns * _NUMBER_BYTES)
             view = memoryview(self._pending.tobytes())
             while view:
                 view = view[self._file.write(view) :]

@@ -2,6 +2,7 @@
 
 import json
 import math
+import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -16,7 +17,7 @@ from hil.errors import InputError
 
 if TYPE_CHECKING:
     from hil.analysis.events import Criteria
-    from hil.analysis.read import Selection
+    from hil.analysis.reading.selection import Selection
     from hil.rig.schema import Rig
 
 _LONG_FILE_BYTES = 2_000_000
@@ -48,35 +49,77 @@ def command(
         bool, typer.Option("--check", help="Exit with 1 unless there are events, all complete or open.")
     ] = False,
     as_json: JsonOption = False,
+    time_unit: Annotated[
+        str | None,
+        typer.Option(metavar="UNIT", help="The unit of the file's times: s, ms, us, ns, min, h or d."),
+    ] = None,
+    current: Annotated[
+        str | None, typer.Option(metavar="SIGNAL", help="The battery's current, to tell loads from openings.")
+    ] = None,
+    contactor: Annotated[
+        str | None,
+        typer.Option(metavar="SIGNAL[=CLOSED]", help="The contactor's state: check each opening for a weld."),
+    ] = None,
+    sample: Annotated[
+        bool, typer.Option("--sample", help="First write a made-up drive to LOG, and its DBC to --dbc.")
+    ] = False,
 ) -> None:
     """Find the precharges and openings in a recording, and check for a weld."""
-    from hil.analysis import report
+    # The arrays are small, so further threads would only spin.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     from hil.analysis.events import Criteria, analyze
-    from hil.analysis.read import Selection
+    from hil.analysis.reading.selection import Selection
+    from hil.analysis.reading.units import time_unit_s
+    from hil.analysis.reports import summary
 
     _check_range("--slowest-decay", slowest_decay, 0.01, 3600)
     _check_range("--done-gap", done_gap, 0.01, 1000)
     _check_range("--opened-at", opened_at, -math.inf, math.inf)
-    selection = Selection(battery, bus, time, dbc, channel)
+    selection = Selection(
+        battery,
+        bus,
+        time,
+        dbc,
+        channel,
+        time_unit_s=time_unit_s(time_unit),
+        current=current,
+        contactor=contactor,
+    )
     criteria = Criteria(opened_at, slowest_decay, done_gap)
     if rig:
         selection, criteria = _with_rig(open_rig(rig, assignments), selection, criteria)
     elif assignments:
         raise InputError("--set", "changes a rig, and none is given", "Add --rig RIG.")
+    if dbc:
+        _import_cantools_quickly()
+    if sample:
+        from hil.analysis.sample import write_sample
+
+        write_sample(log, dbc)
     if plot:
-        from hil.analysis.plot import save_plot
+        from hil.analysis.reports.plot import save_plot
         from hil.outfile import check_plot_path
 
-        check_plot_path(plot)
+        check_plot_path(plot, filter(None, (log, dbc)))
     with _progress_bar(log) as progress, analyze(log, selection, criteria, progress) as analysis:
         if plot:
             save_plot(analysis, plot)
-        text = json.dumps(report.as_json(analysis), indent=2) if as_json else report.as_text(analysis)
+        text = json.dumps(summary.as_json(analysis), indent=2) if as_json else summary.as_text(analysis)
     for warning in analysis.warnings:
         print(f"hil: warning: {warning}", file=sys.stderr)
     print(text)
     if check and not analysis.passed:
         raise typer.Exit(1)
+
+
+def _import_cantools_quickly() -> None:
+    """Through python-can it would import asammdf and pandas, which take as long as 300,000 frames."""
+    if "asammdf" not in sys.modules:
+        sys.modules["asammdf"] = None  # type: ignore[assignment]
+        try:
+            import cantools  # noqa: F401
+        finally:
+            del sys.modules["asammdf"]
 
 
 def _check_range(option: str, value: float | None, low: float, high: float) -> None:

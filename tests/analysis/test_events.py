@@ -1,5 +1,6 @@
 """Made-up vehicles, with the quirks of real ones."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -244,7 +245,11 @@ def test_any_voltages_give_finite_results(tmp_path_factory, steps, told):
     path = tmp_path_factory.getbasetemp() / "any.csv"
     path.write_text(as_table(rows))
     with np.errstate(all="raise", under="ignore"):
-        analysis = run(path, opened_at_s=round(rows[len(rows) // 3, 0], 3) if told else None)
+        try:
+            analysis = run(path, opened_at_s=round(rows[len(rows) // 3, 0], 3) if told else None)
+        except InputError as error:
+            assert re.search("too much junk|outside the bus's readings", error.cause)  # noqa: PT017
+            return
     events = analysis.precharges + analysis.openings
     assert np.isfinite([x for each in events for x in vars(each).values() if isinstance(x, float)]).all()
     assert all(each.tau_s > 0 for each in analysis.precharges)

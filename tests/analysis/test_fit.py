@@ -79,6 +79,37 @@ def test_columns_by_option_with_the_ignition_and_an_empty_cell(log):
     assert fit(log(rows, "t,a,b,key"), *options)["coefficients"] == pytest.approx(TRUE, rel=0.03)
 
 
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        (HEADER, lambda t, a, b: f'"{t:,.0f}",{a:.1f},{b:.2f}'),
+        (
+            "Time (min),t_regulator (°F),t_battery [K]",
+            lambda t, a, b: f"{t / 60},{a * 1.8 + 32},{b + 273.15}",
+        ),
+        (HEADER, lambda t, a, b: f"2025-01-31 {t // 3600:02.0f}:{t // 60 % 60:02.0f},{a},{b}"),
+    ],
+    ids=["thousands", "units", "clock"],
+)
+def test_a_table_is_read_as_for_analyze(log, header, row):
+    logs = [log([row(*map(float, each.split(","))) for each in drive(c)], header) for c in (0, 35)]
+    found = fit(*logs)
+    assert (found["coefficients"], found["warnings"]) == (pytest.approx(TRUE, rel=0.03), [])
+
+
+def test_the_unit_of_time_is_an_option(log):
+    rows = [row.replace(",", "000,", 1) for row in drive(0)]
+    assert round(fit(log(rows), "--time-unit", "ms")["hours"]) == 6
+
+
+def test_a_rigs_correction_table_does_not_hide_the_coefficients(log):
+    grid = "regulator.correction={settled_c=[0, 40], hours=[0, 6], volts=[[0, 0], [0, 0]]}"
+    found = fit(log(drive(0)), log(drive(35)), "--set", grid)
+    assert found["coefficients"] == pytest.approx(TRUE, rel=0.03)
+    assert found["rms_v"]["rig"] == found["rms_v"]["uncorrected"]
+    assert "remove regulator.correction" in found["warnings"][0]
+
+
 def test_an_ideal_that_is_out_of_reach_is_pointed_out(log):
     assert "beyond limit_v" in fit(log(drive(0)), log(drive(35)), "--ideal-v", 28.8)["warnings"][0]
 

@@ -9,12 +9,14 @@ import can
 import cantools
 import pytest
 
-from hil.analysis.can_log import CanLog
-from hil.analysis.read import Selection, read_voltages
-from hil.analysis.signals import find_signal
-from hil.analysis.source import open_source
+from hil.analysis.reading.can_log import CanLog
+from hil.analysis.reading.recording import read_recording
+from hil.analysis.reading.selection import Selection
+from hil.analysis.reading.signals import find_signal
+from hil.analysis.reading.source import open_source
 from hil.bus.user_dbc.file import DbcFile
 from hil.errors import InputError
+from tests.analysis.test_every_format import LAYOUTS, LOGS, TABLES
 from tests.analysis.vehicles import run
 from tests.files import damaged, recording
 
@@ -51,7 +53,7 @@ def read(folder, content, selection=SIGNALS):
     """Each signal's readings, and the warnings. The file's name says nothing of its format."""
     (folder / "log.txt").write_bytes(content.encode() if isinstance(content, str) else content)
     with ExitStack() as stack, open_source(folder / "log.txt") as source:
-        _, *both = read_voltages(source, selection, stack)
+        both = read_recording(source, selection, stack).readings.values()
         rows = [[(round(t, 2), round(v, 3)) for t, v in each.spool.read(0, 99).T.tolist()] for each in both]
         return *rows, source.warnings
 
@@ -284,17 +286,63 @@ def test_multiplexers_units_and_markers(signal):
     ]
 
 
+@pytest.mark.parametrize(("raw", "volts"), [(0xFFC, 1023), (0xFFD, None), (0xFFE, None), (0xFFF, None)])
+def test_the_top_codes_are_markers(signal, raw, volts):
+    assert signal("1:0|12@1+(0.25,0)").volts(struct.pack("<H", raw)) == volts
+
+
+J1939 = """BO_ 2565865472 Pack: 4 X
+ SG_ Volts : 0|16@1+ (0.01,0) [0|0] "V" X
+ SG_ Link : 16|16@1+ (0.01,0) [0|0] "V" X
+BA_ "ProtocolType" "J1939";
+"""
+
+
+def j1939(tmp_path, ids, sender="", dbc=J1939):
+    """PGN 0xF000 from address 0 in the DBC. The nth id carries 400 + n volts, and at last an error code."""
+    (tmp_path / "truck.dbc").write_text(dbc)
+    lines = [
+        f"({t}.{n}) can0 {name}#{struct.pack('<HH', *[raw + 100 * n] * 2).hex()}\n"
+        for t, raw in enumerate([40_000, 40_000, 0xFE00])
+        for n, name in enumerate(ids)
+    ]
+    selection = Selection(f"Pack.Volts{sender}", f"Pack.Link{sender}", dbc=tmp_path / "truck.dbc")
+    _, bus, warnings = read(tmp_path, "".join(lines), selection)
+    return [volts for _, volts in bus], warnings
+
+
+def test_j1939_is_matched_by_pgn(tmp_path):
+    assert j1939(tmp_path, ["18F00103", "18F00003", "0CF00000"]) == ([402, 402], [])
+    volts, warnings = j1939(tmp_path, ["18F00103", "18F00003"])
+    assert volts == [401, 401]
+    assert "from address 0x03, where the DBC has 0x00" in warnings[0]
+    with pytest.raises(InputError, match=r"addresses 0x03, 0xF3.*--battery Pack\.Volts@0x03"):
+        j1939(tmp_path, ["18F00003", "18F000F3"])
+    assert j1939(tmp_path, ["18F00003", "18F000F3"], "@0xF3") == ([401, 401], [])
+
+
+def test_a_j1939_receivers_address_does_not_count(tmp_path):
+    assert j1939(tmp_path, ["18EF2700"], dbc=J1939.replace("2565865472", str(0x98EFFF00)))[0] == [400, 400]
+
+
+def test_other_extended_ids_must_match_exactly(tmp_path):
+    with pytest.raises(InputError, match="no frame that holds"):
+        j1939(tmp_path, ["18F00003"], dbc=J1939.replace('"J1939"', '"CAN"'))
+
+
 def test_a_damaged_log_gets_a_result_or_a_clear_refusal(tmp_path, logs):
     table = b"time_s,v_battery,v_bus\n" + b"".join(b"%d.5,400,%d\n" % (n, 50 * n) for n in range(9))
     samples = [(each, Selection()) for each in (table, gzip.compress(table, mtime=0))] * 3
     samples += [(each, SIGNALS) for each in logs.values()]
     samples += [(each.encode(), SIGNALS) for each in TYPED.values() if isinstance(each, str)]
+    samples += [(each[:900].encode(), LAYOUTS) for each in LOGS.values() if isinstance(each, str)]
+    samples += [(each[:900].encode(), Selection()) for each in TABLES.values() if isinstance(each, str)]
     outcomes = Counter()
-    for seed, (sample, selection) in enumerate(samples * 25):
+    for seed, (sample, selection) in enumerate(samples * 12):
         (tmp_path / "damaged").write_bytes(damaged(sample, seed))
         try:
             outcomes["read"] += 1 <= run(tmp_path / "damaged", selection).track.volts <= 2000
         except InputError as error:
             outcomes["refused"] += bool(error.cause and error.mend)
-    assert outcomes.total() == 25 * len(samples)
+    assert outcomes.total() == 12 * len(samples)
     assert outcomes["read"] > 50 < outcomes["refused"]

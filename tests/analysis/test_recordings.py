@@ -1,20 +1,19 @@
 """Real vehicles. The expected values are model-labelled, from the curves and the vehicles' status flags."""
 
+import json
 import re
 
 import numpy as np
 import pytest
 
-from hil.analysis.can_log import CanLog
-from hil.analysis.events import Criteria, analyze, find_events
-from hil.analysis.opening import Judge
-from hil.analysis.read import Selection
-from hil.analysis.source import open_source
+from hil.analysis.events import Criteria, analyze
+from hil.analysis.reading.can_log import CanLog
+from hil.analysis.reading.selection import Selection
+from hil.analysis.reading.source import open_source
 from hil.control.sequencer.planning.plan import plan_for
 from hil.control.sequencer.weld import SlopeCheck
-from hil.errors import InputError
 from hil.rig.load import load_rig
-from tests.analysis.vehicles import run
+from tests.analysis.vehicles import run, told
 from tests.files import recording
 
 SIGNALS = {
@@ -36,9 +35,7 @@ def log(name):
 def verdicts(name, start_s, stop_s):
     """As if the contactor had been told to open at each tenth of a second."""
     with analyze(*log(name), Criteria()) as analysis:
-        _, falls, _ = find_events(analysis.track, Criteria())
-        judge = Judge(analysis.track, 60)
-        return {judge.told(at_s, falls).verdict for at_s in np.arange(start_s, stop_s + 0.01, 0.1)}
+        return told(analysis, np.arange(start_s, stop_s + 0.01, 0.1))
 
 
 @pytest.mark.parametrize(
@@ -129,6 +126,27 @@ def test_every_data_frame_is_read(name, frames):
         assert source.warnings == []
 
 
-def test_another_tools_trc_is_not_taken_for_pcans():
-    with pytest.raises(InputError, match="unknown format"):
-        run(recording("formats/CarBusAnalyzer.trc"), Selection(*SIGNALS["i3"][:2]))
+def test_canhackers_trc_is_not_taken_for_pcans():
+    with open_source(recording("formats/CarBusAnalyzer.trc")) as source:
+        found = CanLog.recognise(source)
+        first, second, *_ = found.frames({0x45A})
+    assert (found.format_name, source.warnings) == ("CANHacker", [])
+    assert (first.at_s, second.at_s, first.data.hex()) == (46.016, 47.016, "5a04000000000000")
+
+
+@pytest.mark.parametrize("number", range(1, 9))
+def test_a_race_cars_whole_drives(number):
+    name = f"racecar-{number}.csv"
+    labels = json.loads(recording("driving/labels.json").read_text())[name]
+    with analyze(recording(f"driving/{name}"), Selection(), Criteria()) as analysis:
+        assert [(each.result, each.start_s) for each in analysis.precharges] == [
+            ("complete", pytest.approx(each["start_s"], abs=0.5)) for each in labels["precharges"]
+        ]
+        assert [(each.verdict, each.at_s) for each in analysis.openings] == [
+            ("open", pytest.approx(each["from_s"], abs=0.5)) for each in labels["openings"]
+        ]
+        [(closed_s, until_s)] = labels["closed_s"]
+        assert "open" not in told(
+            analysis, np.arange(closed_s + 1, until_s - 3 * len(labels["openings"]), 0.5)
+        )
+        assert told(analysis, [each["from_s"] for each in labels["openings"]]) <= {"open"}

@@ -2,10 +2,11 @@ import gzip
 
 import pytest
 
-from hil.analysis.source import open_source
-from hil.analysis.table import read_rows
+from hil.analysis.reading.source import open_source
+from hil.analysis.reading.table import Table
 from hil.errors import InputError
 
+COLUMNS = ["time_s", "v_battery", "v_bus"]
 CLEAN = "time_s,v_battery,v_bus\n0.5,400.25,\n1.5,1200.5,399.5\n2.5,400,398.5\n"
 ROWS = [(0.5, 400.25, None), (1.5, 1200.5, 399.5), (2.5, 400, 398.5)]
 EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
@@ -38,7 +39,9 @@ SAVED = {
 def read(tmp_path, content):
     (tmp_path / "table").write_bytes(content.encode() if isinstance(content, str) else content)
     with open_source(tmp_path / "table") as source:
-        return [row for _, row in read_rows(source, ["time_s", "v_battery", "v_bus"])], source.warnings
+        table = Table(source, COLUMNS)
+        rows = table.rows([(index, table.numbers(index)) for index in map(table.index, COLUMNS)])
+        return [row for _, row in rows], source.warnings
 
 
 @pytest.mark.parametrize("content", SAVED.values(), ids=SAVED)

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hil.analysis.events import Criteria, analyze
-from hil.analysis.read import Selection
+from hil.analysis.events import Criteria, analyze, find_events
+from hil.analysis.events.opening import Judge
+from hil.analysis.reading.selection import Selection
 
 STEP_S = 0.002
 # A start, some seconds connected, and a stop.
@@ -83,6 +84,12 @@ def as_table(rows):
 def run(path, selection=None, **criteria):
     with analyze(path, selection or Selection(), Criteria(**criteria)) as analysis:
         return analysis
+
+
+def told(analysis, times_s):
+    """The verdicts, had the contactor been told to open at each of these times."""
+    _, falls, _ = find_events(analysis.track, Criteria())
+    return {Judge(analysis.track, 60).told(at_s, falls).verdict for at_s in times_s}
 
 
 def driving(random, most=0.12):

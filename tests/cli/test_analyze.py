@@ -1,5 +1,7 @@
 import json
 import shlex
+import subprocess
+import sys
 
 import pytest
 from typer.testing import CliRunner
@@ -7,7 +9,7 @@ from typer.testing import CliRunner
 from hil.cli import build_app
 from hil.errors import InputError
 from tests.analysis.vehicles import Vehicle
-from tests.support import hil
+from tests.support import docs_examples, hil
 
 SCENARIO = """
 rig = "precharge"
@@ -81,6 +83,63 @@ def test_each_stage_of_a_switched_pack_is_a_precharge(tmp_path):
     assert [each["verdict"] for each in report["openings"]] == ["open"]
 
 
+@pytest.fixture
+def readme_words(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    lines = [line for block in docs_examples("README.md", "sh") for line in block.splitlines()]
+    return shlex.split(next(line for line in lines if line.startswith("hil analyze")), comments=True)[1:]
+
+
+def test_the_readmes_example_runs_as_written_and_again(readme_words):
+    for more in ([], ["--current", "Pack.Amps", "--contactor", "Pack.Contactor"]):
+        report = json.loads(invoke(*readme_words, *more, "--json").stdout)
+        [precharge], [opening] = report["precharges"], report["openings"]
+        assert (precharge["start_s"], opening["at_s"]) == pytest.approx((1, 14), abs=0.05)
+        assert (precharge["result"], opening["verdict"], report["warnings"]) == ("complete", "open", [])
+
+
+def test_a_dbc_with_no_signals_named_ends_in_a_command_that_works(readme_words, tmp_path):
+    invoke(*readme_words)
+    (tmp_path / "sample.log").rename(tmp_path / "my drive.log")
+    # Besides the two: a limit in the same bits as the battery, and a message that the log lacks.
+    text = (tmp_path / "sample.dbc").read_text() + 'BO_ 9 Bms: 2 X\n SG_ BattV : 0|16@1+ (1,0) [0|0] "V" X\n'
+    limit = ' SG_ BatteryMaxVolts : 0|16@1+ (0.1,9) [0|0] "V" X\n SG_ Volts :'
+    (tmp_path / "sample.dbc").write_text(text.replace(" SG_ Volts :", limit))
+    with pytest.raises(InputError) as raised:
+        invoke("analyze", "my drive.log", "--dbc", "sample.dbc")
+    _, *words = shlex.split(str(raised.value).splitlines()[-1])
+    assert words[-4:] == ["--battery", "Pack.Volts", "--bus", "Inverter.LinkVolts"]
+    assert "contactor open" in invoke(*words).stdout
+
+
+WITHOUT_UNIX = """
+import os, signal, sys
+import subprocess, asyncio  # these choose their ways by the real platform
+sys.modules.update(dict.fromkeys(["fcntl", "resource", "termios", "pwd", "grp", "pty", "tty", "syslog"]))
+for module, names in (
+    (os, "fork pread pwrite getuid geteuid setsid killpg sched_getaffinity O_NONBLOCK O_DIRECTORY mkfifo"),
+    (signal, "SIGALRM SIGHUP SIGKILL SIGUSR1 SIGPIPE SIGQUIT alarm setitimer pthread_sigmask"),
+):
+    for name in names.split():
+        delattr(module, name)
+from hil.cli import main
+main()
+"""
+
+
+def test_it_needs_nothing_that_only_unix_has(readme_words):
+    command = [sys.executable, "-c", WITHOUT_UNIX, *readme_words, "--plot", "drive.svg"]
+    done = subprocess.run(command, capture_output=True, text=True, check=False)
+    assert (done.returncode, done.stderr, "contactor open" in done.stdout) == (0, "", True)
+
+
+def test_the_plot_never_replaces_the_log(log):
+    before = log.rename(log.with_suffix(".svg")).read_text()
+    with pytest.raises(InputError, match="is an input of this run"):
+        invoke("analyze", log.with_suffix(".svg"), "--plot", log.with_suffix(".svg"))
+    assert log.with_suffix(".svg").read_text() == before
+
+
 def test_the_plot_is_annotated(log, tmp_path):
     invoke("analyze", log, "--plot", tmp_path / "car.svg")
     picture = (tmp_path / "car.svg").read_text()
@@ -94,6 +153,9 @@ def test_the_plot_is_annotated(log, tmp_path):
         (["--plot", "car.csv"], "no kind of picture"),
         (["--plot", "/dev/null/car.png"], "its folder is a file"),
         (["--opened-at", "nan"], "--opened-at"),
+        (["--time-unit", "fortnights"], "no unit of time"),
+        (["--sample"], "--dbc sample.dbc"),
+        (["--sample", "--dbc", "new.dbc"], "car.csv: is there already"),
         (["--slowest-decay", "0"], "out of range"),
         (["--set", "weld.band=0.3"], "Add --rig"),
         (["--rig", "failover"], "no weld check"),

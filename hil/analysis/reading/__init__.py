@@ -1,0 +1,1 @@
+"""From a file to readings: containers, tables, CAN logs and their signals."""

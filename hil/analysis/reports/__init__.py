@@ -1,0 +1,1 @@
+"""An analysis in words, as JSON and as a plot."""
