@@ -4,18 +4,12 @@ from itertools import pairwise
 
 from hil.control.failover.plan import converters, plan_failover, shortest_confirm_s
 from hil.control.failover.recharge import LEAST_GAIN
-from hil.control.regulator.checks import check_regulator
 from hil.errors import InputError
 from hil.rig.electrical.graph import Circuit
 from hil.rig.schema import Rig
 from hil.rig.tables.failover import FailoverTable
 from hil.rig.tables.parts import Converter
 from hil.rig.validate.references import require, require_sensor
-
-
-def check_low_voltage(rig: Rig) -> None:
-    check_failover(rig)
-    check_regulator(rig)
 
 
 def check_failover(rig: Rig) -> None:

@@ -4,8 +4,6 @@ import math
 from enum import Enum
 
 from hil.control.evidence import Evidence
-from hil.control.failover.gauge import BackupGauge as BackupGauge
-from hil.control.failover.generator import Generator as Generator
 from hil.control.failover.plan import Joint
 from hil.control.snapshot import Snapshot
 from hil.control.timing import reached

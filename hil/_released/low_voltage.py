@@ -1,0 +1,14 @@
+"""The regulator's and the failover's tables and checks, which were one module each."""
+
+from hil.control.failover.checks import check_failover
+from hil.control.regulator.checks import check_regulator
+from hil.rig.schema import Rig
+from hil.rig.tables.failover import FailoverTable, GeneratorWatch
+from hil.rig.tables.regulator import Bend, Coefficient, RegulatorTable
+
+__all__ = ["Bend", "Coefficient", "FailoverTable", "GeneratorWatch", "RegulatorTable", "check_low_voltage"]
+
+
+def check_low_voltage(rig: Rig) -> None:
+    check_failover(rig)
+    check_regulator(rig)
