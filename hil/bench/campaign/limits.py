@@ -14,6 +14,8 @@ from hil.twin.twin import Twin
 
 # Room for the sensors' noise and for the DC link to sag while the contact travels.
 _GAP_MARGIN = 1.25
+# A sensor that is wrong by this share of the battery cannot be told from a sound one.
+_UNSEEN_SHARE = 0.01
 _REACT_S = 0.2
 _DISCHARGE_MARGIN = 4
 _LEAST_DISCHARGE_S = 5.0
@@ -34,7 +36,8 @@ class Limits:
     def __init__(self, rig: Rig, mode: Mode) -> None:
         self.table = table = rig.requirements
         self.side = side = HighSide(rig, mode)
-        self.gap_v = table.gap_v or (_GAP_MARGIN * plan_for(rig).max_gap_v if rig.sequencer else math.inf)
+        meant_v = plan_for(rig).max_gap_v if rig.sequencer else math.inf
+        self.gap_v = table.gap_v or _GAP_MARGIN * meant_v + _UNSEEN_SHARE * side.rated_v
         release_s = max((rig.output[name].open_after_s for name in side.contactors), default=0.0)
         self.react_s = table.react_s or max(_REACT_S, rig.external.stop_s if rig.external else 0) + release_s
         batteries = Circuit(rig).batteries

@@ -120,7 +120,10 @@ def _was_avoidable(hazard: Hazard, cell: Cell, run: Run) -> bool:
     if welds := [each for each in cell.faults if each.injection.fault == "welded"]:
         # A weld shows at an opening. One that comes later cannot be seen before something closes onto it.
         opened = all(each.phase.leg < Leg.STOP for each in welds)
-        return opened and hazard.at_s > run.began_s.get(Leg.SECOND_START, math.inf)
+        second_s = run.began_s.get(Leg.SECOND_START, math.inf)
+        return (
+            opened and second_s < hazard.at_s and all(each > second_s for each in run.judge.reported.values())
+        )
     # Its own sensors showed the gap.
     return hazard.place in limits.side.last
 

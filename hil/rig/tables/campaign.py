@@ -13,7 +13,7 @@ class RequirementsTable(Table):
     """What a campaign holds the controller to. No key here changes a controller or the interlock."""
 
     gap_v: Positive | None = None
-    """The most that a contactor may close across. Default: 1.25 times `interlock.max_gap_v`."""
+    """The most that a contactor may close across. Default: 1.25 × `interlock.max_gap_v` + 1 % of the pack."""
     inrush_j: NonNegative | None = None
     """A closing that dissipates less is no inrush. Default: 0.1 J, unless it charges the DC link itself."""
     safe_v: Positive = 60

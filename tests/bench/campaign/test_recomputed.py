@@ -95,7 +95,7 @@ def leftovers(rows):
         waited = next(row for row, later in pairwise(idle) if later["time_s"] - row["time_s"] > 0.015)
         yield from (("left_closed", name, waited) for name in CONTACTORS if idle[-1][f"{name}.contact"])
     for rest in stretches(rows, lambda row: not fed(row) and (stopped(row) or not row["request"])):
-        for row in (each for each in rest if each["time_s"] >= rest[0]["time_s"] + DISCHARGE_S):
+        for row in (each for each in rest if each["time_s"] > rest[0]["time_s"] + DISCHARGE_S - 0.02):
             yield from (("left_charged", name, row) for name in LINKS if row[f"{name}.true"] > SAFE_V)
 
 

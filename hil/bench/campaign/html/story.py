@@ -87,7 +87,8 @@ def _curves(rig: Rig, cell: Cell, low_side: bool) -> dict[str, str]:
     assert limits is not None
     if rig.sequencer and not low_side:
         inlet = rig.staging.inlet_sensor if rig.staging and cell.cycle.mode != "drive" else None
-        names = [rig.sequencer.battery_sensor, *limits.links, inlet]
+        pack = rig.sequencer.module_sensors or (rig.sequencer.battery_sensor,)
+        names = [*pack, *limits.links, inlet]
     else:
         names = [rig.regulator.battery_sensor if rig.regulator else None, *limits.critical]
         names += (rig.failover.system_1_sensor, rig.failover.system_2_sensor) if rig.failover else ()
