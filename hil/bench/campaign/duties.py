@@ -26,7 +26,7 @@ class Duties:
     @property
     def requested(self) -> bool:
         inputs = self._bench.inputs
-        return inputs.ready or inputs.charge_gun or inputs.aircon or inputs.power_switch
+        return inputs.ready or all(getattr(inputs, name) for name in self._limits.request)
 
     @property
     def feeding(self) -> bool:

@@ -35,6 +35,8 @@ Nodes = tuple[str, str]
 class Limits:
     def __init__(self, rig: Rig, mode: Mode) -> None:
         self.table = table = rig.requirements
+        # The inputs that ask for this mode.
+        self.request = rig.campaign.request if mode == "drive" else ("charge_gun",)
         self.side = side = HighSide(rig, mode)
         meant_v = plan_for(rig).max_gap_v if rig.sequencer else math.inf
         self.gap_v = table.gap_v or _GAP_MARGIN * meant_v + _UNSEEN_SHARE * side.rated_v

@@ -78,6 +78,7 @@ def _admit(hazard: Hazard, rig: Rig, limits: Limits, waits: Waits) -> str:
         case Kind.NOT_CONNECTED | Kind.NO_TIMEOUT:
             return (
                 "If the controller is slow, raise campaign.start_s. "
+                f"If it starts on other inputs than {' and '.join(limits.request)}, set campaign.request. "
                 f"If it misses a request {rig.campaign.idle_s:g} s after power-up, raise campaign.idle_s"
             )
         case Kind.RESCUED:

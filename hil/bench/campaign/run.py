@@ -33,7 +33,6 @@ class Run:
         self.judge = Judge(bench, mode, limits)
         self._duties = self.judge.duties
         self._device = "sequencer" in handed_over(bench.rig)
-        self._request = ("ready", "ignition") if mode == "drive" else ("charge_gun",)
         self._driving_s = _driving_s(bench.rig) if mode == "drive" else 0
         # From each time, these inputs; and when each fault was injected.
         self.inputs: dict[float, dict[str, Any]] = {}
@@ -167,9 +166,9 @@ class Run:
         self.began_s[leg] = self._moved_s = self.bench.now_s
         self._rest = Rest(self.bench, self.judge, self.limits, leg == Leg.REST) if leg in _RESTS else None
         if leg in _STARTS:
-            self._set(**dict.fromkeys(self._request, True), mode=self._mode)
+            self._set(**dict.fromkeys(self.limits.request, True), mode=self._mode)
         elif leg in _STOPS:
-            self._set(**dict.fromkeys(self._request, False))
+            self._set(**dict.fromkeys(self.limits.request, False))
         elif leg == Leg.RELEASE:
             self._release_stops()
         elif leg == Leg.END:

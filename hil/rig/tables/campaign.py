@@ -1,12 +1,13 @@
 """`[requirements]` and `[campaign]`: what a fault-injection campaign judges by, and how long it waits."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
 from pydantic import Field
 
 from hil.validation import Name, NonNegative, Positive, Table
 
 StopName = Literal["emergency_stop", "loop_open"]
+RequestName = Literal["ready", "ignition", "power_switch", "brake", "aircon"]
 
 
 class RequirementsTable(Table):
@@ -41,6 +42,8 @@ class RequirementsTable(Table):
 class CampaignTable(Table):
     """How long each case of a campaign waits for the controller, and what counts as its report."""
 
+    request: Annotated[tuple[RequestName, ...], Field(min_length=1)] = ("ready", "ignition")
+    """The inputs that are turned on to ask for `drive`."""
     idle_s: Positive = 0.5
     """From power-up to the first request."""
     start_s: Positive | None = None

@@ -68,7 +68,7 @@ def test_each_mode_has_its_own_cycle():
         ("precharge", "r_precharge:open@off", {}, Verdict.DETECTED, None),
         ("precharge", "main_p:welded@running", {}, Verdict.DETECTED, Kind.LEFT_CLOSED),
         ("precharge", "main_n:welded@running", NO_WELD_CHECK, Verdict.DANGEROUS, Kind.LEFT_CLOSED),
-        ("precharge", "r_bleed:open@off", NO_WELD_CHECK, Verdict.DANGEROUS, Kind.LEFT_CHARGED),
+        ("precharge", "r_bleed:open@off", {}, Verdict.DETECTED, Kind.LEFT_CHARGED),
         ("precharge", "main_p:welded@off", {}, Verdict.UNPREVENTED, Kind.INRUSH),
         ("precharge", "pack+:short@off", {}, Verdict.UNPREVENTED, Kind.SHORTED),
         ("precharge", "r_bleed:ohms=98@off", SMALL_RESISTOR, Verdict.UNPREVENTED, Kind.OVERHEATED),
