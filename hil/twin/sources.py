@@ -6,17 +6,8 @@ from typing import assert_never
 from hil.rig.tables.parts import (
     Alternator,
     Battery,
-    Capacitor,
-    Coil,
-    Comparator,
     Converter,
-    Diode,
-    Fuse,
-    InsulationMonitor,
-    Load,
     Part,
-    Resistor,
-    Switch,
 )
 from hil.twin.load import LoadSource
 from hil.twin.segments import LEAK_OHMS, Controls, Segment, Source
@@ -136,20 +127,20 @@ class ConverterSource(Source):
 
 def sources_of(name: str, part: Part) -> dict[str, Source]:
     """A part's sources, by the names of their branches."""
-    match part:
-        case Battery():
+    match part.kind:
+        case "battery":
             return {name: BatterySource(part)}
-        case Diode():
+        case "diode":
             blocking = Segment(LEAK_OHMS, part.volts, part.volts)
             return {name: Source(part.between, blocking, Segment(part.ohms, part.volts))}
-        case Alternator():
+        case "alternator":
             return {name: AlternatorSource(part)}
-        case Converter():
+        case "converter":
             output = ConverterSource(part)
             return {name: output, f"{name} supply": output.intake} if output.intake else {name: output}
-        case Load():
+        case "load":
             return {name: LoadSource(part)}
-        case Resistor() | Capacitor() | Switch() | Comparator() | Fuse() | Coil() | InsulationMonitor():
+        case "resistor" | "capacitor" | "switch" | "comparator" | "fuse" | "coil" | "insulation_monitor":
             return {}
         case _:
             assert_never(part)

@@ -7,19 +7,9 @@ from hil.rig.electrical.conductors import starting_volts
 from hil.rig.inputs import Inputs
 from hil.rig.schema import Rig
 from hil.rig.tables.parts import (
-    Alternator,
-    Battery,
-    Capacitor,
     Coil,
-    Comparator,
     Converter,
-    Diode,
-    Fuse,
-    InsulationMonitor,
-    Load,
     Part,
-    Resistor,
-    Switch,
 )
 from hil.rig.tables.pins import Output
 from hil.twin.relay import Relay, microseconds
@@ -84,41 +74,41 @@ class Netlist:
 
     def _part(self, label: str, name: str, part: Part) -> Iterator[str]:
         ends, volts = self._ends(part.between), self.volts(*part.between)
-        match part:
-            case Resistor() | InsulationMonitor():
+        match part.kind:
+            case "resistor" | "insulation_monitor":
                 yield f"R{label} {ends} {part.ohms}"
-            case Capacitor():
+            case "capacitor":
                 plus, minus = ends.split()
                 yield f"R{label} {plus} {label} {part.ohms}"
                 yield f"C{label} {label} {minus} {part.farads} ic={self._starting_v[name]}"
-            case Switch():
+            case "switch":
                 yield f"S{label} {ends} {self._contacts[name]} 0 m{label}"
                 yield f".model m{label} sw vt=0.5 ron={part.ohms} roff={LEAK_OHMS:g}"
-            case Battery():
+            case "battery":
                 over = f"({volts}-{part.open_circuit_v(part.soc)})"
                 charge_ohms = part.charge_ohms or part.ohms
                 yield f"B{label} {ends} i=min({over}/{part.ohms},0)+max({over}/{charge_ohms},0)"
-            case Diode():
+            case "diode":
                 yield f"B{label} {ends} i=max(({volts}-{part.volts})/{part.ohms},0)"
-            case Alternator() if self._controls.allow(part):
+            case "alternator" if self._controls.allow(part):
                 yield f"R{label} {self._contacts[part.field]} {label} 1"
                 yield f"C{label} {label} 0 {part.field_s} ic=0"
                 yield f"B{label} {ends} i=min(({volts}-{part.volts}*v({label}))/{part.ohms},0)"
-            case Converter() if self._controls.allow(part):
+            case "converter" if self._controls.allow(part):
                 yield from self._converter(label, part)
-            case Load() if self._controls.allow(part):
+            case "load" if self._controls.allow(part):
                 share = f"min(max(({volts}-{part.min_v})/{part.full_power_v - part.min_v},0),1)"
                 enabled = f"*v({self._contacts[part.enable]})" if part.enable else ""
                 yield f"B{label} {ends} i={part.watts}/max({volts},{part.full_power_v})*{share}{enabled}"
-            case Fuse():
+            case "fuse":
                 # The node is the share of its I²t that it has taken. The switch opens at 1 and never closes.
                 excess = f"({volts}*{volts}/{part.ohms**2}-{part.amps**2})/{part.i2t}"
                 yield f"B{label} 0 {label} i=max({excess},-1e4*v({label}))\nC{label} {label} 0 1 ic=0"
                 yield f"S{label} {ends} 0 {label} m{label} on"
                 yield f".model m{label} sw vt=0 vh=1 ron={part.ohms} roff={LEAK_OHMS:g}"
-            case Coil():
+            case "coil":
                 yield from self._coil(label, part)
-            case Alternator() | Converter() | Load() | Comparator():
+            case "alternator" | "converter" | "load" | "comparator":
                 yield "* carries no current"
             case _:
                 assert_never(part)

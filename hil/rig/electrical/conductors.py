@@ -9,18 +9,7 @@ from hil.rig.electrical.graph import Circuit
 from hil.rig.electrical.nodal import Branch, Network
 from hil.rig.schema import Rig
 from hil.rig.tables.parts import (
-    Alternator,
-    Battery,
     Capacitor,
-    Coil,
-    Comparator,
-    Converter,
-    Diode,
-    Fuse,
-    InsulationMonitor,
-    Load,
-    Resistor,
-    Switch,
 )
 
 # Far longer than any capacitor takes to charge through leads.
@@ -31,14 +20,14 @@ def conductors(rig: Rig, closed: Collection[str], fed: Collection[str] = ()) -> 
     """By name, with the sensors' dividers. `closed` contacts touch, and `fed` coils draw current."""
     branches = {}
     for name, part in rig.part.items():
-        match part:
-            case Resistor() | Fuse() | InsulationMonitor():
+        match part.kind:
+            case "resistor" | "fuse" | "insulation_monitor":
                 conducts = True
-            case Switch():
+            case "switch":
                 conducts = name in closed
-            case Coil():
+            case "coil":
                 conducts = name in fed
-            case Battery() | Capacitor() | Diode() | Alternator() | Converter() | Load() | Comparator():
+            case "battery" | "capacitor" | "diode" | "alternator" | "converter" | "load" | "comparator":
                 continue
             case _:
                 assert_never(part)
