@@ -47,7 +47,8 @@ class OpenBusWatch:
             self._marks[name] = (now_s, volts)
             if safe or volts < mark_v:
                 self._faults.set("bus_live", False, name)
-        elif now_s - mark_s > max(
-            _LEAST_WAIT_S, _PATIENCE * plan.table.rc_tolerance * bus.decay_s * bus.clear_v / volts
-        ):
+            return
+        wait_s = max(_LEAST_WAIT_S, _PATIENCE * plan.table.rc_tolerance * bus.decay_s * bus.clear_v / volts)
+        # After a gap between ticks the steady value is still the old one, so the latest must agree.
+        if now_s - mark_s > wait_s and abs(self._sense.value(name)) >= mark_v - bus.clear_v:
             self._faults.report("bus_live", name)
