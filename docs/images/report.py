@@ -1,4 +1,4 @@
-"""Makes report.png: the HTML report of a scenario that meets a slower precharge than it asks for."""
+"""Makes report.png: the HTML report of three scenarios, one of which meets too slow a precharge."""
 
 import shutil
 import subprocess
@@ -7,6 +7,8 @@ import tempfile
 from pathlib import Path
 
 from playwright.sync_api import sync_playwright
+
+from hil.bench.scenarios.discovery import shipped_scenarios
 
 SCENARIO = """
 rig = "precharge"
@@ -34,10 +36,12 @@ within_s = 0.5
 
 with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
     Path(folder, "aged-resistor.toml").write_text(SCENARIO)
+    for path in shipped_scenarios(["precharge-start", "failover-system-2"]):
+        shutil.copy(path, folder)
     subprocess.run(
         [sys.executable, "-m", "hil", "test", ".", "--report", "report.html"], cwd=folder, check=False
     )
     page = playwright.chromium.launch(executable_path=shutil.which("chromium")).new_page()
     page.goto(Path(folder, "report.html").as_uri())
-    page.add_style_tag(content="section { padding: 1rem; border: 0 }")
-    page.locator("section").screenshot(path=Path(__file__).with_suffix(".png"))
+    page.set_viewport_size({"width": 1140, "height": 600})
+    page.screenshot(path=Path(__file__).with_suffix(".png"), full_page=True)

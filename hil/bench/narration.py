@@ -12,7 +12,7 @@ from hil.trace.rows import Row, active_faults, headline_columns, steady_switches
 _MARGIN = " " * 11
 # Holds the words of one item together while a line is wrapped.
 _GLUE = "\N{NO-BREAK SPACE}"
-_COUNTS = {"sequencer.stage": "stage", "sequencer.count": "count", "failover.autonomy": "autonomy"}
+_COUNTS = {"sequencer.count": "count", "failover.autonomy": "autonomy"}
 
 
 def steady_outputs(rig: Rig) -> list[str]:
@@ -82,6 +82,8 @@ class Commentary:
         ):
             if names:
                 yield f"{verb} {' '.join(names)}"
+        if self._rig.staging and row["sequencer.stage"] not in (before["sequencer.stage"], 0, None):
+            yield f"stage{_GLUE}{row['sequencer.stage']}"
         for column, word in _COUNTS.items():
             if row.get(column) not in (before.get(column), None):
                 yield f"{word}{_GLUE}{row[column]}"

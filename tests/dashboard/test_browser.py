@@ -138,6 +138,7 @@ def test_two_taps_leave_the_stop_held_and_the_banners_appear(page, served, width
     for each in (stop, *banners.values()):
         expect(each).to_be_in_viewport(ratio=1)
     assert page.evaluate("document.documentElement.scrollWidth") <= width
+    assert page.locator("#plot").bounding_box()["width"] > min(500, 0.8 * width)
 
     release(page)
     wait_until(lambda: not client.inputs.emergency_stop)
