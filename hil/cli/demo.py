@@ -11,6 +11,7 @@ import typer
 
 from hil.cli._terminal import ended_like_ctrl_c, has_true_colour, stdout_failure, width
 from hil.resources import DATA_DIR
+from hil.unix import require_unix
 
 if TYPE_CHECKING:
     from hil.bench.scenarios.load import Scenario
@@ -39,6 +40,8 @@ def command(
     ui: Annotated[bool, typer.Option("--ui", help="Serve the dashboard too, until Ctrl-C.")] = False,
 ) -> None:
     """Drive a simulated rig over CAN, say what happens, and save a plot."""
+    require_unix("hil demo, which starts a daemon")
+
     from hil.bench.demo import dashboard, load_demo, simulation
     from hil.outfile import check_plot_path
 

@@ -48,8 +48,9 @@ def command(
     else:
         state_dir = state_dir or default_state_dir(rig)
     # By default these would end or freeze the process with a relay still on.
-    for number in (signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT, signal.SIGTSTP):
-        signal.signal(number, lambda number, _: sys.exit(128 + number))
+    for name in ("SIGTERM", "SIGHUP", "SIGQUIT", "SIGTSTP"):
+        if hasattr(signal, name):
+            signal.signal(getattr(signal, name), lambda number, _: sys.exit(128 + number))
 
     findings = []
     with nullcontext() if sim else claim_hardware():

@@ -7,7 +7,8 @@ from typing import Annotated
 import typer
 
 from hil.cli._options import RigArgument, SetOption, open_rig
-from hil.errors import HardwareError, InputError
+from hil.errors import InputError
+from hil.unix import require_unix
 
 SimOption = Annotated[bool, typer.Option("--sim", help="Run on the twin, with no hardware.")]
 ListenOption = Annotated[
@@ -33,8 +34,7 @@ def command(
     rough: Annotated[bool, typer.Option("--rough", help=_ROUGH_HELP)] = False,
 ) -> None:
     """Run a rig: on the bench, or with --sim on its twin."""
-    if os.name != "posix":
-        raise HardwareError("hil run", "needs Linux or macOS", "On Windows, run it in WSL.")
+    require_unix("hil run")
     if for_s is not None and not for_s > 0:
         raise InputError("--for", f"{for_s:g} is no length of time", "Give a number of seconds above 0.")
     if rough and not sim:

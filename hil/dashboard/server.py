@@ -37,6 +37,15 @@ async def _add_headers(_: web.Request, response: web.StreamResponse) -> None:
     response.headers.update(_HEADERS)
 
 
+def _end_on_signals(ending: asyncio.Event) -> None:
+    loop = asyncio.get_running_loop()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        try:
+            loop.add_signal_handler(number, ending.set)
+        except NotImplementedError:  # as on Windows
+            signal.signal(number, lambda *_: loop.call_soon_threadsafe(ending.set))
+
+
 async def serve(
     endpoint: Endpoint, host: str, port: int, token: str | None, announce: Callable[[str], None]
 ) -> None:
@@ -63,8 +72,7 @@ async def serve(
         except OSError as error:
             cause = f"cannot listen at {host}:{port} ({error.strerror})"
             raise InputError("--listen", cause, "Choose another; port 0 takes a free one.") from None
-        for number in (signal.SIGINT, signal.SIGTERM):
-            asyncio.get_running_loop().add_signal_handler(number, ending.set)
+        _end_on_signals(ending)
         shown = f"[{host}]" if ":" in host else host
         announce(f"http://{shown}:{runner.addresses[0][1]}/{f'?token={token}' if token else ''}")
         await ending.wait()

@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import IO, TypeVar
 
 from hil.errors import InputError
+from hil.unix import require_unix
 
 # A sanitizer or a loaded machine makes the start slower than any step.
 _START_S = 30
@@ -37,6 +38,7 @@ class Child:
         name: str,
         fix: str,
     ) -> None:
+        require_unix("a firmware in lock step")
         self._socket, theirs = socket.socketpair()
         with theirs:
             try:

@@ -4,5 +4,9 @@ Calls through `PyDLL` keep the interpreter lock, which another thread could othe
 """
 
 import ctypes
+from typing import Any
 
-LIBC = ctypes.PyDLL(None)
+from hil.unix import has_unix_calls
+
+# Elsewhere it has no functions, which is how callers already find a system that lacks one.
+LIBC: Any = ctypes.PyDLL(None) if has_unix_calls() else object()

@@ -1,6 +1,5 @@
 """Where a daemon keeps its files, and the claims that keep a second daemon away."""
 
-import fcntl
 import os
 import re
 import socket
@@ -8,13 +7,14 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
 from hil.devices import hardware
 from hil.errors import HardwareError, InputError
+from hil.unix import require_unix
 
 ROOT = Path("/")
-SERVICE_STATES = Path("/var/lib/hil")
+SERVICE_STATES = PurePosixPath("/var/lib/hil")
 SIMULATED_SUFFIX = ".sim"
 _STOP_THE_OTHER = "Stop that one first (`systemctl stop hil`, if it is the service)"
 
@@ -33,10 +33,10 @@ def _own_states() -> Path:
     return Path(os.environ.get("XDG_STATE_HOME") or "~/.local/state").expanduser() / "hil"
 
 
-def users_states(root: Path) -> list[Path]:
+def users_states(root: Path) -> list[PurePosixPath]:
     """Where each user of the machine at `root` keeps state folders, as that machine names the place."""
     homes = ["root", *(f"home/{each.name}" for each in _entries(root / "home"))]
-    return [Path("/", home, ".local/state/hil") for home in homes]
+    return [PurePosixPath("/", home, ".local/state/hil") for home in homes]
 
 
 def bench_state_dirs() -> list[Path]:
@@ -57,6 +57,8 @@ def _entries(folder: Path) -> list[Path]:
 @contextmanager
 def claim_state_dir(directory: Path | None) -> Iterator[Path]:
     """The folder, made if need be and locked. None gives a temporary one."""
+    import fcntl  # here, since commands that work on Windows use this module too
+
     with ExitStack() as stack:
         if directory is None:
             temporary = tempfile.TemporaryDirectory(prefix="hil-", ignore_cleanup_errors=True)
@@ -87,6 +89,7 @@ def claim_hardware() -> AbstractContextManager[None]:
 @contextmanager
 def claim_device(name: str) -> Iterator[None]:
     """An abstract socket's name is seen by every user, needs no file, and is freed however we die."""
+    require_unix("using a bench's hardware")
     with socket.socket(socket.AF_UNIX) as claim:
         try:
             if sys.platform == "linux":

@@ -97,7 +97,9 @@ def start_and_stop(guest):
 def link(guest, channel):
     (found,) = json.loads(guest.sh(f"ip -json -details link show {channel}"))
     settings = found["linkinfo"]["info_data"]
-    return "UP" in found["flags"], found["txqlen"], settings["bittiming"]["bitrate"], settings["restart_ms"]
+    # An slcan link has a bit rate, but no timing.
+    bitrate = settings.get("bittiming_bitrate") or settings["bittiming"]["bitrate"]
+    return "UP" in found["flags"], found["txqlen"], bitrate, settings["restart_ms"]
 
 
 def test_it_runs_as_its_own_user_at_real_time_priority(guest):
@@ -172,7 +174,7 @@ def test_it_starts_without_its_adapter_and_takes_up_an_slcan_one_each_time_it_is
         guest.wait_for_status("can_link")
         guest.sh("systemd-run --collect --unit adapter slcand -F ttyS1")
         guest.wait_for_status("faults: welded:main_p$")
-        assert link(guest, "can1")[:3] == (True, 64, 500_000)
+        assert link(guest, "can1") == (True, 64, 500_000, 0)
     assert guest.unit("MainPID") == pid
 
 

@@ -12,6 +12,7 @@ from concurrent.futures.process import BrokenProcessPool
 from hil.bench.campaign.campaign import Campaign
 from hil.bench.campaign.trial import Finding
 from hil.errors import HilError
+from hil.unix import has_unix_calls
 
 Keep = Callable[[str, Finding], None]
 
@@ -29,7 +30,7 @@ def run_locally(campaign: Campaign, jobs: int, keep: Keep) -> None:
             keep(cell.name, campaign.try_run(cell))
         return
     # A forked worker has the campaign already, and does not import the caller's script again.
-    context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
+    context = multiprocessing.get_context("fork" if sys.platform == "linux" and has_unix_calls() else "spawn")
     pool = ProcessPoolExecutor(jobs, context, _start_worker, (campaign,))
     try:
         names = {pool.submit(_run, number): cell.name for number, cell in enumerate(campaign.cells)}
