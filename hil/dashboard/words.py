@@ -11,6 +11,7 @@ _WAITING = {
     "nothing": "connected",
     "request": "waiting for a request",
     "resistor": "waiting for the precharge resistor to cool",
+    "count": "resting the precharge resistor, since its count is at the limit",
     "readings": "waiting for valid readings",
     "relays": "waiting for the relays to move",
     "links": "waiting for the battery's links",
@@ -67,7 +68,7 @@ def sentences(rig: Rig, row: Values) -> Iterator[tuple[str, str, str]]:
         state, soc = row["failover.state"], row["failover.backup_soc"]
         backup = "unknown" if soc is None else f"{soc:.0%}"
         autonomy = "autonomy" if row["failover.autonomy"] else "no autonomy"
-        doing = "a stop holds every switch open" if _stopped(row) else _FAILOVER.get(state, "")
+        doing = "a stop holds its switches open" if _stopped(row) else _FAILOVER.get(state, "")
         yield "Failover", state, f"{doing}; backup {backup}, {autonomy}"
 
 

@@ -102,7 +102,7 @@ def test_a_stopped_failover_is_not_said_to_be_tied():
     rig = VirtualRig("failover")
     assert "tied" in next(sentences(rig.rig, rig.run(0.5)))[2]
     rig.set(emergency_stop=True)
-    assert next(sentences(rig.rig, rig.run(0.5)))[2].startswith("a stop holds every switch open")
+    assert next(sentences(rig.rig, rig.run(0.5)))[2].startswith("a stop holds its switches open")
 
 
 def test_every_controller_and_every_wait_has_words():
