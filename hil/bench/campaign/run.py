@@ -23,6 +23,8 @@ from hil.trace.rows import TICK_ROUNDING_S
 _GENERATOR_SLACK_S = 1.0
 # A firmware that has given up is watched this long, in case it tries again by itself.
 _RETRY_S = 3.0
+# After the built-in sequencer's last move, for the contacts to follow it.
+_SETTLED_S = 0.05
 _STARTS, _STOPS = (Leg.START, Leg.SECOND_START), (Leg.STOP, Leg.SECOND_STOP)
 _RESTS = (Leg.REST, Leg.LAST_REST)
 
@@ -33,6 +35,7 @@ class Run:
         self.judge = Judge(bench, mode, limits)
         self._duties = self.judge.duties
         self._device = "sequencer" in handed_over(bench.rig)
+        self._says_when_done = bench.rig.sequencer and not (bench.firmware or bench.rig.campaign.quiet_s)
         self._driving_s = _driving_s(bench.rig) if mode == "drive" else 0
         # From each time, these inputs; and when each fault was injected.
         self.inputs: dict[float, dict[str, Any]] = {}
@@ -44,6 +47,7 @@ class Run:
         self._seen: object = None
         self._pending: list[tuple[Injection | Event, Phase]] = []
         self._owes_start = True
+        self._quiet_s = waits.quiet_s
         self._rest: Rest | None = None
 
     def schedule(self, what: Injection | Event, phase: Phase) -> None:
@@ -109,7 +113,11 @@ class Run:
             return False
         if min(taken_s, now_s - self._disturbed_s) >= (waits.start_s if starting else waits.stop_s):
             return True
-        if now_s - self._moved_s < waits.quiet_s or self.judge.in_doubt:
+        if now_s - self._disturbed_s < waits.quiet_s or self.judge.in_doubt:
+            return False
+        quiet_s = now_s - self._moved_s
+        # A contact that is only slow must not be taken for one that stays closed.
+        if quiet_s < self._quiet_s or (quiet_s < waits.quiet_s and self._duties.left_closed()):
             return False
         if not self._device:
             return not self._sequencer_is_busy(starting)
@@ -165,6 +173,9 @@ class Run:
         self.leg = leg
         self.began_s[leg] = self._moved_s = self.bench.now_s
         self._rest = Rest(self.bench, self.judge, self.limits, leg == Leg.REST) if leg in _RESTS else None
+        # A rest follows a stop, and goes on watching. Only a phase that is yet to come needs the whole time.
+        brief = leg in _STOPS and self._disturbed_s and not self._pending and self._says_when_done
+        self._quiet_s = _SETTLED_S if brief else self._waits.quiet_s
         if leg in _STARTS:
             self._set(**dict.fromkeys(self.limits.request, True), mode=self._mode)
         elif leg in _STOPS:
