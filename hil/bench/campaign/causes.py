@@ -127,7 +127,8 @@ def _reason(rig: Rig, cell: Cell, finding: Finding) -> tuple[str, str]:
         return key, ""
     if key == "weld":
         return "inrush_by_weld", ""
-    return "late" if hazard.commanded and key not in _NEEDS_A_PART else "unprevented", key
+    had_time = cell.cycle.limits and hazard.at_s - cell.start_s > cell.cycle.limits.react_s
+    return "late" if hazard.commanded and had_time and key not in _NEEDS_A_PART else "unprevented", key
 
 
 def _key(rig: Rig, cell: Cell, finding: Finding, hazard: Hazard) -> str:
