@@ -57,4 +57,6 @@ with chromium() as browser:
             if sys.argv[2:]:
                 survey(page, Path(sys.argv[1], Path(rig).stem))
             else:
+                page.set_viewport_size(LAPTOP | {"height": 870})
+                page.wait_for_timeout(300)
                 page.screenshot(path=Path(__file__).with_suffix(".png"))

@@ -3,6 +3,8 @@
 import subprocess
 import sys
 
+import pytest
+
 from tests.bench.support import ALWAYS, LATENCY_S, write_scenario
 from tests.support import docs_example
 
@@ -60,6 +62,7 @@ def test_on_a_running_rig(tmp_path, simulation):
     assert output.endswith("exit code 0")
 
 
+@pytest.mark.slow
 def test_a_running_rig_that_skips_every_test_fails_the_run(tmp_path, simulation):
     write_scenario(tmp_path, ALWAYS, rig="failover")
     (tmp_path / "test_unrelated.py").write_text("def test_sum():\n    assert 1 + 1 == 2\n")

@@ -223,6 +223,7 @@ def test_the_plot(page, served):
     assert page.evaluate(ticks, [12.6, None, 14.4]) == [12.5, 13, 13.5, 14, 14.5]
 
 
+@pytest.mark.slow
 def test_the_largest_rig_fits_a_laptops_first_screen(page):
     with start_daemon("vehicle") as daemon, start_ui(daemon.address) as (_, url):
         page.goto(url)
