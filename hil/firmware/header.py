@@ -69,15 +69,20 @@ def _roles(rig: Rig) -> Iterator[str]:
         return
     plan, sensors = plan_for(rig), list(rig.sensor)
     yield "/* FIRST closes with the precharge contactor, and LAST is the one beside it. */"
+    yield "/* DISCHARGE_OFF is the coil of a normally closed discharge switch. */"
     outputs = {
         "first": plan.first,
         "last": plan.last,
         "precharge": plan.precharge,
+        "discharge": plan.discharge - rig.normally_closed,
+        "discharge_off": plan.discharge & rig.normally_closed,
         "lamp": [table.lamp],
         "weld_indicator": [rig.weld and rig.weld.indicator],
     }
     yield from _defines("ROLE", {role: _mask(rig, names) for role, names in outputs.items()})  # type: ignore[arg-type]
-    yield f"#define HIL_ROLE_BATTERY_SENSOR {sensors.index(table.battery_sensor)}"
+    # Otherwise it is only the name of the modules' sum.
+    if table.battery_sensor in sensors:
+        yield f"#define HIL_ROLE_BATTERY_SENSOR {sensors.index(table.battery_sensor)}"
     yield _array("ROLE_BUS_SENSORS", map(sensors.index, table.bus_sensors))
 
 

@@ -22,11 +22,12 @@ _RIG_HEADER = "generated/hil_rig.h"
 
 
 def example_for(rig: Rig) -> str:
-    """The precharge example needs a fixed battery, with the branch beside one of two main contactors."""
-    if rig.sequencer is None or rig.staging:
+    """The precharge example needs one measured battery, and a resistor beside one of two contactors."""
+    if rig.sequencer is None or rig.staging or rig.sequencer.module_sensors:
         return "blank"
     plan = plan_for(rig)
-    return "precharge" if len(plan.first) == len(plan.last) == len(plan.precharge) == 1 else "blank"
+    fits = len(plan.first) == len(plan.last) == len(plan.precharge) == 1 and plan.resistors
+    return "precharge" if fits else "blank"
 
 
 def write_kit(rig: Rig, folder: Path, update: bool = False, example: str | None = None) -> list[str]:

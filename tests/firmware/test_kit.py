@@ -6,7 +6,7 @@ from hil.bench.rigs.virtual import VirtualRig
 from hil.bus.protocol.codec import layouts
 from hil.errors import InputError
 from hil.firmware.header import rig_header
-from hil.firmware.kit import write_kit
+from hil.firmware.kit import example_for, write_kit
 from hil.firmware.settings import settings
 from hil.rig.load import load_rig, shipped_rigs
 from tests.firmware.kits import make, run
@@ -65,6 +65,30 @@ def test_cpp_on_the_link_with_moved_ids_in_a_folder_with_a_blank(tmp_path):
         bench.set(cranking=True)
         assert bench.run(0.05)["main_n"] == 1
     assert " -o " not in make(kit, "CFLAGS=-O0", "FIRMWARE=../mine.cpp"), "nothing is built twice"
+
+
+@pytest.mark.slow
+def test_the_example_holds_a_normally_closed_discharge_open_only_while_it_connects(tmp_path):
+    rig = load_rig("formula-student", {"external.step_timeout_s": 60})
+    write_kit(rig, tmp_path)
+    make(tmp_path, "CFLAGS=-O0")
+    with VirtualRig(rig, firmware=tmp_path / "build/firmware") as bench:
+        bench.set(ready=True)
+        bench.wait_for({"main_p": 1, "discharge": 1, "v_bus": {"min": 580}}, 3)
+        bench.set(ready=False)
+        bench.wait_for({"sequencer.state": "off", "v_bus": {"max": 60}, "faults": ""}, 5)
+
+
+def test_a_rig_with_no_hardware_keys_and_no_battery_sensor_gets_a_kit(tmp_path):
+    summed = {
+        "sensor.v_battery": False,
+        "sensor.v_pack.between": ["pack+", "pack-"],
+        "sequencer.module_sensors": ["v_pack"],
+    }
+    rig = load_rig("precharge", summed)
+    assert example_for(rig) == "blank"
+    write_kit(rig, tmp_path)
+    assert "#define HIL_SENSOR_V_PACK 2" in (tmp_path / "generated/hil_rig.h").read_text()
 
 
 def test_the_settings_are_those_of_the_dbc_and_follow_from_the_circuit():

@@ -70,6 +70,15 @@ static hil_outputs_t lamps(void)
            (sequencer.memory.welded ? HIL_ROLE_WELD_INDICATOR : 0u);
 }
 
+/* A normally open switch is driven only while opening, so that a weld cannot burn its resistor for long. */
+static hil_outputs_t discharge(void)
+{
+    if (sequencer.state == STATE(OPENING)) {
+        return HIL_ROLE_DISCHARGE;
+    }
+    return sequencer.phase == ALL_OPEN ? 0u : HIL_ROLE_DISCHARGE_OFF;
+}
+
 void firmware_poll(uint32_t now_ms)
 {
     uint8_t state = sequencer.state, count = sequencer.memory.count;
@@ -83,7 +92,7 @@ void firmware_poll(uint32_t now_ms)
         }
         report_faults();
         report_status();
-        hil_link_command(&bench, contactors | lamps());
+        hil_link_command(&bench, contactors | discharge() | lamps());
     }
     /* Not on every tick: flash wears out. */
     bool cleared = event == HIL_TICK && bench.tick.cleared;
