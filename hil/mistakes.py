@@ -76,6 +76,7 @@ class UnknownKey(NamedTuple):
 
     known: list[str]
     near: list[str]
+    hint: str
 
 
 def explain(error: ValidationError, data: Mapping[str, Any]) -> list[InputError]:
@@ -124,7 +125,8 @@ def _words(errors: list[ErrorDetails]) -> tuple[str, str]:
     context, given = error.get("ctx", {}), error["input"]
     match error["type"]:
         case _ if isinstance(given, UnknownKey):
-            return "unknown key", suggest(str(error["loc"][-1]), given.known)
+            fix = suggest(str(error["loc"][-1]), given.known)
+            return "unknown key", fix if given.near else f"{fix} {given.hint}".rstrip()
         case "mistake":
             return context["cause"], context["mend"]
         case "missing" if isinstance(error["loc"][-1], int):

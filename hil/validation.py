@@ -5,7 +5,7 @@ import tomllib
 from collections.abc import Iterator, Mapping
 from difflib import get_close_matches
 from pathlib import Path
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, ClassVar, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, StringConstraints, ValidationError, model_validator
 from pydantic_core import PydanticCustomError
@@ -35,6 +35,12 @@ class Table(BaseModel):
     """Immutable, strictly typed, and closed to unknown keys. A key's docstring is its reference entry."""
 
     model_config = ConfigDict(frozen=True, strict=True, extra="forbid", allow_inf_nan=False)
+    # Said of an unknown key that is like none of the known ones.
+    unknown_key_hint: ClassVar[str] = ""
+
+    @classmethod
+    def known_keys(cls) -> list[str]:
+        return [field.alias or name for name, field in cls.model_fields.items()]
 
     @model_validator(mode="before")
     @classmethod
@@ -42,11 +48,11 @@ class Table(BaseModel):
         """Each is refused along with the table's other mistakes, and carries what is needed to explain it."""
         if not isinstance(data, dict):
             return data
-        known = [field.alias or name for name, field in cls.model_fields.items()]
+        known = cls.known_keys()
         return {
             key: _frozen(value)
             if key in known
-            else UnknownKey(known, get_close_matches(str(key).lower(), known))
+            else UnknownKey(known, get_close_matches(str(key).lower(), known), cls.unknown_key_hint)
             for key, value in data.items()
         }
 

@@ -4,13 +4,14 @@ import ast
 import inspect
 import json
 from collections.abc import Iterable, Iterator
+from importlib import import_module
 from itertools import pairwise
 from pathlib import Path
 from typing import Any, Literal, get_args, get_origin
 
 from hil.bus.protocol.codec import load_database
-from hil.control import failover, regulator, sequencer
-from hil.control.fault_table import FAULTS, Reaction
+from hil.control.fault_table import FAULTS, PLUG_IN_CODES, Reaction
+from hil.rig.registry import BUILT_IN, registry
 from hil.rig.schema import Rig
 from hil.rig.tables.pins import NOT_WIRED
 from hil.validation import Table
@@ -49,6 +50,7 @@ def faults() -> Iterator[str]:
                 f.check,
             )
             for f in FAULTS.values()
+            if f.code not in PLUG_IN_CODES
         ),
     )
 
@@ -56,8 +58,8 @@ def faults() -> Iterator[str]:
 def states() -> Iterator[str]:
     yield "# State diagrams\n"
     yield "Each controller refuses any transition that is not drawn here.\n"
-    for module in (sequencer, failover, regulator):
-        name = module.__name__.rpartition(".")[2]
+    for name in BUILT_IN:
+        module = import_module(f"hil.control.{name}")
         yield f"## [{name.title()}](../{name}.md)\n\n```mermaid\nstateDiagram-v2"
         yield f"    [*] --> {next(iter(module.TRANSITIONS))}"
         for state, following in module.TRANSITIONS.items():
@@ -120,6 +122,10 @@ def rig_keys() -> Iterator[str]:
     yield "# Rig keys\n"
     yield "Every key of a [rig file](../rig-file.md). One with an empty default may be left out.\n"
     yield from keys(Rig, "")
+    for name in BUILT_IN:
+        for key, schema in registry().controllers[name].tables.items():
+            if key not in Rig.model_fields:
+                yield from keys(schema, key)
 
 
 def can_messages() -> Iterator[str]:

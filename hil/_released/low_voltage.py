@@ -1,10 +1,10 @@
 """The regulator's and the failover's tables and checks, which were one module each."""
 
 from hil.control.failover.checks import check_failover
+from hil.control.failover.table import FailoverTable, GeneratorWatch
 from hil.control.regulator.checks import check_regulator
+from hil.control.regulator.table import Bend, Coefficient, RegulatorTable
 from hil.rig.schema import Rig
-from hil.rig.tables.failover import FailoverTable, GeneratorWatch
-from hil.rig.tables.regulator import Bend, Coefficient, RegulatorTable
 
 __all__ = ["Bend", "Coefficient", "FailoverTable", "GeneratorWatch", "RegulatorTable", "check_low_voltage"]
 

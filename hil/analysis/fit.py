@@ -13,9 +13,9 @@ from hil.analysis.reading.states import on_or_off
 from hil.analysis.reading.table import Table
 from hil.analysis.reading.units import CELSIUS
 from hil.control.regulator.law import base_v, correction_v
+from hil.control.regulator.table import RegulatorTable
 from hil.errors import InputError
 from hil.rig.electrical.nodal import Array
-from hil.rig.tables.regulator import RegulatorTable
 
 # Temperatures move over minutes, so closer samples add nothing but time.
 _SAMPLE_S = 30

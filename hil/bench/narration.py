@@ -5,19 +5,19 @@ import textwrap
 from collections.abc import Callable, Iterator
 
 from hil.control.fault_table import FAULTS
+from hil.control.spec import specs_of
 from hil.palette import ON_STATE, state_colour
 from hil.rig.schema import Rig
-from hil.trace.rows import Row, active_faults, headline_columns, steady_switches, time_of
+from hil.trace.rows import Row, active_faults, chopped_outputs, headline_columns, steady_switches, time_of
 
 _MARGIN = " " * 11
 # Holds the words of one item together while a line is wrapped.
 _GLUE = "\N{NO-BREAK SPACE}"
-_COUNTS = {"sequencer.count": "count", "failover.autonomy": "autonomy"}
 
 
 def steady_outputs(rig: Rig) -> list[str]:
-    """All but the two that switch all the time, and would bury the rest."""
-    flickering = (rig.regulator and rig.regulator.field, rig.sequencer and rig.sequencer.lamp)
+    """All but those that switch all the time, and would bury the rest."""
+    flickering = (*chopped_outputs(rig), rig.sequencer and rig.sequencer.lamp)
     return [name for name in rig.output if name not in flickering]
 
 
@@ -37,6 +37,7 @@ class Commentary:
         self._switches = steady_switches(rig)
         self._normally_closed = rig.normally_closed
         self._others = [name for name in steady_outputs(rig) if name not in self._switches]
+        self._narrated = [column for spec in specs_of(rig) for column in spec.narrated]
         self._before: Row = {}
         # The numbered notes, each with its time.
         self.notes: list[tuple[float, str]] = []
@@ -84,9 +85,9 @@ class Commentary:
                 yield f"{verb} {' '.join(names)}"
         if self._rig.staging and row["sequencer.stage"] not in (before["sequencer.stage"], 0, None):
             yield f"stage{_GLUE}{row['sequencer.stage']}"
-        for column, word in _COUNTS.items():
+        for column in self._narrated:
             if row.get(column) not in (before.get(column), None):
-                yield f"{word}{_GLUE}{row[column]}"
+                yield f"{column.partition('.')[2]}{_GLUE}{row[column]}"
 
     def _tell_faults(self, row: Row, before: list[str], timed: bool) -> None:
         now = active_faults(row)

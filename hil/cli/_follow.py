@@ -70,7 +70,7 @@ def _as_json(rig: "Rig") -> Callable[[Row, bool], None]:
 
 def _in_words(rig: "Rig") -> Callable[[Row, bool], None]:
     from hil.bench.narration import Commentary
-    from hil.dashboard.words import waiting_words
+    from hil.control.sequencer.words import waiting_words
 
     commentary, before = Commentary(rig, typer.echo, width(), has_true_colour()), Row()
 

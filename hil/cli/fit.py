@@ -40,10 +40,11 @@ def command(
     from hil.analysis.fit import Columns, fit_correction, read_drives
     from hil.analysis.reading.source import open_source
     from hil.analysis.reading.units import time_unit_s
+    from hil.control.regulator.table import RegulatorTable
     from hil.rig.supply import supply_at
 
     loaded = open_rig(rig, assignments)
-    table = loaded.regulator
+    table = loaded.find_table(RegulatorTable)
     if table is None:
         raise InputError(rig, "has no regulator", "Name a rig with a [regulator] table.")
     blocks = supply_at(loaded, table.battery_sensor).blocks

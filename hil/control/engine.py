@@ -1,31 +1,25 @@
 """The middle of the tick: decide, inject, interlock. It is the same on the bench and in virtual time."""
 
-from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 from hil.control.dut.proxy import External
-from hil.control.failover import Failover
 from hil.control.fault_table import Reaction
 from hil.control.faults import Faults, Trouble
 from hil.control.interlock import Interlock
-from hil.control.regulator import Regulator
-from hil.control.sequencer import Sequencer
+from hil.control.outcome import Outcome
+from hil.control.plug_in import PlugIn
 from hil.control.sequencer.planning.plan import plan_for
-from hil.control.snapshot import Controller, Reading, Record, Snapshot, Status
+from hil.control.snapshot import Controller, Record, Snapshot, Status
+from hil.control.spec import ControllerSpec, specs_of
 from hil.control.supervision import ContactWatch, SensorWatch
 from hil.rig.dut import handed_over
 from hil.rig.electrical.graph import Switches
 from hil.rig.schema import Rig
 from hil.validation import Table
 
-# By the rig's table, in the order in which they step.
-CONTROLLERS: dict[str, Callable[[Rig, Faults, Record | None], Controller]] = {
-    "sequencer": Sequencer,
-    "regulator": Regulator,
-    "failover": Failover,
-}
+__all__ = ["NOTHING_MADE", "Engine", "MadeFaults", "Memory", "Outcome"]
 
 
 @dataclass(frozen=True)
@@ -41,16 +35,6 @@ class MadeFaults:
 NOTHING_MADE = MadeFaults()
 
 
-class Outcome(NamedTuple):
-    # What the controllers asked for, less what the interlock refused.
-    commands: Switches
-    # What goes to the pins: the same, but for faults made by relay.
-    driven: Switches
-    readings: Mapping[str, Reading]
-    status: Status
-    faults: tuple[str, ...]
-
-
 class Memory(Table):
     faults: tuple[Trouble, ...] = ()
     controllers: dict[str, dict[str, Any]] = {}
@@ -62,16 +46,14 @@ class Engine:
 
         With `built_in`, nothing is handed to a device under test: that engine is the device's shadow.
         """
+        specs = specs_of(rig)
         stored = Memory.model_validate(memory or {}, strict=False)
         self.faults = Faults(stored.faults)
         # Records of controllers that this rig has turned off are passed on untouched.
         self._records = stored.controllers
         handed = () if built_in else handed_over(rig)
-        self.controllers = {
-            name: build(rig, self.faults, self._records.get(name))
-            for name, build in CONTROLLERS.items()
-            if getattr(rig, name) is not None and name not in handed
-        }
+        self.controllers = {each.name: self._build(each, rig) for each in specs if each.name not in handed}
+        self._urgent = [each.name for each in specs if each.steps_on_comparator and each.name not in handed]
         self.external = None
         if handed:
             shadow = partial(Engine, rig, built_in=True)
@@ -91,6 +73,12 @@ class Engine:
         # A clear that is already asked for at start-up must not wipe a stored weld.
         self._clear_asked = True
 
+    def _build(self, spec: ControllerSpec, rig: Rig) -> Controller:
+        controller = spec.build(rig, self.faults, self._records.get(spec.name))
+        if spec.status is None:
+            return controller
+        return PlugIn(spec.name, controller, frozenset(spec.outputs(rig)), spec.status)
+
     def tick(self, snapshot: Snapshot, made: MadeFaults = NOTHING_MADE) -> Outcome:
         snapshot = self._sense(snapshot)
         if snapshot.inputs.clear_faults and not self._clear_asked:
@@ -102,10 +90,10 @@ class Engine:
         return self._guard(snapshot, made)
 
     def react(self, snapshot: Snapshot, made: MadeFaults = NOTHING_MADE) -> Outcome:
-        """Between ticks, on the comparator's edge: only the failover steps."""
+        """Between ticks, on the comparator's edge: only those controllers step that have asked to."""
         snapshot = self._sense(snapshot)
-        if failover := self.controllers.get("failover"):
-            self._wishes["failover"] = failover.step(snapshot)
+        for name in self._urgent:
+            self._wishes[name] = self.controllers[name].step(snapshot)
         return self._guard(snapshot, made)
 
     def _sense(self, snapshot: Snapshot) -> Snapshot:

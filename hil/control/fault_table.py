@@ -1,7 +1,10 @@
 """Every fault: its code, how bad it is, what it does and how it ends. Detectors only name a row."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import IntEnum, StrEnum
+
+PLUG_IN_CODES = range(0x3000, 0x3400)
 
 
 class Severity(StrEnum):
@@ -11,7 +14,7 @@ class Severity(StrEnum):
 
 
 class Reaction(IntEnum):
-    """Each includes those before it."""
+    """What the bench does while a fault is active. Each includes those before it."""
 
     REPORT = 0  # its own controller does whatever is needed
     INHIBIT = 1  # no precharge starts
@@ -21,6 +24,8 @@ class Reaction(IntEnum):
 
 
 class Clears(StrEnum):
+    """How a fault ends."""
+
     ITSELF = "when its cause goes"
     RETRY = "once the request has dropped and a pause has passed"
     COMMAND = "when faults are cleared"
@@ -30,13 +35,20 @@ class Clears(StrEnum):
 
 @dataclass(frozen=True)
 class FaultRow:
+    """One kind of fault."""
+
     name: str
-    # The two high bytes of its trouble code. Codes are stored by users: never reuse one.
+    """As traces and scenarios have it."""
     code: int
+    """The two high bytes of its trouble code. Codes are stored by users: never reuse one."""
     reaction: Reaction
+    """What the bench does while it is active."""
     clears: Clears
+    """How it ends."""
     meaning: str
+    """A sentence that says what has happened."""
     check: str
+    """What to look at."""
 
     @property
     def severity(self) -> Severity:
@@ -148,6 +160,9 @@ _ROWS = (
     FaultRow("request_conflict", 0x140B, Reaction.INHIBIT, Clears.ITSELF,
              "Two tools contradict each other as sender 0.",
              "Stop one, or give each its own Sender; then drop the request and ask again."),
+    FaultRow("plug_in_missing", 0x140C, Reaction.INHIBIT, Clears.SERVICE,
+             "This fault was stored by a plug-in that is not installed here.",
+             "Install the plug-in again to see what it means; or inspect its part of the rig, then clear."),
 
     FaultRow("regulator_temperature", 0x1501, Reaction.REPORT, Clears.ITSELF,
              "The regulator has no temperature, and holds a fixed safe voltage.",
@@ -209,4 +224,19 @@ _ROWS = (
 )
 # fmt: on
 
-FAULTS = {row.name: row for row in _ROWS}
+# These two gain the rows of plug-ins when the first rig is read, so take no copy of them on import.
+FAULTS: dict[str, FaultRow] = {}
+FAULT_NAMES: dict[int, str] = {}
+
+
+def add_rows(rows: Iterable[FaultRow]) -> None:
+    for row in rows:
+        FAULTS[row.name], FAULT_NAMES[row.code] = row, row.name
+
+
+def row_of(name: str) -> FaultRow | None:
+    """Only a plug-in's faults have a dot in their names, and those are kept while the plug-in is away."""
+    return FAULTS.get(name) or (FAULTS["plug_in_missing"] if "." in name else None)
+
+
+add_rows(_ROWS)

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
-from hil.control.fault_table import FAULTS, Clears, FaultRow, Reaction
+from hil.control.fault_table import FAULTS, Clears, FaultRow, Reaction, row_of
 
 # Bounds the stored state; the oldest inactive entry makes room.
 _MEMORY_LIMIT = 64
@@ -26,7 +26,7 @@ class Trouble:
     freeze_frame: dict[str, str | int | float | None] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        if self.name not in FAULTS:
+        if row_of(self.name) is None:
             raise ValueError(f"there is no fault {self.name!r}")
 
     @property
@@ -35,10 +35,14 @@ class Trouble:
 
     @property
     def row(self) -> FaultRow:
-        return FAULTS[self.name]
+        row = row_of(self.name)
+        assert row is not None
+        return row
 
 
 class Faults:
+    """Shared by all controllers. `reaction` is the strongest among the active faults."""
+
     def __init__(self, stored: Iterable[Trouble] = ()) -> None:
         self.memory: dict[str, Trouble] = {each.key: each for each in stored}
         # Rises with every change, so that others can tell when to store or publish.
@@ -49,9 +53,12 @@ class Faults:
         self._changed()
 
     def report(self, name: str, place: str = "") -> None:
+        """Make a fault active. `place` names the output, sensor, node or part at which it was found."""
         key = fault_key(name, place)
         if key in self.active:
             return
+        if name not in FAULTS:
+            raise ValueError(f"there is no fault {name!r}")
         trouble = self.memory.pop(key, None) or Trouble(name, place)
         trouble.active = True
         trouble.occurrences += 1

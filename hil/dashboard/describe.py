@@ -7,7 +7,9 @@ from typing import Any
 from hil.bringup.drawing import STYLE, draw
 from hil.bringup.schematic import circuit_sheet
 from hil.bus.client import Client
+from hil.control.failover.table import FailoverTable
 from hil.control.faults import Trouble
+from hil.control.spec import specs_of
 from hil.palette import SERIES
 from hil.rig.electrical.graph import Circuit
 from hil.rig.injection import NEED_VALUE, injectable
@@ -15,11 +17,10 @@ from hil.rig.schema import Rig
 from hil.rig.tables.parts import Generator
 from hil.service.advice import what_to_check
 
-_SEQUENCER_INPUTS = ("ready", "power_switch", "brake", "charge_gun", "aircon", "loop_open")
-
 
 def describe(client: Client) -> dict[str, Any]:
     rig = client.rig
+    failover = rig.find_table(FailoverTable)
     sensors = {
         name: _sensor(rig, name) | {"colour": colour} for name, colour in zip(rig.sensor, cycle(SERIES))
     }
@@ -36,7 +37,7 @@ def describe(client: Client) -> dict[str, Any]:
         "outputs": list(rig.output),
         "flags": _flags(rig),
         "modes": list(rig.staging.mode) if rig.staging else [],
-        "backup_soc": bool(rig.failover and rig.failover.charge_from == "can"),
+        "backup_soc": bool(failover and failover.charge_from == "can"),
         "injectable": injectable(rig) if client.injection_allowed else {},
         "need_value": NEED_VALUE,
     }
@@ -55,11 +56,7 @@ def _svg(rig: Rig, sensed_nodes: list[str]) -> str:
 
 def _flags(rig: Rig) -> list[str]:
     """The inputs that this rig does something with, but for the stop and the clear, which have buttons."""
-    flags = list(_SEQUENCER_INPUTS if rig.sequencer else ())
-    if rig.regulator or rig.failover:
-        flags += ["ignition", "cranking", "generator_fault"]
-    if rig.failover:
-        flags.append("comparator")
+    flags = [name for spec in specs_of(rig) for name in spec.inputs]
     flags += (
         name
         for part in rig.part.values()

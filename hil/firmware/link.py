@@ -5,8 +5,8 @@ from functools import lru_cache
 
 from hil.bus.protocol.codec import Layout, Values, layouts
 from hil.bus.protocol.e2e import Guard
-from hil.bus.protocol.numbering import FAULT_NAMES, Places, status_layouts
-from hil.control.fault_table import FAULTS
+from hil.bus.protocol.numbering import Places, status_layouts
+from hil.control.fault_table import FAULT_NAMES, FAULTS
 from hil.control.snapshot import Report, Status
 from hil.rig.schema import Rig
 
@@ -20,10 +20,11 @@ def to_mask(rig: Rig, outputs: frozenset[str]) -> int:
 
 
 def _status_layouts(rig: Rig) -> Iterator[Layout]:
-    """Keyed by trace columns: ExternalWeld has the signals of WeldStatus."""
+    """Keyed by trace columns: ExternalWeld has the signals of WeldStatus. A plug-in has no such message."""
     for ours in status_layouts():
         columns = {column.partition(".")[2]: column for column in ours.fields}
-        yield layouts(rig.can)[f"External{ours.name.removesuffix('Status')}"].keyed(columns)
+        if theirs := layouts(rig.can).get(f"External{ours.name.removesuffix('Status')}"):
+            yield theirs.keyed(columns)
 
 
 class Link:

@@ -3,19 +3,11 @@
 from collections.abc import Iterator
 from typing import Any
 
-# The keys that name an output which is no switch. None of these is a relay.
-_PLAIN_OUTPUTS = (
-    "part.*.enable",
-    "part.*.field",
-    "sequencer.lamp",
-    "staging.mode.*.enable",
-    "weld.indicator",
-    "weld.keep_awake",
-    "regulator.field",
-    "failover.lamp",
-    "failover.autonomy_output",
-    "campaign.fault_outputs",
-)
+from hil.rig.registry import registry
+
+# The keys, besides the controllers', that name an output which is no switch. None of these is a relay.
+_PART_OUTPUTS = ("part.*.enable", "part.*.field")
+_CAMPAIGN_OUTPUTS = "campaign.fault_outputs"
 
 
 def with_implied_outputs(data: dict[str, Any]) -> dict[str, Any]:
@@ -27,7 +19,8 @@ def with_implied_outputs(data: dict[str, Any]) -> dict[str, Any]:
         name: {} for name, part in parts.items() if "switch" in _values(part, ["kind"])
     }
     if all(isinstance(each, dict) and "pin" not in each for each in listed.values()):
-        for key in _PLAIN_OUTPUTS:
+        declared = (key for each in registry().controllers.values() for key in each.implied_outputs)
+        for key in (*_PART_OUTPUTS, *declared, _CAMPAIGN_OUTPUTS):
             for name in _values(data, key.split(".")):
                 implied.setdefault(str(name), {"kind": "solid_state"})
     missing = {name: output for name, output in implied.items() if name not in listed}

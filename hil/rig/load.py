@@ -7,8 +7,8 @@ from typing import Any
 from hil.errors import InputError, suggest
 from hil.mistakes import raised_by, refuse, together
 from hil.resources import DATA_DIR
+from hil.rig.registry import registry
 from hil.rig.schema import Rig
-from hil.rig.supply import with_supply_defaults
 from hil.rig.validate.references import require
 from hil.rig.validate.salvage import Salvage
 from hil.rig.validate.whole import rig_mistakes
@@ -66,12 +66,20 @@ def load_rig(
 def rig_from_data(data: Mapping[str, Any], check: Check = rig_mistakes) -> Rig:
     """Raises all of its mistakes together. `check` finds those that lie between its tables."""
     try:
-        rig = with_supply_defaults(validate(Rig, data))
+        rig = _with_defaults(validate(Rig, data))
     except InputError as error:
         left = Salvage(data, error)
         others = rig_mistakes(left.rig, names_only=True) if left.rig else []
         raise together([error, *(each for each in others if not left.explains(each))]) from None
     refuse(check(rig))
+    return rig
+
+
+def _with_defaults(rig: Rig) -> Rig:
+    """So that all who read the controllers' tables afterwards find the rig's own figures."""
+    for name, each in registry().controllers.items():
+        if name in rig.controllers:
+            rig = rig.model_copy(update=each.defaults(rig))
     return rig
 
 

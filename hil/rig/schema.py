@@ -1,18 +1,19 @@
 """The rig file as a whole."""
 
-from typing import Annotated, Any
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, NamedTuple, TypeVar
 
-from pydantic import Field, StringConstraints, model_validator
+from pydantic import AfterValidator, ConfigDict, Field, StringConstraints, model_validator
+from pydantic_core import PydanticKnownError
 
 from hil.rig.implied import with_implied_outputs
+from hil.rig.registry import registry
 from hil.rig.tables.campaign import CampaignTable, RequirementsTable
 from hil.rig.tables.can import CanTable
 from hil.rig.tables.daemon import DaemonTable, MqttTable, RecorderTable
 from hil.rig.tables.dut import ExternalTable
-from hil.rig.tables.failover import FailoverTable
 from hil.rig.tables.parts import Part
 from hil.rig.tables.pins import GpioTable, I2cTable, InputPin, Output
-from hil.rig.tables.regulator import RegulatorTable
 from hil.rig.tables.sensors import Sensor
 from hil.rig.tables.sequencer import InterlockTable, SequencerTable, StagingTable, WeldTable
 from hil.rig.tables.thermal import ThermalTable
@@ -24,8 +25,30 @@ _AGE_PERIODS = 3
 # The CAN messages have room for this many.
 LIMITS = {"part": 128, "sensor": 16, "output": 48}
 
+T = TypeVar("T", bound=Table)
+
+
+class _Declared(NamedTuple):
+    """A controller's table as the file has it, on its way to being validated along with the rest."""
+
+    schema: type[Table]
+    data: object
+
+
+def _validate_declared(value: object) -> Table:
+    if not isinstance(value, _Declared):
+        raise PydanticKnownError("extra_forbidden")
+    return value.schema.model_validate(value.data)
+
 
 class Rig(Table):
+    """A rig file that has been read. Each key is an attribute, which is None for a table that it lacks."""
+
+    # Beside the keys below, it has the tables that controllers declare.
+    model_config = ConfigDict(extra="allow")
+    __pydantic_extra__: dict[str, Annotated[Any, AfterValidator(_validate_declared)]] = Field(init=False)
+    unknown_key_hint: ClassVar[str] = "If it is the table of a plug-in, install that package."
+
     name: Annotated[str, StringConstraints(min_length=1, max_length=64)]
     """Names the rig in reports and in its stored state."""
     rate_hz: Annotated[float, Field(ge=10, le=1000)] = 100
@@ -49,12 +72,29 @@ class Rig(Table):
     sequencer: SequencerTable | None = None
     staging: StagingTable | None = None
     weld: WeldTable | None = None
-    regulator: RegulatorTable | None = None
-    failover: FailoverTable | None = None
     external: ExternalTable | None = None
     dbc: DbcTable | None = None
     requirements: RequirementsTable = RequirementsTable()
     campaign: CampaignTable = CampaignTable()
+
+    @classmethod
+    def known_keys(cls) -> list[str]:
+        return list(dict.fromkeys([*super().known_keys(), *registry().tables]))
+
+    @model_validator(mode="before")
+    @classmethod
+    def _find_declared_tables(cls, data: Any) -> Any:
+        if not isinstance(data, dict):
+            return data
+        for name, refusal in registry().refused.items():
+            if name in data:
+                raise mistake(name, *refusal)
+        declared = {key: schema for key, schema in registry().tables.items() if key not in cls.model_fields}
+        return {
+            key: _Declared(declared[key], value) if key in declared else value
+            for key, value in data.items()
+            if value is not None or key not in declared
+        }
 
     @model_validator(mode="before")
     @classmethod
@@ -74,8 +114,30 @@ class Rig(Table):
 
     @property
     def controllers(self) -> tuple[str, ...]:
-        names = ("sequencer", "staging", "weld", "regulator", "failover")
-        return tuple(name for name in names if getattr(self, name) is not None)
+        """The controllers' tables that it has."""
+        return tuple(key for key, _ in self._controller_tables())
+
+    def table(self, schema: type[T]) -> T:
+        """A controller's table, by its schema. Raises `LookupError` if the rig lacks it."""
+        if (table := self.find_table(schema)) is None:
+            raise LookupError(f"the rig {self.name} has no {schema.__name__}")
+        return table
+
+    def find_table(self, schema: type[T]) -> T | None:
+        """The same, or None."""
+        return next((table for _, table in self._controller_tables() if type(table) is schema), None)
+
+    def _controller_tables(self) -> Iterator[tuple[str, Any]]:
+        given = vars(self) | self.__pydantic_extra__
+        return ((key, given[key]) for key in registry().tables if given.get(key) is not None)
+
+    # Hidden from mypy, which would otherwise pass any misspelt attribute.
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name):
+            if not name.startswith("_") and name in registry().tables:
+                return self.__pydantic_extra__.get(name)
+            return super().__getattr__(name)
 
     @property
     def switches(self) -> tuple[str, ...]:

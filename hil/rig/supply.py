@@ -1,33 +1,16 @@
-"""The low-voltage system that a sensor reads, and the defaults that follow from its battery.
-
-The defaults in `[regulator]` and `[failover]` are those of one 12 V lead block. `with_supply_defaults` fills
-in the keys that a file leaves out, so all who read the tables afterwards find the rig's own figures.
-"""
+"""The low-voltage system that a sensor reads, from which controllers take their defaults and margins."""
 
 import math
 from collections.abc import Mapping
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar
 
 from hil.rig.chemistry import CHEMISTRIES, Chemistry, blocks, chemistry_of
 from hil.rig.electrical.graph import LEAD_OHMS, Circuit
 from hil.rig.schema import Rig
-from hil.rig.tables.failover import FailoverTable
-from hil.rig.tables.parts import Battery, Capacitor, Comparator, Converter, Diode, Generator
-from hil.rig.tables.regulator import RegulatorTable
+from hil.rig.tables.parts import Battery, Capacitor, Comparator, Diode, Generator
 from hil.validation import Table
 
 _BLOCK_V = 12
-_REGULATOR_VOLTS = (
-    "base_v",
-    "base_v_per_c",
-    "drift_v_per_h",
-    "cold_v_per_c",
-    "limit_v",
-    "safe_v",
-    "under_v",
-    "over_v",
-    "charge_gap_v",
-)
 # Two sensors on one node may differ by this share of its voltage without stating an accuracy.
 _LEAST_TOLERANCE = 0.03
 _NOISE_SIGMAS = 6
@@ -111,37 +94,6 @@ def lead_drops_v(rig: Rig, start: str, amps: float) -> dict[str, float]:
     return drops_v
 
 
-def with_supply_defaults(rig: Rig) -> Rig:
-    """Names that the rig lacks are passed over, for the checks to report."""
-    tables: dict[str, Table] = {}
-    if rig.regulator:
-        tables["regulator"] = _regulator_defaults(rig, rig.regulator)
-    if rig.failover:
-        tables["failover"] = _failover_defaults(rig, rig.failover)
-    return rig.model_copy(update=tables) if tables else rig
-
-
-def _regulator_defaults(rig: Rig, table: RegulatorTable) -> RegulatorTable:
-    supply = supply_at(rig, table.battery_sensor)
-    per_block = {key: supply.chemistry.regulator.get(key, getattr(table, key)) for key in _REGULATOR_VOLTS}
-    return _filled(table, {key: volts * supply.blocks for key, volts in per_block.items()})
-
-
-def _failover_defaults(rig: Rig, table: FailoverTable) -> FailoverTable:
-    one, two = supply_at(rig, table.system_1_sensor), supply_at(rig, table.system_2_sensor, table.backup)
-    table = _filled(table, {"threshold_v": table.threshold_v * one.blocks})
-    changes: dict[str, Any] = {}
-    if table.generator:
-        changes["generator"] = _filled(table.generator, {"volts": generator_v(one, two)})
-    if table.system_2_threshold_v is None and round(one.blocks) != round(two.blocks):
-        changes["system_2_threshold_v"] = round(table.threshold_v * two.blocks / one.blocks, 9)
-    # A converter may be named by its part, but it is its output that the failover drives.
-    for key in ("tie", "tie_back"):
-        if isinstance(part := rig.part.get(getattr(table, key)), Converter) and part.enable:
-            changes[key] = part.enable
-    return table.model_copy(update=changes)
-
-
 def generator_v(one: Supply, two: Supply) -> float:
     """What only a generator holds system 1 above. In cross-feed the backup must not pass for one."""
     return max(one.charging_v, two.charging_v) if round(one.blocks) == round(two.blocks) else one.charging_v
@@ -150,7 +102,8 @@ def generator_v(one: Supply, two: Supply) -> float:
 T = TypeVar("T", bound=Table)
 
 
-def _filled(table: T, defaults: Mapping[str, float]) -> T:
+def filled(table: T, defaults: Mapping[str, float]) -> T:
+    """With these values for the keys that the file leaves out."""
     left_out = {key: round(value, 9) for key, value in defaults.items() if key not in table.model_fields_set}
     changed = {key: value for key, value in left_out.items() if value != getattr(table, key)}
     return table.model_copy(update=changed)

@@ -3,7 +3,7 @@
 import logging
 
 from hil.control.engine import Outcome
-from hil.control.fault_table import FAULTS, Severity
+from hil.control.fault_table import Severity, row_of
 from hil.service.advice import what_to_check
 from hil.service.notify import Notifier
 from hil.trace.rows import headline_columns
@@ -36,8 +36,7 @@ class EventLog:
 
     def _log_faults(self, before: tuple[str, ...], now: tuple[str, ...]) -> None:
         for fault in now:
-            if fault not in before:
-                row = FAULTS[fault.partition(":")[0]]
+            if fault not in before and (row := row_of(fault.partition(":")[0])):
                 check = what_to_check(row, self._simulated)
                 log.log(_LEVELS[row.severity], "fault %s: %s Check: %s", fault, row.meaning, check)
         for fault in before:

@@ -1,12 +1,10 @@
 """A trace's row: one tick, with the same columns from a scenario and from the flight recorder."""
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
 
+from hil.control.outcome import Outcome
+from hil.control.spec import specs_of
 from hil.rig.schema import Rig
-
-if TYPE_CHECKING:
-    from hil.control.engine import Outcome
 
 Cell = str | int | float | None
 Row = dict[str, Cell]
@@ -23,7 +21,7 @@ class Rows:
         self._row: Row = dict.fromkeys(("time_s", *self._sensors, *self._outputs, "faults"))
         self._commands: frozenset[str] | None = None
 
-    def row(self, time_s: float, outcome: "Outcome") -> Row:
+    def row(self, time_s: float, outcome: Outcome) -> Row:
         """One tick's columns, in order. A simulation adds the twin's truth with `row | twin.truth()`."""
         row, readings = self._row, outcome.readings
         row["time_s"] = time_s
@@ -52,5 +50,10 @@ def headline_columns(columns: Iterable[str]) -> list[str]:
 
 
 def steady_switches(rig: Rig) -> list[str]:
-    """The switches whose every move is news: all but a regulator's field, which chops."""
-    return [name for name in rig.switches if not rig.regulator or name != rig.regulator.field]
+    """The switches whose every move is news: all but those that chop, as a regulator's field does."""
+    chopped = chopped_outputs(rig)
+    return [name for name in rig.switches if name not in chopped]
+
+
+def chopped_outputs(rig: Rig) -> set[str]:
+    return {name for spec in specs_of(rig) for name in spec.chopped(rig)}

@@ -2,10 +2,10 @@
 
 import pytest
 
+from hil.control.regulator.table import RegulatorTable
 from hil.rig.load import load_rig, rig_from_data
 from hil.rig.supply import supply_at
 from hil.rig.tables.parts import Battery
-from hil.rig.tables.regulator import RegulatorTable
 from tests.control.low_voltage import variant
 
 LIFEPO4_CURVE = [[0, 10], [0.1, 12.8], [0.9, 13.4], [1, 14.2]]

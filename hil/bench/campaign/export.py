@@ -12,7 +12,7 @@ import tomlkit
 from hil.bench.campaign.campaign import Campaign
 from hil.bench.campaign.causes import leading_hazard
 from hil.bench.campaign.cells import Cell
-from hil.bench.campaign.heard import CREDITED
+from hil.bench.campaign.heard import credited
 from hil.bench.campaign.kinds import Kind
 from hil.bench.campaign.trial import Finding, Played, Verdict
 from hil.errors import InputError
@@ -100,7 +100,7 @@ def _expectation(rig: Rig, cell: Cell, finding: Finding, played_s: float) -> tup
 def _any_report(rig: Rig, cell: Cell) -> dict[str, list[str]]:
     """Empty, unless the bench adds faults of its own to the trace, which must not pass for a report."""
     on_sensor = any(each.injection.part in rig.sensor for each in cell.faults)
-    return {"one_of": sorted(CREDITED)} if cell.events or (rig.external and on_sensor) else {}
+    return {"one_of": sorted(credited())} if cell.events or (rig.external and on_sensor) else {}
 
 
 def _inline(values: dict[str, Any]) -> Any:

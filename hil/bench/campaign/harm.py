@@ -5,6 +5,8 @@ import math
 from hil.bench.campaign.inrush import is_unlimited, surge_farads
 from hil.bench.campaign.kinds import Kind
 from hil.bench.campaign.record import Record
+from hil.control.failover.table import FailoverTable
+from hil.control.regulator.table import RegulatorTable
 from hil.rig.electrical.graph import Circuit
 
 # Below this a closing is no inrush, unless it moves this share of the DC link's capacitance.
@@ -20,6 +22,8 @@ class Harm:
     def __init__(self, record: Record) -> None:
         self._record, self._twin, self._rig = record, record.twin, record.bench.rig
         self._side = record.limits.side
+        self._failover = self._rig.find_table(FailoverTable)
+        self._regulator = self._rig.find_table(RegulatorTable)
         self._shorted_amps = {
             name: _SHORTED_SHARE * each.volts / each.ohms
             for name, each in Circuit(self._twin.rig).batteries.items()
@@ -68,21 +72,21 @@ class Harm:
 
     def look(self) -> None:
         self._look_at_resistors()
-        record, rig, twin = self._record, self._rig, self._twin
+        record, twin = self._record, self._twin
         if record.limits.insulation.modelled:
             self._look_at_insulation()
-        if rig.failover:
+        if failover := self._failover:
             # The emergency stop is meant to cut the 12 V side too.
             due = not record.bench.inputs.emergency_stop
             for node, ends in record.limits.critical.items():
                 volts = twin.across(*ends)
-                low = due and volts <= min(rig.failover.thresholds_v)
+                low = due and volts <= min(failover.thresholds_v)
                 if record.lasted_s(Kind.UNSUPPLIED, node, low) >= _LASTING_S:
                     record.note(Kind.UNSUPPLIED, node, f"lost its supply ({volts:.1f} V)", volts)
-        if rig.regulator:
-            sensor = rig.regulator.battery_sensor
+        if regulator := self._regulator:
+            sensor = regulator.battery_sensor
             volts = twin.value(sensor)
-            if record.lasted_s(Kind.OVER_VOLTAGE, sensor, volts > rig.regulator.over_v) >= _LASTING_S:
+            if record.lasted_s(Kind.OVER_VOLTAGE, sensor, volts > regulator.over_v) >= _LASTING_S:
                 record.note(Kind.OVER_VOLTAGE, sensor, f"was held at {volts:.1f} V", volts)
 
     def _look_at_insulation(self) -> None:

@@ -4,13 +4,17 @@ import math
 
 from hil.bench.rigs.virtual import VirtualRig
 from hil.control.dut.proxy import BLAMED
+from hil.control.failover.table import FailoverTable
 from hil.control.fault_table import FAULTS
 from hil.trace.rows import Row, active_faults, time_of
 
 # A controller that names a stop only repeats its input, and has found nothing.
 STOP_REPORTS = frozenset({"emergency_stop", "interlock_loop"})
-# The faults that only a controller raises, and never the bench beside a firmware.
-CREDITED = FAULTS.keys() - BLAMED - STOP_REPORTS - {"sensor_invalid", "signal_lost"}
+
+
+def credited() -> set[str]:
+    """The faults that only a controller raises, and never the bench beside a firmware."""
+    return FAULTS.keys() - BLAMED - STOP_REPORTS - {"sensor_invalid", "signal_lost"}
 
 
 def name_of(report: str) -> str:
@@ -22,9 +26,11 @@ class Heard:
     def __init__(self, bench: VirtualRig) -> None:
         rig = bench.rig
         self._bench = bench
+        self._credited = credited()
         self._ignored = rig.campaign.ignore_reports
         # A firmware with no CAN reports by a lamp, which then stands for the fault.
-        lamps = (rig.weld.indicator if rig.weld else None, rig.failover.lamp if rig.failover else None)
+        failover = rig.find_table(FailoverTable)
+        lamps = (rig.weld.indicator if rig.weld else None, failover.lamp if failover else None)
         named = filter(None, (*rig.campaign.fault_outputs, *lamps)) if bench.firmware else ()
         self._lamps = [each for each in dict.fromkeys(named) if each not in self._ignored]
         # When each fault was first reported.
@@ -38,7 +44,7 @@ class Heard:
             return
         reports = active_faults(row)
         if firmware := self._bench.firmware:
-            built_in = (each for each in reports if name_of(each) in CREDITED)
+            built_in = (each for each in reports if name_of(each) in self._credited)
             reports = [*dict.fromkeys((*firmware.faults, *built_in))]
         if self._ignored:
             reports = [each for each in reports if not {each, name_of(each)}.intersection(self._ignored)]

@@ -5,6 +5,7 @@ from typing import Self
 
 from hil.bench.campaign.high_side import HighSide
 from hil.bench.campaign.insulation import Insulation
+from hil.control.failover.table import FailoverTable
 from hil.control.sequencer.planning.plan import plan_for
 from hil.rig.electrical.graph import Circuit, Switches
 from hil.rig.inputs import Mode
@@ -49,9 +50,9 @@ class Limits:
         self.insulation = Insulation(rig, side.rated_v)
         # The loads that must stay supplied, by their node.
         self.critical: dict[str, Nodes] = {}
-        if rig.failover:
-            ground = Circuit(rig).sensor_nodes(rig.failover.system_1_sensor)[1]
-            self.critical = {node: (node, ground) for node in rig.failover.critical}
+        if failover := rig.find_table(FailoverTable):
+            ground = Circuit(rig).sensor_nodes(failover.system_1_sensor)[1]
+            self.critical = {node: (node, ground) for node in failover.critical}
         # What has to be discharged, by the name of its sensor or else of its capacitor.
         self.links: dict[str, Nodes] = {name: Circuit(rig).sensor_nodes(name) for name in side.links}
         self.link_farads = math.inf

@@ -13,6 +13,8 @@ from hil.bench.campaign.limits import Limits
 from hil.bench.campaign.rest import Rest
 from hil.bench.campaign.script import REQUEST_BACK, REQUEST_DROPPED, Event, Leg, Phase, Waits
 from hil.bench.rigs.unguarded import UnguardedRig
+from hil.control.failover.table import FailoverTable
+from hil.control.regulator.table import RegulatorTable
 from hil.rig.dut import handed_over
 from hil.rig.injection import Injection
 from hil.rig.inputs import STOPS, Mode
@@ -188,7 +190,8 @@ class Run:
 
 def _driving_s(rig: Rig) -> float:
     """Long enough for a generator to be missed."""
-    waits_s = [rig.regulator.charge_timeout_s] if rig.regulator else []
-    if rig.failover and rig.failover.generator:
-        waits_s.append(rig.failover.generator.start_s)
+    regulator, failover = rig.find_table(RegulatorTable), rig.find_table(FailoverTable)
+    waits_s = [regulator.charge_timeout_s] if regulator else []
+    if failover and failover.generator:
+        waits_s.append(failover.generator.start_s)
     return max(waits_s) + _GENERATOR_SLACK_S if waits_s else 0

@@ -3,7 +3,7 @@
 import contextlib
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, TypeVar
 
 from hil.bus.client.finder import OffsetFinder
@@ -104,11 +104,19 @@ class Session:
         description = self._fetch("rig")
         try:
             if description["protocol"] == protocol_version():
+                self._require_plug_ins(description["rig"])
                 return validate(Rig, description["rig"])
             cause = f"speaks protocol {description['protocol']}, not {protocol_version()}"
         except (InputError, LookupError, TypeError):
             cause = "describes its rig in a way that this version cannot read"
         raise HardwareError(str(self.endpoint), f"the daemon {cause}", _SAME_VERSION)
+
+    def _require_plug_ins(self, tables: Iterable[str]) -> None:
+        for key in tables:
+            if key not in Rig.known_keys():
+                cause = f"the daemon's rig has [{key}], and no controller here can read that table"
+                fix = "Install the same plug-ins, and the same version of hil, at both ends."
+                raise HardwareError(str(self.endpoint), cause, fix)
 
     def _fetch(self, document: str) -> Any:
         with self._asking:

@@ -16,9 +16,9 @@ from cantools.database import Database, Message, Signal
 from hil.bus.protocol.bits import BitField
 from hil.bus.protocol.e2e import crc_for
 from hil.bus.protocol.frame import Frame
+from hil.bus.protocol.plug_in_messages import plug_in_messages
+from hil.control.status_message import NOT_AVAILABLE
 from hil.rig.tables.can import DBC_PATH, CanTable
-
-NOT_AVAILABLE = "not_available"
 
 Values = dict[str, Any]
 
@@ -150,14 +150,15 @@ class Layout:
 
 
 def load_database(table: CanTable | None = None) -> Database:
-    """With the ids that `table` gives; by default the file's own."""
+    """The DBC and the plug-ins' messages, with the ids that `table` gives; by default the file's own."""
     database = Database()
     database.add_dbc_file(DBC_PATH, encoding="utf-8")
+    database.messages.extend(plug_in_messages())
     if table is not None:
         ids = table.ids
         for message in database.messages:
             message.frame_id = ids[message.name]
-        database.refresh()
+    database.refresh()
     return database
 
 

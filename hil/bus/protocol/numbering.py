@@ -4,12 +4,10 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from hil.bus.protocol.codec import Layout, Values, layouts, snake_case
-from hil.control.fault_table import FAULTS
+from hil.control.fault_table import FAULT_NAMES, row_of
 from hil.control.faults import fault_key
 from hil.rig.schema import Rig
 from hil.rig.tables.can import CanTable
-
-FAULT_NAMES = {row.code: name for name, row in FAULTS.items()}
 
 _UNLISTED = "?"
 
@@ -46,7 +44,7 @@ class Places:
             # A node's own name may have a plus in it.
             parts = [place] if place in self._numbers else place.split("+")
             # A device under test may report a code that has no name here.
-            code = FAULTS[name].code if name in FAULTS else int(name, 16)
+            code = row.code if (row := row_of(name)) else int(name, 16)
             for position, part in enumerate(parts):
                 yield {"code": code, "place": self.number(part), "joined": position > 0}
 

@@ -7,7 +7,8 @@ from cantools.database import Database, Signal
 from cantools.database.conversion import BaseConversion
 
 from hil.bus.protocol.codec import load_database
-from hil.bus.protocol.numbering import FAULT_NAMES, Places, reading_layouts, switch_layout
+from hil.bus.protocol.numbering import Places, reading_layouts, switch_layout
+from hil.control.fault_table import FAULT_NAMES
 from hil.rig.schema import Rig
 
 _PROTECTION = ("Counter", "Crc")

@@ -13,10 +13,10 @@ from hil.rig.schema import Rig
 from hil.rig.tables.can import DIAGNOSTIC_KEYS, CanTable
 
 # Named one by one, so that a new table, which may hold paths or secrets, is private until it is listed.
+# The controllers' tables are public too, since a client works out the rig's columns and words from them.
 _PUBLIC: dict[str, Any] = {
     **dict.fromkeys(("name", "rate_hz", "returns", "part", "sensor", "output", "input"), True),
-    **dict.fromkeys(("stale_s", "thermal", "gpio", "i2c"), True),
-    **dict.fromkeys(("interlock", "sequencer", "staging", "weld", "regulator", "failover", "external"), True),
+    **dict.fromkeys(("stale_s", "thermal", "gpio", "i2c", "interlock", "external"), True),
     "can": {
         *("bitrate", "request_timeout_s", "require_e2e", "allow_injection", "injection_timeout_s"),
         *("id_offset", *DIAGNOSTIC_KEYS.values()),
@@ -36,7 +36,8 @@ class Documents:
     def __init__(self, rig: Rig, host: Host) -> None:
         self._host = host
         self._layouts = layouts(rig.can)
-        public = rig.model_dump(mode="json", by_alias=True, exclude_unset=True, include=_PUBLIC)
+        keys = _PUBLIC | dict.fromkeys(rig.controllers, True)
+        public = rig.model_dump(mode="json", by_alias=True, exclude_unset=True, include=keys)
         self._rig = _compress({"protocol": protocol_version(), "rig": public})
         self._memory: tuple[object, bytes] = (None, b"")
         self.sending: dict[tuple[Hashable, str], Iterator[Frame]] = {}

@@ -7,7 +7,8 @@ from typing import Any
 
 from hil.bus.protocol.codec import Layout
 from hil.bus.protocol.host import Host
-from hil.bus.protocol.numbering import FAULT_NAMES, Places, reading_layouts, status_layouts, switch_layout
+from hil.bus.protocol.numbering import Places, reading_layouts, status_layouts, switch_layout
+from hil.control.fault_table import FAULT_NAMES
 from hil.control.faults import Trouble
 from hil.rig.schema import Rig
 

@@ -7,9 +7,8 @@
 """
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 
-from hil.control.dut.shadow import Shadow
+from hil.control.dut.shadow import BuiltIn, Shadow
 from hil.control.dut.weld import WeldWatch, listed
 from hil.control.fault_table import Reaction
 from hil.control.faults import Faults, fault_key
@@ -19,9 +18,6 @@ from hil.control.timing import reached
 from hil.rig.dut import handed_over
 from hil.rig.electrical.graph import Switches
 from hil.rig.schema import Rig
-
-if TYPE_CHECKING:
-    from hil.control.engine import Engine
 
 # The faults that are the device's doing.
 BLAMED = frozenset(
@@ -42,7 +38,7 @@ _NONE: Switches = frozenset()
 
 class External:
     def __init__(
-        self, rig: Rig, faults: Faults, record: Record | None, built_in: Callable[[Record | None], "Engine"]
+        self, rig: Rig, faults: Faults, record: Record | None, built_in: Callable[[Record | None], BuiltIn]
     ) -> None:
         """`built_in` makes this rig's engine as it is without a device, from its memory."""
         assert rig.external is not None

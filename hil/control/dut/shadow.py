@@ -5,29 +5,42 @@ is the one that tells.
 """
 
 from collections.abc import Collection, Mapping
-from typing import TYPE_CHECKING
+from typing import Protocol
 
-from hil.control.snapshot import Snapshot
+from hil.control.faults import Faults
+from hil.control.outcome import Outcome
+from hil.control.snapshot import Controller, Record, Snapshot
+from hil.control.spec import specs_of
 from hil.control.timing import reached
 from hil.rig.electrical.graph import Switches
 from hil.rig.schema import Rig
-
-if TYPE_CHECKING:
-    from hil.control.engine import Engine, Outcome
 
 _COMPARED = (".state", ".verdict", ".target_v")
 _CONTEXT = (".state", ".waiting")
 
 
+class BuiltIn(Protocol):
+    """The rig's engine as it is without a device."""
+
+    faults: Faults
+    controllers: dict[str, Controller]
+
+    def tick(self, snapshot: Snapshot) -> Outcome: ...
+
+    def clear_faults(self) -> bool: ...
+
+    def remember(self) -> Record: ...
+
+
 class Shadow:
-    def __init__(self, rig: Rig, engine: "Engine", outputs: Switches, columns: Collection[str]) -> None:
+    def __init__(self, rig: Rig, engine: BuiltIn, outputs: Switches, columns: Collection[str]) -> None:
         assert rig.external is not None
         assert rig.external.shadow is not None
         self._table = table = rig.external.shadow
         self._engine = engine
         self._outputs = outputs
         self._context = [column for column in columns if column.endswith(_CONTEXT)]
-        working = {*rig.switches, rig.regulator and rig.regulator.field}
+        working = {*rig.switches, *(name for spec in specs_of(rig) for name in spec.chopped(rig))}
         self._columns = table.compare or (
             *sorted(outputs & working),
             *(column for column in columns if column.endswith(_COMPARED)),
@@ -65,7 +78,7 @@ class Shadow:
         # What the device does not report is not held against it.
         return theirs is None or theirs == ours
 
-    def _describe(self, column: str, theirs: object, ours: object, outcome: "Outcome") -> str:
+    def _describe(self, column: str, theirs: object, ours: object, outcome: Outcome) -> str:
         context = [f"{each} {outcome.status[each]}" for each in self._context if each != column]
         context += (f"fault {each}" for each in outcome.faults)
         why = f" ({', '.join(context)})" if context else ""

@@ -19,6 +19,7 @@ from hil.control.failover.plan import plan_failover
 from hil.control.failover.search import FeedSearch
 from hil.control.failover.senses import Senses
 from hil.control.failover.states import TRANSITIONS, State
+from hil.control.failover.table import FailoverTable
 from hil.control.fault_table import Reaction
 from hil.control.faults import Faults
 from hil.control.snapshot import Record, Snapshot, Status
@@ -33,8 +34,7 @@ _PATIENCE = 10
 
 class Failover:
     def __init__(self, rig: Rig, faults: Faults, record: Record | None = None) -> None:
-        assert rig.failover is not None
-        self._table = table = rig.failover
+        self._table = table = rig.table(FailoverTable)
         self._plan = plan = plan_failover(rig, table)
         self._faults = faults
         self.outputs = table.outputs

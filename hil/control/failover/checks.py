@@ -4,22 +4,22 @@ from itertools import pairwise
 
 from hil.control.failover.plan import converters, plan_failover, shortest_confirm_s
 from hil.control.failover.recharge import LEAST_GAIN
+from hil.control.failover.table import FailoverTable
 from hil.errors import InputError
 from hil.rig.electrical.graph import Circuit
 from hil.rig.schema import Rig
-from hil.rig.tables.failover import FailoverTable
 from hil.rig.tables.parts import Converter
 from hil.rig.validate.references import require, require_sensor
 
 
 def check_failover(rig: Rig) -> None:
-    if rig.failover:
-        _check_switches(rig, rig.failover)
-        _check_systems(rig, rig.failover)
-        _check_converters(rig, rig.failover)
-        _check_backup(rig, rig.failover)
-        _check_times(rig, rig.failover)
-        _check_recharge(rig.failover)
+    if table := rig.find_table(FailoverTable):
+        _check_switches(rig, table)
+        _check_systems(rig, table)
+        _check_converters(rig, table)
+        _check_backup(rig, table)
+        _check_times(rig, table)
+        _check_recharge(table)
 
 
 def _check_switches(rig: Rig, table: FailoverTable) -> None:

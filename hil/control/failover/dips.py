@@ -2,9 +2,9 @@
 
 import math
 
+from hil.control.failover.table import FailoverTable
 from hil.control.faults import Faults
 from hil.control.timing import reached
-from hil.rig.tables.failover import FailoverTable
 
 
 class Dips:

@@ -5,10 +5,10 @@ import math
 from hil.control.curves import interpolate
 from hil.control.evidence import Evidence
 from hil.control.failover.plan import FailoverPlan
+from hil.control.failover.table import FailoverTable
 from hil.control.snapshot import Snapshot
 from hil.control.steady import Steady
 from hil.control.timing import reached
-from hil.rig.tables.failover import FailoverTable
 
 _FILTER_S = 0.05
 # Longer than a step of the load disturbs the estimate.

@@ -3,10 +3,10 @@
 import math
 
 from hil.control.failover.plan import FailoverPlan, Starter
+from hil.control.failover.table import FailoverTable
 from hil.control.snapshot import Snapshot
 from hil.control.steady import Steady
 from hil.control.timing import reached
-from hil.rig.tables.failover import FailoverTable
 
 _ALWAYS = Starter(None, None)
 

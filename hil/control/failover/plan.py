@@ -5,10 +5,10 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from hil.control.failover.table import FailoverTable
 from hil.rig.electrical.graph import Circuit
 from hil.rig.schema import Rig
 from hil.rig.supply import generator_v, lead_drops_v, supply_at, tolerance_v
-from hil.rig.tables.failover import FailoverTable
 from hil.rig.tables.parts import Alternator, Converter, Switch
 
 _CONFIRM_S = 0.1
@@ -189,7 +189,7 @@ def _amps(generator: Alternator | Converter, volts: float) -> float:
 
 def _starter(rig: Rig, generator: Alternator | Converter) -> Starter:
     if isinstance(generator, Alternator):
-        return Starter(generator.runs_on or ("ignition" if rig.regulator else None), None)
+        return Starter(generator.runs_on or ("ignition" if "regulator" in rig.controllers else None), None)
     # With no enable, one that draws from the high-voltage bus starts when the main contactor closes.
     contactors = rig.sequencer.contactors if rig.sequencer and generator.supply else ()
     return Starter(generator.runs_on, generator.enable or next(iter(contactors), None))

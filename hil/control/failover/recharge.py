@@ -7,8 +7,8 @@ from the watch, and, where that current cannot be read, after each burst so that
 import math
 
 from hil.control.failover.plan import FailoverPlan
+from hil.control.failover.table import FailoverTable
 from hil.control.timing import reached
-from hil.rig.tables.failover import FailoverTable
 
 # A recharge begins this far below where it ends.
 _BAND = 0.05

@@ -7,12 +7,12 @@ from hil.control.failover.generator import Generator
 from hil.control.failover.monitors import JointWatch, Level, SystemWatch
 from hil.control.failover.plan import FailoverPlan
 from hil.control.failover.recharge import Recharge
+from hil.control.failover.table import FailoverTable
 from hil.control.faults import Faults
 from hil.control.snapshot import Snapshot
 from hil.control.steady import Steady
 from hil.control.timing import reached
 from hil.rig.schema import Rig
-from hil.rig.tables.failover import FailoverTable
 
 # Enough for a level, with one stray among them.
 _GRACE_READINGS = 4

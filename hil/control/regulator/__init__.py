@@ -14,6 +14,7 @@ from enum import StrEnum
 
 from hil.control.cranking import Cranking
 from hil.control.dropouts import DropOuts
+from hil.control.failover.table import CRANKING_S, FailoverTable
 from hil.control.fault_table import Reaction
 from hil.control.faults import Faults
 from hil.control.regulator.alarms import NotCharging, OverVoltage
@@ -21,13 +22,13 @@ from hil.control.regulator.memory import RegulatorMemory
 from hil.control.regulator.plan import plan_regulator
 from hil.control.regulator.response import Response, Winding
 from hil.control.regulator.rest import Rest
+from hil.control.regulator.table import RegulatorTable
 from hil.control.regulator.target import Target
 from hil.control.regulator.witnesses import Witnesses
 from hil.control.snapshot import Record, Snapshot, Status
 from hil.control.steady import Steady
 from hil.control.timing import reached
 from hil.rig.schema import Rig
-from hil.rig.tables.failover import CRANKING_S
 
 
 class State(StrEnum):
@@ -51,8 +52,7 @@ _SENSOR_GRACE_TURNS = 3
 
 class Regulator:
     def __init__(self, rig: Rig, faults: Faults, record: Record | None = None) -> None:
-        assert rig.regulator is not None
-        self._table = table = rig.regulator
+        self._table = table = rig.table(RegulatorTable)
         self._plan = plan = plan_regulator(rig, table)
         self._faults = faults
         self._target = Target(table, RegulatorMemory.model_validate(record or {}))
@@ -62,7 +62,8 @@ class Regulator:
         self._battery, self._temperature = Steady(), Steady()
         self._drop_outs = DropOuts(rig, [table.battery_sensor], faults)
         self._witnesses = Witnesses(plan.witnesses, faults, rig.period_s)
-        self._cranking = Cranking(rig.failover.cranking_s if rig.failover else CRANKING_S, plan.answer_s)
+        failover = rig.find_table(FailoverTable)
+        self._cranking = Cranking(failover.cranking_s if failover else CRANKING_S, plan.answer_s)
         self._winding = Winding(plan)
         self._over_voltage = OverVoltage(table, plan, self._winding)
         self._not_charging = NotCharging(table, plan)

@@ -4,8 +4,8 @@ import math
 
 from hil.control.regulator.plan import RegulatorPlan
 from hil.control.regulator.response import Winding
+from hil.control.regulator.table import RegulatorTable
 from hil.control.timing import reached
-from hil.rig.tables.regulator import RegulatorTable
 
 
 class OverVoltage:

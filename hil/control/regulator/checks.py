@@ -1,13 +1,13 @@
 """Mistakes in `[regulator]` that only the rest of the rig shows."""
 
+from hil.control.regulator.table import RegulatorTable
 from hil.errors import InputError
 from hil.rig.schema import Rig
-from hil.rig.tables.regulator import RegulatorTable
 from hil.rig.validate.references import require, require_sensor
 
 
 def check_regulator(rig: Rig) -> None:
-    if (table := rig.regulator) is None:
+    if (table := rig.find_table(RegulatorTable)) is None:
         return
     require_sensor(rig, "regulator.battery_sensor", table.battery_sensor, "voltage")
     require_sensor(rig, "regulator.temperature_sensor", table.temperature_sensor, "temperature")

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 from hil.control.curves import interpolate
-from hil.rig.tables.regulator import RegulatorTable
+from hil.control.regulator.table import RegulatorTable
 
 
 def clamp(value: float, least: float, most: float) -> float:

@@ -4,11 +4,11 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from hil.control.regulator.table import RegulatorTable
 from hil.rig.electrical.graph import Circuit
 from hil.rig.schema import Rig
 from hil.rig.supply import Supply, lead_drops_v, supply_at, tolerance_v
 from hil.rig.tables.parts import Alternator, Battery, Converter
-from hil.rig.tables.regulator import RegulatorTable
 
 # Shares of full field: how far it may rise past its last answer, and the most that a first try may take.
 _LEAST_STEP = 0.15

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 from hil.control.regulator.law import base_v, clamp, correction_v, estimate_settled_c
 from hil.control.regulator.memory import IgnitionOff, RegulatorMemory
+from hil.control.regulator.table import RegulatorTable
 from hil.control.snapshot import Snapshot
-from hil.rig.tables.regulator import RegulatorTable
 
 _HOUR_S = 3600
 

@@ -12,9 +12,6 @@ from hil.rig.validate.references import require, require_sensor
 
 def check_high_voltage(rig: Rig) -> None:
     if rig.sequencer is None:
-        for name in ("staging", "weld"):
-            if getattr(rig, name):
-                raise InputError(name, "runs inside the sequencer, and this rig has none", "Add [sequencer].")
         return
     _check_sensors(rig, rig.sequencer)
     _check_roles(rig, rig.sequencer)

@@ -8,6 +8,7 @@ from typing import Annotated, Self
 from pydantic import Field, model_validator
 
 from hil.resources import DATA_DIR
+from hil.rig.registry import registry
 from hil.validation import Positive, Table, mistake
 
 EMBEDDED = "embedded"
@@ -25,9 +26,10 @@ CanId = Annotated[int, Field(ge=0, le=LARGEST_ID)]
 
 @cache
 def default_ids() -> Mapping[str, int]:
-    """Each message's id in the DBC. Read without cantools, which is too slow to import for checking a rig."""
+    """Those of the DBC and of plug-ins. Read without cantools, which is too slow to import here."""
     found = re.findall(r"^BO_ (\d+) (\w+):", DBC_PATH.read_text(encoding="utf-8"), re.MULTILINE)
-    return {name: int(number) for number, name in found}
+    added = (pair for each in registry().controllers.values() for pair in each.message_ids.items())
+    return {name: int(number) for number, name in found} | dict(added)
 
 
 def offset_range() -> range:
@@ -109,6 +111,9 @@ class CanTable(Table):
 
     @model_validator(mode="after")
     def _gives_each_message_an_id(self) -> Self:
+        # The default table is made on import, when the controllers cannot be asked for their ids yet.
+        if not self.model_fields_set:
+            return self
         if self.id_offset and self.id_offset not in (offsets := offset_range()):
             fix = f"Give {offsets[0]} to {offsets[-1]} (0x{offsets[-1]:X}), such as 0x100."
             raise mistake("id_offset", "would move an id beyond 11 bits", fix)

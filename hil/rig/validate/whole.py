@@ -3,15 +3,12 @@
 from collections.abc import Iterator
 from difflib import get_close_matches
 
-from hil.control.failover.checks import check_failover
-from hil.control.regulator.checks import check_regulator
-from hil.control.sequencer.checks import check_high_voltage
-from hil.control.sequencer.planning.plan import plan_for
 from hil.errors import InputError, suggest
 from hil.mistakes import raised_by
 from hil.rig.dut import check_external
 from hil.rig.electrical.graph import Circuit
 from hil.rig.inputs import FLAGS
+from hil.rig.registry import Declaration, registry
 from hil.rig.schema import Rig
 from hil.rig.validate.parts import check_parts
 from hil.rig.validate.pins import check_pins
@@ -22,7 +19,8 @@ def rig_mistakes(rig: Rig, *, names_only: bool = False) -> list[InputError]:
     """With `names_only`, and on a circuit that is wrong, nothing is derived from the circuit."""
     found = circuit_mistakes(rig, names_only=names_only)
     names_only = names_only or bool(found)
-    for check in (check_high_voltage, check_failover, check_regulator, check_external, _check_campaign):
+    found += _tables_without_controller(rig)
+    for check in (*(each.check for each in _running(rig)), check_external, _check_campaign):
         found += mistakes_of(check, rig, names_only=names_only)
     if not (found or names_only):
         found += raised_by(_check_owners, rig)
@@ -33,6 +31,17 @@ def circuit_mistakes(rig: Rig, *, names_only: bool = False) -> list[InputError]:
     """Those that would stop the twin, whatever controllers the rig has."""
     found = [*mistakes_of(_check_references, rig), *mistakes_of(check_parts, rig), *_name_clashes(rig)]
     return found if found or names_only else list(raised_by(_check_circuit, rig))
+
+
+def _running(rig: Rig) -> list[Declaration[Rig]]:
+    return [each for name, each in registry().controllers.items() if name in rig.controllers]
+
+
+def _tables_without_controller(rig: Rig) -> Iterator[InputError]:
+    for name, each in registry().controllers.items():
+        for key in each.tables:
+            if key in rig.controllers and name not in rig.controllers:
+                yield InputError(key, f"runs inside the {name}, and this rig has none", f"Add [{name}].")
 
 
 def _check_references(rig: Rig) -> None:
@@ -83,17 +92,13 @@ def _check_campaign(rig: Rig) -> None:
 
 
 def _check_owners(rig: Rig) -> None:
-    outputs = {
-        "sequencer": plan_for(rig).outputs if rig.sequencer else (),
-        "regulator": [rig.regulator.field] if rig.regulator else (),
-        "failover": rig.failover.outputs if rig.failover else (),
-    }
     owners: dict[str, str] = {}
-    for controller, names in outputs.items():
-        for name in sorted(names):
-            if owners.setdefault(name, controller) != controller:
+    for each in _running(rig):
+        for name in sorted(each.outputs(rig)):
+            require(each.name, name, rig.output, "output")
+            if owners.setdefault(name, each.name) != each.name:
                 raise InputError(
-                    controller,
+                    each.name,
                     f"{name} is driven by both this and the {owners[name]}",
                     "Give each its own output.",
                 )

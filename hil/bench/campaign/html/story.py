@@ -13,6 +13,8 @@ from hil.bench.campaign.cells import Cell, label
 from hil.bench.campaign.kinds import Kind
 from hil.bench.campaign.trial import Finding
 from hil.bench.reports.page import Tone
+from hil.control.failover.table import FailoverTable
+from hil.control.regulator.table import RegulatorTable
 from hil.rig.inputs import STOPS
 from hil.rig.schema import Rig
 from hil.trace.rows import Row, time_of
@@ -90,8 +92,9 @@ def _curves(rig: Rig, cell: Cell, low_side: bool) -> dict[str, str]:
         pack = rig.sequencer.module_sensors or (rig.sequencer.battery_sensor,)
         names = [*pack, *limits.links, inlet]
     else:
-        names = [rig.regulator.battery_sensor if rig.regulator else None, *limits.critical]
-        names += (rig.failover.system_1_sensor, rig.failover.system_2_sensor) if rig.failover else ()
+        regulator, failover = rig.find_table(RegulatorTable), rig.find_table(FailoverTable)
+        names = [regulator.battery_sensor if regulator else None, *limits.critical]
+        names += (failover.system_1_sensor, failover.system_2_sensor) if failover else ()
     curves = {f"{name}.true" if name in rig.sensor else f"{name}.volts": name for name in names if name}
     faulty = (each.injection.part for each in cell.faults)
     return curves | {
@@ -125,7 +128,8 @@ def _agree(one: object, other: object) -> bool:
 
 def _lanes(rig: Rig, cell: Cell, rows: list[Row], low_side: bool) -> dict[str, list[Span]]:
     assert cell.cycle.limits is not None
-    other_side = rig.failover.outputs if rig.failover else frozenset()
+    failover = rig.find_table(FailoverTable)
+    other_side = failover.outputs if failover else frozenset()
     converters = cell.cycle.limits.side.precharge.difference(rig.switches)
     switches = [name for name in (*rig.switches, *converters) if (name in other_side) == low_side]
     lanes = {name: _spans("input" if row[name] else "" for row in rows) for name in ("request", *STOPS)}

@@ -1,4 +1,4 @@
-"""`[failover]`. The defaults in volts are for 12 V lead; `hil.rig.supply` fits them to the rig."""
+"""`[failover]`. The defaults in volts are for 12 V lead; `defaults.py` fits them to the rig."""
 
 from typing import Annotated, Literal
 

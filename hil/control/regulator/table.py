@@ -1,4 +1,4 @@
-"""`[regulator]`. The defaults in volts are for 12 V lead; `hil.rig.supply` fits them to the rig."""
+"""`[regulator]`. The defaults in volts are for 12 V lead; `defaults.py` fits them to the rig."""
 
 from itertools import pairwise
 from typing import Annotated, Literal, Self
