@@ -82,10 +82,19 @@ def _mode(name: str, mode: dict[str, Any]) -> Iterator[str]:
             f"{each['timeout_s']:>8.2f} {each['peak_amps']:>7.2f} {each['joules']:>9.1f}  "
             f"{' '.join(each['links'])}"
         ).rstrip()
+    last = mode["stages"][-1]
+    yield (
+        f"  The battery may rest at {last['battery_range_v'][0]:.0f} to {last['battery_range_v'][1]:.0f} V. "
+        f"The gap can be met with sensors that disagree by up to {last['allowed_mismatch_v']:.2g} V."
+    )
     if weld := mode.get("weld_check"):
         yield (
             f"  Weld check: a verdict in {weld['verdict_s']:.2f} s, where the bus needs "
             f"{weld['to_low_v_s']:.1f} s to fall low.\n    Groups of {weld['n_sample']}, a band of "
             f"{weld['band_v_per_s']:.3g} V/s, {weld['n_open']} tests for open "
             f"and {weld['n_closed']} for welded."
+        )
+        yield (
+            f"    Under a load of less than {weld['least_load_ohms']:.2g} ohm, a weld that feeds the bus "
+            "through the resistor may go unseen until the next start."
         )

@@ -65,8 +65,7 @@ def test_a_new_command_restarts_that_time():
 def test_on_hardware_a_fault_overrides_the_relay_but_not_the_command():
     engine = Engine(RIG)
     made = by_relay(welded="precharge", stuck_open="main_n")
-    tick(engine, 0, made, ready=True)
-    outcome = tick(engine, 0.01, made, ready=True)
+    *_, outcome = (tick(engine, now_s, made, ready=True) for now_s in (0, 0.01, 0.02))
     assert outcome.commands == {"main_n", "ready_lamp"}
     assert outcome.driven == {"precharge", "ready_lamp"}
 
@@ -78,11 +77,10 @@ def test_on_the_twin_it_overrides_nothing():
 def test_the_interlock_sees_what_an_override_would_drive():
     engine = Engine(RIG)
     made = by_relay(welded="main_p")
-    tick(engine, 0, made, ready=True)
-    outcome = tick(engine, 0.01, made, ready=True)
+    *_, outcome = (tick(engine, now_s, made, ready=True) for now_s in (0, 0.01, 0.02))
     assert (outcome.commands, outcome.driven) == ({"ready_lamp"}, {"main_p", "ready_lamp"})
     assert outcome.faults == ("interlock_gap:main_n",)
-    assert tick(engine, 0.02, made, ready=True).status[STATE] == "fault"
+    assert tick(engine, 0.03, made, ready=True).status[STATE] == "fault"
 
 
 def test_the_interlock_counts_a_weld_made_on_the_twin():

@@ -48,10 +48,14 @@ class BusStep(GapStep, ABC):
         return sense.value(name) > self.before_v.get(name, math.inf) + self.stage.buses[name].clear_v
 
     def note_load(self, sense: Sense, name: str, from_s: float, from_v: float) -> None:
-        bus, plan = self.stage.buses[name], sense.plan
-        decay_s = bus.discharge_s if bus.discharge_s and plan.discharge <= self.on else bus.decay_s
-        lowest_v = from_v * math.exp((from_s - sense.now_s) * plan.table.rc_tolerance / decay_s)
-        sense.loaded |= max(sense.value(name), sense.steady_v(name)) < lowest_v - bus.clear_v
+        bus, tolerance = self.stage.buses[name], sense.plan.table.rc_tolerance
+        bus_v = max(sense.value(name), sense.steady_v(name)) + bus.clear_v
+
+        def outruns(decay_s: float) -> bool:
+            return bus_v < from_v * math.exp((from_s - sense.now_s) * tolerance / decay_s)
+
+        sense.loaded |= outruns(bus.decay_s)
+        sense.overloaded |= outruns(bus.discharge_s or bus.decay_s)
 
     def weld(self, sense: Sense, suspects: Suspects) -> Failure:
         return blame(sense, self.stage, self.on, suspects, self.fitting(sense, suspects))

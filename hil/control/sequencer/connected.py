@@ -120,23 +120,3 @@ class LowCurrent(Step):
         if self.has_waited(sense, self.hold_s):
             raise Failure("opened_under_load")
         return False
-
-
-@dataclass
-class Discharge(Step):
-    """Runs the active discharge until every bus is safe, or this opening's time for it is used up."""
-
-    low_v: float
-
-    waiting = Waiting.DISCHARGE
-
-    def done(self, sense: Sense) -> bool:
-        # A bus that cannot be read is discharged for the whole time.
-        if all(sense.valid(bus) and abs(sense.median(bus)) < self.low_v for bus in self.stage.buses):
-            return True
-        if sense.discharge_left_s <= 0:
-            raise Failure("discharge_failed")
-        return False
-
-    def finish(self, sense: Sense) -> None:
-        sense.discharge_left_s = 0.0

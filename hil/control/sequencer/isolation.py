@@ -114,4 +114,5 @@ class Tested(Step):
     """Follows an opening's weld tests, all of which have passed."""
 
     def begin(self, sense: Sense) -> None:
-        sense.verdict, sense.untested = Verdict.OPEN, False
+        # A heavy load can hide a weld, so the next start has to look with care.
+        sense.verdict, sense.untested = Verdict.OPEN, sense.overloaded

@@ -13,6 +13,12 @@ from hil.rig.electrical.graph import Switches
 _LONGEST_S = 10
 
 
+def _just_started(step: Step, sense: Sense) -> bool:
+    """Whether to wait for the first few samples after a restart, whose relays put spikes on them."""
+    overdue = sense.now_s > step.late_s + step.stage.timeout_s
+    return not overdue and not sense.filtered(*step.sensors(sense.plan))
+
+
 @dataclass
 class ModulesMatch(Step):
     """Comes before a stage's links close: unequal modules in parallel would empty into each other."""
@@ -34,6 +40,8 @@ class ModulesMatch(Step):
         for pair in self.stage.parallel:
             one_v, other_v = map(sense.steady_v, pair.sensors)
             if abs(one_v - other_v) > pair.allowed_v:
+                if _just_started(self, sense):
+                    return False
                 raise Failure("module_mismatch", pair.modules)
         return True
 
@@ -57,6 +65,8 @@ class BatteryPresent(GapStep):
 
     def done(self, sense: Sense) -> bool:
         sense.check_modules()
+        if _just_started(self, sense):
+            return False
         stage = self.stage
         above_bus = not self.through_resistor or all(
             sense.gap_v(bus) > stage.done_gap_v for bus in stage.buses

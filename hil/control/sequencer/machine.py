@@ -14,14 +14,15 @@ from typing import Annotated
 
 from pydantic import Field
 
-from hil.control.fault_table import FAULTS, Clears, Reaction
+from hil.control.fault_table import FAULTS, Reaction
 from hil.control.faults import Faults
+from hil.control.sequencer.discharge import coils, discharge_due
 from hil.control.sequencer.indicators import Indicators
 from hil.control.sequencer.inlet import InletWatch
 from hil.control.sequencer.monitors import OpenBusWatch
 from hil.control.sequencer.planning.plan import plan_for
 from hil.control.sequencer.procedures import Procedures
-from hil.control.sequencer.request import Freshness, Request
+from hil.control.sequencer.request import Wish
 from hil.control.sequencer.resistor import Count, Temperature
 from hil.control.sequencer.sense import Failure, Sense
 from hil.control.sequencer.states import TRANSITIONS, State, Waiting
@@ -29,7 +30,6 @@ from hil.control.sequencer.step import Procedure, Step
 from hil.control.sequencer.weld import Verdict
 from hil.control.snapshot import Record, Snapshot, Status
 from hil.control.timing import reached
-from hil.rig.inputs import STARTS
 from hil.rig.schema import Rig
 from hil.validation import NonNegative, Table
 
@@ -58,14 +58,7 @@ class Sequencer:
         self._count = Count(table, stored.count, stored.countdown_s)
         self._temperature = Temperature(table.resistor, stored.resistor_c)
         self._failures = stored.failures
-        self._request = Request(latching=table.power_switch == "latch")
-        self._freshness = Freshness(stored.old_requests)
-        bindings = (
-            (each for message in rig.dbc.receive.values() for each in message.bind.values())
-            if rig.dbc
-            else ()
-        )
-        self._asked_by_signal = any(each.name in STARTS for each in bindings)
+        self._wish = Wish(rig, faults, table.power_switch == "latch", stored.old_requests)
         self._sense = Sense(plan, untested=stored.untested, discharge_left_s=plan.weld.discharge_s)
         self._sense.verdict = Verdict.WELDED if faults.has("welded") else Verdict.NONE
         self._open_buses = OpenBusWatch(self._sense, faults)
@@ -79,15 +72,13 @@ class Sequencer:
         self._last_s: float | None = None
         self._waiting = Waiting.REQUEST
         self._wait_s: float | None = None
-        self._requested = False
         self._counted = True
-        self._stopped = False
 
     def step(self, snapshot: Snapshot) -> frozenset[str]:
         now_s, procedure = snapshot.now_s, self._procedure
         self._sense.take(snapshot)
         self._keep_time(now_s)
-        self._hear_request(snapshot)
+        self._wish.hear(snapshot, served=self.state == State.MAIN, tripped=self.state == State.FAULT)
         gun_moved = self._follow_gun(snapshot.inputs.charge_gun)
         try:
             if self._inlet:
@@ -114,22 +105,13 @@ class Sequencer:
         if procedure.step and self._wait_s is None:
             self._waiting = procedure.step.waiting
         in_state_s = now_s - self._entered_s
-        return self._coils() | self._indicators.on(self._faults, self.state, in_state_s, self._low_power)
-
-    def _coils(self) -> frozenset[str]:
-        plan, on = self._plan, self._procedure.on
-        if not plan.discharges_at_rest:
-            return on if self._sense.discharge_left_s > 0 else on - plan.discharge
-        # Only its coil can save the resistor from a battery that is still connected.
-        if self.state in _RESTING and self._procedure.step is None:
-            return (
-                plan.discharge if self._faults.has("welded") or self._faults.has("bus_live") else frozenset()
-            )
-        return on ^ plan.discharge
+        idle = self.state in _RESTING and procedure.step is None
+        on = coils(self._sense, self._faults, procedure.on, idle=idle)
+        return on | self._indicators.on(self._faults, self.state, in_state_s, self._low_power)
 
     @property
     def _low_power(self) -> bool:
-        idle = self.state == State.OFF and not self._requested and self._procedure.step is None
+        idle = self.state == State.OFF and not self._wish.requested and self._procedure.step is None
         return idle and self._sense.verdict == Verdict.OPEN and not self._faults.has("capacitor_live")
 
     def _keep_time(self, now_s: float) -> None:
@@ -154,42 +136,16 @@ class Sequencer:
             self.state == State.MAIN or bool(self._procedure.on & route.closes)
         )
 
-    def _hear_request(self, snapshot: Snapshot) -> None:
-        faults, inputs = self._faults, snapshot.inputs
-        self._requested = self._request.update(inputs)
-        self._freshness.update(
-            snapshot, self._requested, deaf=self._asked_by_signal and faults.has("signal_lost")
-        )
-        # A request that comes with the stop's release must not be what starts the rig either.
-        if self._stopped or (faults.reaction >= Reaction.INHIBIT and self._blocked()):
-            self._freshness.spoil()
-        self._stopped = inputs.emergency_stop or inputs.loop_open
-        # A latched request would never drop by itself, and no press counts until the fault is over.
-        if self.state == State.FAULT or (self.state != State.MAIN and not self._freshness.fresh):
-            self._request.unlatch()
-
-    def _blocked(self) -> bool:
-        """By a fault that a request may not wait out, as it may a retry's pause or a hot resistor."""
-        rows = (self._faults.memory[key].row for key in self._faults.active)
-        return any(
-            row.reaction >= Reaction.INHIBIT and row.clears != Clears.RETRY and row.name != "resistor_hot"
-            for row in rows
-        )
-
     def _rest(self) -> None:
         """Every contactor is open."""
         sense, stage, procedure = self._sense, self._procedures.route.final, self._procedure
-        self._open_buses.check(stage, compare=bool(sense.stage_v) and not self._requested)
+        self._open_buses.check(stage, compare=bool(sense.stage_v) and not self._wish.requested)
         if self._faults.has("welded"):
             sense.verdict = Verdict.WELDED
         elif self._faults.has("bus_live") and sense.verdict == Verdict.OPEN:
             sense.verdict = Verdict.INCONCLUSIVE
-        if self._plan.discharge and procedure.step is None and sense.discharge_left_s > 0:
-            low_v = self._plan.weld.low_v
-            if any(
-                abs(sense.median(bus)) >= low_v if sense.valid(bus) else sense.stage_v for bus in stage.buses
-            ):
-                procedure.start(self._procedures.discharge())
+        if procedure.step is None and discharge_due(sense, stage):
+            procedure.start(self._procedures.discharge())
 
     def _must_trip(self) -> bool:
         # A precharge that is given up carries little current, and has nothing to open in order.
@@ -229,8 +185,7 @@ class Sequencer:
         self.state, self._entered_s = state, self._sense.now_s
         self._waiting = Waiting.REQUEST
         if state == State.FAULT:
-            self._freshness.spoil()
-            self._request.unlatch()
+            self._wish.trip()
             # An opening that is cut short has shown nothing.
             if self._sense.untested and self._sense.verdict == Verdict.OPEN and self._procedure.step:
                 self._sense.verdict = Verdict.NONE
@@ -238,11 +193,11 @@ class Sequencer:
 
     def _off(self, snapshot: Snapshot) -> None:
         route, sense = self._plan.routes.get(snapshot.inputs.mode), self._sense
-        self._faults.set("mode_unavailable", self._requested and route is None)
-        if not self._freshness.fresh or route is None:
+        self._faults.set("mode_unavailable", self._wish.requested and route is None)
+        if not self._wish.fresh or route is None:
             self._faults.set("resistor_hot", False)
-            held = Waiting.FAULTS if route is None or self._blocked() else Waiting.REQUEST_DROP
-            self._waiting = held if self._requested else Waiting.REQUEST
+            held = Waiting.FAULTS if route is None or self._wish.blocked else Waiting.REQUEST_DROP
+            self._waiting = held if self._wish.requested else Waiting.REQUEST
         elif self._count.at_limit:
             self._wait_for_count()
         elif not all(map(sense.valid, (self._table.battery_sensor, *route.final.buses))):
@@ -261,9 +216,10 @@ class Sequencer:
     def _start(self, procedures: Procedures, bus_v: float) -> None:
         sense, self._procedures = self._sense, procedures
         # What was known of the last opening says nothing of the next.
-        sense.verdict, sense.loaded, sense.inlet_live = Verdict.NONE, False, False
+        sense.verdict = Verdict.NONE
+        sense.loaded = sense.inlet_live = False
         sense.discharge_left_s = self._plan.weld.discharge_s
-        self._freshness.started()
+        self._wish.freshness.started()
         self._open_buses.pause(procedures.route.final)
         self._enter(State.PRECHARGE, procedures.precharge(bus_v))
 
@@ -272,14 +228,15 @@ class Sequencer:
         if self._sense.conducted or finished:
             self._count_precharge()
         if finished:
-            self._failures, self._sense.loaded = 0, False
+            self._failures = 0
+            self._sense.loaded = self._sense.overloaded = False
             if not self._serve_request(snapshot):
                 self._wind_down()
 
     def _main(self, snapshot: Snapshot) -> None:
-        if self._must_open(snapshot) or (not self._requested and self._table.leave_main == "off"):
+        if self._must_open(snapshot) or (not self._wish.requested and self._table.leave_main == "off"):
             self._open()
-        elif not self._requested:
+        elif not self._wish.requested:
             self._wind_down()
 
     def _cooling(self, snapshot: Snapshot) -> None:
@@ -300,11 +257,11 @@ class Sequencer:
 
     def _opening(self, snapshot: Snapshot) -> None:
         if self._procedure.step is None:
-            self._freshness.ended()
+            self._wish.freshness.ended()
             self._enter(State.FAULT if self._faults.reaction >= Reaction.OPEN else State.OFF)
 
     def _fault(self, snapshot: Snapshot) -> None:
-        dropped = self._freshness.fresh or not self._requested
+        dropped = self._wish.fresh or not self._wish.requested
         retry_s = self._entered_s + self._table.retry_pause_s
         if dropped and reached(snapshot.now_s, retry_s):
             self._faults.end_retries()
@@ -322,13 +279,13 @@ class Sequencer:
 
     def _must_open(self, snapshot: Snapshot) -> bool:
         other_mode = self._plan.routes.get(snapshot.inputs.mode) is not self._procedures.route
-        return self._faults.reaction >= Reaction.OPEN or (self._requested and other_mode)
+        return self._faults.reaction >= Reaction.OPEN or (self._wish.requested and other_mode)
 
     def _serve_request(self, snapshot: Snapshot) -> bool:
         """Leave a charged bus for `main`, or for `opening` if it cannot be served as it is."""
         if self._must_open(snapshot):
             self._open()
-        elif self._freshness.fresh:
+        elif self._wish.fresh:
             self._enter(State.MAIN, self._procedures.main(self._procedure.on))
         else:
             return False
@@ -369,7 +326,7 @@ class Sequencer:
             # Rounded, so that an idle rig has nothing new to store.
             resistor_c=round(self._temperature.celsius, 1),
             failures=self._failures,
-            old_requests=tuple(sorted(self._freshness.old)),
+            old_requests=tuple(sorted(self._wish.freshness.old)),
             untested=self._sense.untested,
         ).model_dump()
 

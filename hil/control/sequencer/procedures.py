@@ -5,7 +5,8 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 from hil.control.sequencer.closing import GapClosed, MainHolds, MainMade
-from hil.control.sequencer.connected import Connected, Discharge, LowCurrent, Trickling
+from hil.control.sequencer.connected import Connected, LowCurrent, Trickling
+from hil.control.sequencer.discharge import Discharge
 from hil.control.sequencer.inlet import InletDead, InletJoined, InletParted, InletSafe
 from hil.control.sequencer.isolation import Isolated, Tested
 from hil.control.sequencer.links import BatteryPresent, LinksParted, ModulesMatch
@@ -67,15 +68,16 @@ class Procedures:
         yield BatteryPresent(stage.links | plan.bus_links, stage)
         if plan.rig.weld:
             # The bus links stay closed throughout a precharge; they are proved when they open.
-            yield from self._prove_buses([p for p in plan.bus_proofs if plan.bus_links <= p.closed], stage)
+            proofs = [proof for proof in plan.bus_proofs if plan.bus_links <= proof.closed]
+            yield from self._prove_buses(proofs, stage, stage.links)
 
-    def _prove_buses(self, proofs: Iterable[BusProof], stage: Stage) -> Iterator[Step]:
+    def _prove_buses(self, proofs: Iterable[BusProof], stage: Stage, kept: Switches) -> Iterator[Step]:
         before = None
         for proof in proofs:
             if before is not None:
                 # Two proofs' switches together would feed the bus.
-                yield Step(stage.links | (before & proof.closed), stage)
-            yield Isolated(stage.links | proof.closed, stage, proof)
+                yield Step(kept | (before & proof.closed), stage)
+            yield Isolated(kept | proof.closed, stage, proof)
             before = proof.closed
 
     def _change_links(self, stage: Stage, following: Stage, charging: Switches) -> Iterator[Step]:
@@ -192,10 +194,10 @@ class Procedures:
         if not (self.gun and on & route.closes):
             yield from self._low_current(on - route.enables - route.closes)
         if weld and not self._parted(on):
-            proofs = plan.bus_proofs
-            yield Slope(stage.links | proofs[0].closed | plan.discharge, stage, proofs[0], route.slopes)
-            yield from self._prove_buses(proofs, stage)
-            yield Tested(stage.links, stage)
+            proofs, kept = plan.bus_proofs, stage.links | plan.discharge
+            yield Slope(kept | proofs[0].closed, stage, proofs[0], route.slopes)
+            yield from self._prove_buses(proofs, stage, kept)
+            yield Tested(kept, stage)
         else:
             yield Step(stage.links | (plan.first & on), stage)
             yield Step(stage.links, stage)

@@ -3,8 +3,11 @@
 import math
 from collections.abc import Iterable
 
+from hil.control.fault_table import Clears, Reaction
+from hil.control.faults import Faults
 from hil.control.snapshot import Snapshot
-from hil.rig.inputs import Inputs
+from hil.rig.inputs import STARTS, Inputs
+from hil.rig.schema import Rig
 
 # Stands for all that has no sender's number: pins, MQTT, the user's DBC and a latched power switch.
 _LOCAL = -1
@@ -80,3 +83,47 @@ class Freshness:
     def ended(self) -> None:
         """The rig has opened in order. If single frames had started it, the next one is a new request."""
         self._holding -= {_ANONYMOUS} - self._asking
+
+
+class Wish:
+    """The request and its freshness together, as the faults leave them."""
+
+    def __init__(self, rig: Rig, faults: Faults, latching: bool, old: Iterable[int]) -> None:
+        self._faults = faults
+        self._request = Request(latching)
+        self.freshness = Freshness(old)
+        self.requested = False
+        self._stopped = False
+        messages = rig.dbc.receive.values() if rig.dbc else ()
+        self._by_signal = any(each.name in STARTS for message in messages for each in message.bind.values())
+
+    @property
+    def fresh(self) -> bool:
+        return self.freshness.fresh
+
+    @property
+    def blocked(self) -> bool:
+        """By a fault that a request may not wait out, as it may a retry's pause or a hot resistor."""
+        rows = (self._faults.memory[key].row for key in self._faults.active)
+        return any(
+            row.reaction >= Reaction.INHIBIT and row.clears != Clears.RETRY and row.name != "resistor_hot"
+            for row in rows
+        )
+
+    def hear(self, snapshot: Snapshot, *, served: bool, tripped: bool) -> None:
+        """A request that is being `served` goes on, however old. While `tripped`, no press latches."""
+        inputs = snapshot.inputs
+        self.requested = self._request.update(inputs)
+        deaf = self._by_signal and self._faults.has("signal_lost")
+        self.freshness.update(snapshot, self.requested, deaf=deaf)
+        # A request that comes with the stop's release must not be what starts the rig either.
+        if self._stopped or (self._faults.reaction >= Reaction.INHIBIT and self.blocked):
+            self.freshness.spoil()
+        self._stopped = inputs.emergency_stop or inputs.loop_open
+        # A latched request would never drop by itself.
+        if tripped or not (served or self.fresh):
+            self._request.unlatch()
+
+    def trip(self) -> None:
+        self.freshness.spoil()
+        self._request.unlatch()

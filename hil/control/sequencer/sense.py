@@ -55,8 +55,9 @@ class Sense:
     main_seen: bool = False
     # Current has flowed since the contactors last passed an opening's weld tests.
     untested: bool = False
-    # The bus has fallen faster than the rig file explains, so it has a load of unknown size.
+    # The bus has fallen faster than its bleed resistor explains; and than the active discharge does too.
     loaded: bool = False
+    overloaded: bool = False
     discharge_left_s: float = 0.0
     _medians: dict[str, Median] = field(init=False)
 
@@ -74,6 +75,10 @@ class Sense:
 
     def valid(self, sensor: str) -> bool:
         return self.readings[sensor].value is not None
+
+    def filtered(self, *sensors: str) -> bool:
+        """Whether each has had enough samples for `steady_v` to leave out a stray one."""
+        return all(self._medians[name].value is not None for name in sensors if name in self._medians)
 
     def value(self, sensor: str) -> float:
         value = self.readings[sensor].value
@@ -127,7 +132,7 @@ class Sense:
     def check_modules(self) -> None:
         """A link that releases late shorts a module for a while, and the stage may complete all the same."""
         for sensor, module in self.plan.modules.items():
-            if self.valid(sensor) and self.steady_v(sensor) < module.volts / 2:
+            if self.valid(sensor) and self.filtered(sensor) and self.steady_v(sensor) < module.volts / 2:
                 raise Failure("battery_implausible", module.name, sure=True)
 
     def battery_holds(self, stage: Stage) -> bool:

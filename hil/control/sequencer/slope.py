@@ -41,7 +41,7 @@ class Slope(BusStep):
 
     def finish(self, sense: Sense) -> None:
         # Under a load, a bus falls away just the same while the precharge resistor feeds it.
-        if not sense.loaded:
+        if not sense.overloaded:
             sense.verdict = Verdict.OPEN
 
     def isolated(self, sense: Sense, suspects: Suspects) -> bool:
@@ -75,7 +75,7 @@ class Slope(BusStep):
         # A sensor that fails low looks the same, so a sudden fall needs a second sign.
         rebound_v = battery_v - self.before_v.get(sense.plan.table.battery_sensor, battery_v)
         return (
-            not sense.loaded
+            not sense.overloaded
             or self.far_v[name] - bus_v > bus.margin_v
             or rebound_v > 4 * bus.noise_v + bus.margin_v / 4
             or all(sense.contacts.get(each) is False for each in suspects.outright)

@@ -111,6 +111,7 @@ class Procedure:
         self._seen_s = 0.0
         self._weighed_s = -math.inf
         self._passing, self._failing = Evidence(for_s=_PASS_S), Evidence()
+        self._suspected = ""
         self.step: Step | None = None
         self.on = _NONE
 
@@ -144,7 +145,7 @@ class Procedure:
         if step:
             step.settled_s, step.late_s, step.parted_s = relays.settled_s, relays.late_s, relays.parted_s
             self._sensors = step.sensors(sense.plan)
-            self._weighed_s = -math.inf
+            self._weighed_s, self._suspected = -math.inf, ""
             self._passing, self._failing = (
                 Evidence(for_s=_PASS_S),
                 failure_evidence(sense.plan, self._sensors),
@@ -182,10 +183,13 @@ class Procedure:
         try:
             done = step.done(self._sense)
         except Failure as failure:
+            # The sample that tips the scale may be a stray one, and must not be what names the fault.
+            named = self._failing.confirmed or failure.name == self._suspected
             if new:
                 self._passing.add(at_s, False)
                 self._failing.add(at_s, True)
-            if failure.sure or self._failing.confirmed:
+                self._suspected = failure.name
+            if failure.sure or (named and self._failing.confirmed):
                 raise
             return False
         if new:

@@ -26,6 +26,7 @@ from hil.control.sequencer.planning.weld_settings import SlopeSettings
 from hil.control.sequencer.planning.weld_tests import BusProof, DeadProof, Suspects
 from hil.control.sequencer.procedures import Procedures
 from hil.control.sequencer.resistor import Temperature
+from hil.control.sequencer.sense import Sense
 from hil.control.sequencer.step import Procedure
 from hil.control.snapshot import Reading, Snapshot
 from hil.rig.electrical.graph import Circuit
@@ -68,13 +69,24 @@ SHARED = (Rig, Plan, Route, Stage, Bus, BusProof, DeadProof, Suspects, SlopeSett
 SHARED += (Output, SequencerTable, Inlet)
 WITHOUT_HISTORY = [
     (Median, "add", lambda *_: None),
+    (Sense, "filtered", lambda *_: True),
     (Recurrence, "add", lambda *_: False),
     (Faults, "freeze", lambda faults, _: faults._unfrozen.clear()),
     (OpenBusWatch, "check", lambda *_, **__: None),
 ]
 # These follow from the rest, or only show in the status.
 IGNORED = {
-    *("readings", "now_s", "_last_s", "_wishes", "_commands", "_requested", "_clear_asked", "_sensors"),
+    *(
+        "readings",
+        "now_s",
+        "_last_s",
+        "_wishes",
+        "_commands",
+        "_requested",
+        "requested",
+        "_clear_asked",
+        "_sensors",
+    ),
     *("_outputs", "_circuit", "_max_age_s", "_status", "_waiting", "_wait_s", "verdict"),
     *("_low_power", "_indicators", "_records", "main_seen"),
     # Every relay has opened by the next tick.

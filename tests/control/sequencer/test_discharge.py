@@ -61,7 +61,7 @@ def test_a_normally_closed_switch_is_held_open_from_the_start_to_the_opening():
     rig = bench(keys=AT_REST | {"output.discharge.aux.pin": 19})
     rows = rig.record()
     assert (stop(start(rig))[VERDICT], changes(rows, "faults")) == ("open", [""])
-    assert all(row["discharge"] for row in rows if row["precharge"] or row["main_p"])
+    assert all(row["discharge"] for row in rows if row[STATE] in ("precharge", "main"))
     assert rig.run(0.1)["discharge"] == 0
 
 

@@ -126,3 +126,11 @@ def test_an_inlet_that_is_live_with_no_gun_opens_the_rig_in_any_mode():
     rig.hold({"faults": "inlet_live"}, 0.1)
     rig.set(charge_gun=True)
     rig.wait_for({"faults": {"not": "inlet_live"}}, 0)
+
+
+def test_an_inlet_that_is_still_fading_is_waited_for():
+    rig = charging(keys=CAPACITOR)
+    rig.set(charge_gun=False)
+    rig.run(0.3)
+    rig.set(charge_gun=True)
+    rig.wait_for({"sequencer.waiting": "nothing", "charge_p": 1, "faults": ""}, 4)

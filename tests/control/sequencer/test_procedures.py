@@ -127,6 +127,6 @@ def test_a_staged_opening_ends_with_the_links():
     ]
 
 
-def test_the_discharge_starts_again_only_once_all_has_opened():
+def test_the_discharge_runs_throughout_the_weld_tests():
     steps = procedures("precharge", keys=ACTIVE_DISCHARGE).opening(on("main_p main_n"))
-    assert order(steps) == ["discharge main_n", "main_n", "", "precharge", "", "discharge", ""]
+    assert order(steps) == ["discharge main_n", "discharge", "discharge precharge", "discharge", ""]

@@ -96,6 +96,7 @@ def test_the_stop_releases_the_latch():
 
 def test_main_makes_before_precharge_breaks():
     rig = bench(keys={"weld": False})
+    rig.run(0.1)
     rows = rig.record()
     start(rig)
     assert switchings(rig, rows) == [PRECHARGING, PRECHARGING | MAIN, MAIN]

@@ -6,7 +6,8 @@ from dataclasses import replace
 import pytest
 
 from hil.control.sequencer.closing import GapClosed, MainMade
-from hil.control.sequencer.connected import Connected, Discharge, LowCurrent, Trickling
+from hil.control.sequencer.connected import Connected, LowCurrent, Trickling
+from hil.control.sequencer.discharge import Discharge
 from hil.control.sequencer.inlet import InletSafe
 from hil.control.sequencer.isolation import Isolated
 from hil.control.sequencer.links import BatteryPresent, LinksParted, ModulesMatch

@@ -61,6 +61,28 @@ def test_a_late_release_is_no_weld(keys, contactor, late_s):
     assert changes(rows, "faults") == [""]
 
 
+@pytest.mark.parametrize(("name", "sensor"), [("precharge", "v_battery"), ("staged-800", "v_module_1")])
+@pytest.mark.parametrize("tick", [0, 1])
+def test_nor_does_one_among_the_first_samples_after_a_restart(name, sensor, tick):
+    rig = start(bench(name, {f"sensor.{sensor}.rate_hz": 20}))
+    rig.restart()
+    rig.run(0.05 * tick)
+    rig.inject(sensor, "offset", 40)
+    rig.run(0.05)
+    rig.inject(sensor, "none")
+    assert start(rig).row["faults"] == ""
+
+
+def test_nor_does_one_name_a_fault_that_the_others_have_shown():
+    rig = bench()
+    rig.set(ready=True)
+    rig.run(0.3)
+    rig.inject("bus+", "short")
+    assert rig.run(0.03)["faults"] == ""
+    stray(rig, "v_battery", "force", 0)
+    assert rig.step()["faults"] == "precharge_stalled"
+
+
 def test_after_a_stop_a_contactor_that_closes_late_does_not_void_the_weld_test():
     rig = start(bench(keys={"part.r_bleed.ohms": 5000}))
     rig.inject("precharge", "welded")
@@ -126,3 +148,17 @@ def test_an_auxiliary_contact_that_keeps_dropping_out_is_a_fault():
         assert rig.run(0.2)["faults"] == ""
         stray(rig, "main_n", "stuck_open")
     assert rig.row["faults"] == "aux_mismatch:main_n"
+
+
+def test_a_release_that_is_late_for_a_quick_bus_gets_a_second_look():
+    rig = start(bench(keys={"part.r_precharge.ohms": 2, "part.r_bleed.ohms": 250}))
+    rig.inject("main_p", "slow", 0.115)
+    assert (stop(rig)[VERDICT], rig.row["faults"]) == ("open", "")
+
+
+def test_modules_are_not_called_unequal_on_their_first_samples():
+    rig = bench("staged-800")
+    rig.inject("v_module_1", "offset", 40)
+    rig.run(0.1)
+    rig.inject("v_module_1", "none")
+    assert start(rig).row["faults"] == ""

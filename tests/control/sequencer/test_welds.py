@@ -210,16 +210,16 @@ def test_an_active_discharge_brings_the_bus_below_60_v_and_ends():
     rig = start(bench(keys=ACTIVE_DISCHARGE))
     rig.set(ready=False)
     assert closed(rig, rig.step()) == {"main_n", "discharge"}
-    # 200 Ω on 2 mF needs 0.76 s of discharge; the proofs pause it briefly.
-    rig.wait_for({"v_bus": {"max": 60}}, 1)
-    rig.wait_for({STATE: "off", VERDICT: "open", "discharge": 0, "faults": ""}, 0.05)
+    # 200 Ω on 2 mF needs 0.76 s.
+    rig.wait_for({"v_bus": {"max": 60}}, 0.78)
+    rig.wait_for({STATE: "off", VERDICT: "open", "discharge": 0, "faults": ""}, 1)
 
 
 @pytest.mark.parametrize("contactor", CONTACTORS)
 def test_an_active_discharge_hides_no_weld_and_empties_the_bus_after_one(contactor):
     rig = welded_in_main(contactor, ACTIVE_DISCHARGE)
     rig.set(ready=False)
-    rig.wait_for({"faults": f"welded:{contactor}"}, 0.6)
+    rig.wait_for({"faults": f"welded:{contactor}"}, 1.5)
     rig.wait_for({"v_bus": {"max": 60}, "discharge": 0}, 1)
 
 
