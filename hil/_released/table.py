@@ -111,7 +111,7 @@ RETIRED: dict[str, str] = {
     "hil.analysis.reading.signals:Bits": "hil.bus.protocol.bits:BitField",
     "hil.analysis.reading.table:read_rows": "hil._released.analysis:read_rows",
     "hil.rig.validate.whole:check_rig": "hil._released.rig:check_rig",
-    "hil.bringup.examine_host:examine_can": "hil.bringup.examine_can:examine_can",
+    "hil.bringup.examine_host:examine_can": "hil._released.doctor:examine_can",
     "hil.bringup.examine_host:examine_link": "hil.bringup.examine_can:examine_link",
     "hil.bus.user_dbc.message:checksum": "hil.bus.user_dbc.checksum:checksum",
     "hil.control.failover.monitors:BackupGauge": "hil.control.failover.gauge:BackupGauge",

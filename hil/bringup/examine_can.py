@@ -1,7 +1,7 @@
 """The doctor's checks of the CAN bus: that frames get through, and that no stranger uses the bench's ids."""
 
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
 import can
 
@@ -23,28 +23,13 @@ _LISTEN_S = 1.5
 
 def examine_bus(table: CanTable, simulated: bool) -> list[Finding]:
     """With no daemon running. The link's finding comes first."""
-
-    def examine(bus: can.BusABC) -> list[Finding]:
-        heard = list(_listen(bus, _LISTEN_S))
-        return [examine_link(table, bus, heard), judge_ids(table, heard)]
-
-    return _on_the_bus(table, simulated, examine)
-
-
-def examine_can(table: CanTable, simulated: bool) -> Finding:
-    """The link alone."""
-    return _on_the_bus(table, simulated, lambda bus: [examine_link(table, bus)])[0]
-
-
-def _on_the_bus(
-    table: CanTable, simulated: bool, examine: Callable[[can.BusABC], list[Finding]]
-) -> list[Finding]:
     if not table.uses_adapter(simulated):
         return [Finding("can", "skipped", "the bus is embedded in the daemon")]
     options = table.options | {"receive_own_messages": True}
     try:
         with open_adapter(table.interface, table.channel, table.bitrate, **options) as bus:
-            return examine(bus)
+            heard = list(_listen(bus, _LISTEN_S))
+            return [examine_link(table, bus, heard), judge_ids(table, heard)]
     except HilError as error:
         return [failed("can", error)]
     except (can.CanError, OSError) as error:

@@ -90,7 +90,7 @@ def _checked(memory: Record | None) -> Memory:
 
 def _state(path: Path, memory: Memory) -> _State:
     notes = Notes.model_validate(memory.controllers.get(_RECORD, {}), strict=False)
-    latched = {}
+    latched: dict[str, Trouble] = {}
     for trouble in filter(is_latched, memory.faults):
         marks = [mark for mark, key in notes.marks.items() if key == trouble.key]
         latched |= dict.fromkeys(marks or [_mark_by_file(path, trouble.key)], trouble)

@@ -2,7 +2,7 @@ import can
 import pytest
 
 from hil.bringup import examine_can as checks
-from hil.bringup.examine_can import examine_bus, examine_can, examine_link, judge_ids
+from hil.bringup.examine_can import examine_bus, examine_link, judge_ids
 from hil.bus.protocol.codec import layouts
 from hil.bus.protocol.frame import ERROR, EXTENDED, Frame
 from hil.bus.transport import socketcan_link
@@ -11,11 +11,16 @@ from hil.rig.tables.can import CanTable
 CAR = Frame(0x321, bytes(8))
 
 
+@pytest.fixture(autouse=True)
+def quick(monkeypatch):
+    monkeypatch.setattr(checks, "_LISTEN_S", 0.5)
+
+
 def test_can_is_judged_by_whether_a_frame_comes_back(request):
     table = CanTable(interface="virtual", channel=request.node.name)
-    assert examine_can(table, simulated=False).result == "ok"
-    assert examine_can(table, simulated=True).result == "skipped"
-    assert "python-can has no" in examine_can(CanTable(interface="sockcan"), simulated=False).detail
+    assert examine_bus(table, simulated=False)[0].result == "ok"
+    assert examine_bus(table, simulated=True)[0].result == "skipped"
+    assert "python-can has no" in examine_bus(CanTable(interface="sockcan"), simulated=False)[0].detail
     with can.Bus(interface="virtual", channel=table.channel) as alone:
         assert "no node acknowledges" in examine_link(CanTable(), alone).detail
     assert "cannot send" in examine_link(CanTable(), alone).detail
