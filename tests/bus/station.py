@@ -93,13 +93,14 @@ class Station:
         return found
 
     @contextmanager
-    def running(self):
-        """Tick from a thread, no faster than real time, for clients that wait."""
+    def running(self, *others):
+        """Tick from a thread, no faster than real time, for clients that wait. `others` tick in step."""
         done = threading.Event()
 
         def run():
             while not done.wait(self.rig.period_s):
-                self.tick()
+                for station in (self, *others):
+                    station.tick()
 
         thread = threading.Thread(target=run)
         thread.start()

@@ -12,13 +12,15 @@ import cantools
 import pytest
 
 from hil.bus.client import Client
-from hil.bus.protocol.codec import DBC_PATH
+from hil.bus.client.finder import OffsetFinder
+from hil.bus.protocol.codec import DBC_PATH, layouts
 from hil.bus.transport.endpoint import Endpoint
 from hil.errors import HardwareError, InputError
 from hil.firmware.bridge import Bridge
 from hil.firmware.kit import write_kit
 from hil.rig.inputs import Inputs
 from hil.rig.load import load_rig
+from hil.rig.tables.can import CanTable
 from tests.bus.station import Station, line, stock_message
 from tests.daemon import DEADLINE_S, start_daemon, wait_until
 from tests.dashboard.support import start_ui
@@ -97,12 +99,28 @@ def test_a_client_finds_the_offset_and_sends_on_no_other_id(offset):
         assert {frame.id for _, frame in station.sent} <= {each.frame_id for each in station.dbc.messages}
 
 
+def test_a_second_bench_that_lags_is_waited_for_but_not_for_ever():
+    def cycle(offset):
+        named = layouts(CanTable(id_offset=offset)).values()
+        return [each.pack({}) for each in named if each.cycle_s]
+
+    reading = layouts(CanTable(id_offset=0x100))["Readings0"].pack({})
+    finders = OffsetFinder(), OffsetFinder()
+    for finder in finders:
+        for frame in [*cycle(0), reading] * 3:
+            finder.hear(frame)
+        assert finder.offsets() == []
+    for finder, rest, offsets in zip(finders, (cycle(0x100), cycle(0) * 8), ([0, 0x100], [0]), strict=True):
+        for frame in rest:
+            finder.hear(frame)
+        assert finder.offsets() == offsets
+
+
 def test_of_two_benches_on_one_bus_the_client_is_told_which():
     with (
         Station(wire=True) as first,
         Station("failover", MOVED | {"can.channel": first.channel}, wire=True) as second,
-        first.running(),
-        second.running(),
+        first.running(second),
     ):
         with pytest.raises(HardwareError, match=r"offsets 0x0, 0x100\. Choose one with --id-offset"):
             Client(Endpoint(interface="virtual", channel=first.channel), DEADLINE_S)

@@ -10,6 +10,8 @@ from hil.rig.tables.can import default_ids
 _ALWAYS_SENT = ("DaemonInfo", "TickHealth", "Faults", "Switches", "AppliedInputs", "Injected")
 # Well above the share of a car's frames that end in the right CRC by chance, which is 1 in 256.
 _CHANCE = 1 / 32
+# How long to wait for the rest of a second daemon's messages, once some of them have been heard.
+_MOST_CYCLES = 10
 
 
 class OffsetFinder:
@@ -28,4 +30,7 @@ class OffsetFinder:
         ours = {number for number, count in self._sealed.items() if count > _CHANCE * self._frames[number]}
         shifts = sorted(number - info for number in ours)
         found = [shift for shift in shifts if all(each + shift in ours for each in self._ids)]
-        return found if any(self._sealed[info + shift] > 1 for shift in found) else []
+        explained = {number + shift for shift in found for number in default_ids().values()}
+        more_to_come = any(self._sealed[number] > 1 for number in ours - explained)
+        cycles = max((self._sealed[info + shift] - 1 for shift in found), default=0)
+        return found if cycles >= (_MOST_CYCLES if more_to_come else 1) else []
