@@ -29,7 +29,8 @@ _MOST_SENDERS = 16
 def inputs_from(values: Mapping[str, Any]) -> Inputs:
     """The inputs among a message's values."""
     known: dict[str, Any] = {name: values[name] for name in Inputs.__slots__ if name in values}
-    return Inputs(**known | {name: bool(known[name]) for name in FLAGS if name in known})
+    known |= {name: bool(known[name]) for name in FLAGS if name in known}
+    return Inputs(**known)
 
 
 # A sender repeats one request, round and round its counter.
