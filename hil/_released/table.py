@@ -116,6 +116,7 @@ RETIRED: dict[str, str] = {
     "hil.bus.user_dbc.message:checksum": "hil.bus.user_dbc.checksum:checksum",
     "hil.control.failover.monitors:BackupGauge": "hil.control.failover.gauge:BackupGauge",
     "hil.control.failover.monitors:Generator": "hil.control.failover.generator:Generator",
+    "hil.control.sequencer.connected:Discharge": "hil.control.sequencer.discharge:Discharge",
     "hil.control.sequencer.connected:GapClosed": "hil.control.sequencer.closing:GapClosed",
     "hil.control.sequencer.connected:InletDead": "hil.control.sequencer.inlet:InletDead",
     "hil.control.sequencer.connected:InletSafe": "hil.control.sequencer.inlet:InletSafe",
