@@ -14,6 +14,10 @@ def test_generated_circuits_raise_no_false_fault_and_miss_no_weld(seeds):
     assert [result for result in map(run, seeds) if result.finding not in GOOD] == []
 
 
+def test_a_light_load_behind_a_late_relay_hides_no_weld():
+    assert run(3895).finding == Finding.RIGHT
+
+
 def modes():
     for name in shipped_rigs():
         rig = load_rig(name)

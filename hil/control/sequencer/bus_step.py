@@ -19,6 +19,8 @@ class BusStep(GapStep, ABC):
     # By sensor: its reading before any contact moved, and the gap with its noise averaged out.
     before_v: dict[str, float] = field(default_factory=dict, init=False)
     gaps: dict[str, Level] = field(default_factory=dict, init=False)
+    # By sensor and time constant: when the bus was last read, and the lowest that such a decay leaves it.
+    floors: dict[tuple[str, float], tuple[float, float]] = field(default_factory=dict, init=False)
 
     waiting = Waiting.WELD_CHECK
 
@@ -48,11 +50,15 @@ class BusStep(GapStep, ABC):
         return sense.value(name) > self.before_v.get(name, math.inf) + self.stage.buses[name].clear_v
 
     def note_load(self, sense: Sense, name: str, from_s: float, from_v: float) -> None:
+        """Whether the bus has outrun its fastest decay from any reading since `from_s`."""
         bus, tolerance = self.stage.buses[name], sense.plan.table.rc_tolerance
-        bus_v = max(sense.value(name), sense.steady_v(name)) + bus.clear_v
+        at_s, (low_v, high_v) = sense.readings[name].at_s, sorted((sense.value(name), sense.steady_v(name)))
 
         def outruns(decay_s: float) -> bool:
-            return bus_v < from_v * math.exp((from_s - sense.now_s) * tolerance / decay_s)
+            floor_s, floor_v = self.floors.get((name, decay_s), (from_s, from_v))
+            floor_v *= math.exp(min(floor_s - at_s, 0) * tolerance / decay_s)
+            self.floors[name, decay_s] = (at_s, max(floor_v, low_v))
+            return high_v + bus.clear_v < floor_v
 
         sense.loaded |= outruns(bus.decay_s)
         sense.overloaded |= outruns(bus.discharge_s or bus.decay_s)

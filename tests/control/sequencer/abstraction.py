@@ -103,7 +103,7 @@ IGNORED = {
         "_doubted",
         "_drops",
     ),
-    *("zeros", "gaps", "trough_v", "_medians", "dips", "shared_dips", "_open_buses"),
+    *("floors", "zeros", "gaps", "trough_v", "_medians", "dips", "shared_dips", "_open_buses"),
 }
 
 _shared = {}
