@@ -80,8 +80,9 @@ def _roles(rig: Rig) -> Iterator[str]:
         "weld_indicator": [rig.weld and rig.weld.indicator],
     }
     yield from _defines("ROLE", {role: _mask(rig, names) for role, names in outputs.items()})  # type: ignore[arg-type]
-    # Otherwise it is only the name of the modules' sum.
-    if table.battery_sensor in sensors:
+    if table.module_sensors:
+        yield _array("ROLE_MODULE_SENSORS", map(sensors.index, table.module_sensors))
+    else:
         yield f"#define HIL_ROLE_BATTERY_SENSOR {sensors.index(table.battery_sensor)}"
     yield _array("ROLE_BUS_SENSORS", map(sensors.index, table.bus_sensors))
 

@@ -88,7 +88,7 @@ def test_a_rig_with_no_hardware_keys_and_no_battery_sensor_gets_a_kit(tmp_path):
     rig = load_rig("precharge", summed)
     assert example_for(rig) == "blank"
     write_kit(rig, tmp_path)
-    assert "#define HIL_SENSOR_V_PACK 2" in (tmp_path / "generated/hil_rig.h").read_text()
+    assert "#define HIL_ROLE_MODULE_SENSORS {2}" in (tmp_path / "generated/hil_rig.h").read_text()
 
 
 def test_the_settings_are_those_of_the_dbc_and_follow_from_the_circuit():

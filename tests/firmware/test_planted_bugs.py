@@ -45,7 +45,7 @@ BUGS = {
         "stale_start",
     ),
     "the timer leaves no room for tolerances": Bug(
-        "arduino", {"PRECHARGE_MS = 1500": "PRECHARGE_MS = 800"}, ("sweep*",), "gap"
+        "arduino", {"PRECHARGE_MS = 1500": "PRECHARGE_MS = 750"}, ("sweep*",), "gap"
     ),
     "there is no timeout": Bug(
         "loop",
