@@ -17,11 +17,12 @@ from hil.textfile import read_text
 LIMIT_BYTES = 256 * 1024
 MOST_DEPTH = 32
 
-# Names become DBC signals, C identifiers and CSV columns, hence the narrow alphabet.
+# Of a part, a sensor or an output. It becomes a DBC signal and a C identifier, hence the narrow alphabet.
 Name = Annotated[str, StringConstraints(pattern=NAME)]
 Node = Annotated[str, StringConstraints(pattern=NODE)]
-# The bounds keep the circuit's equations within floating point.
+# Above zero. The bounds keep the circuit's equations within floating point.
 Positive = Annotated[float, Field(gt=0, ge=1e-9, le=1e9)]
+# Zero or more.
 NonNegative = Annotated[float, Field(ge=0, le=1e9)]
 Share = Annotated[float, Field(ge=0, le=1)]
 

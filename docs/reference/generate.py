@@ -5,10 +5,11 @@ import inspect
 import json
 from collections.abc import Iterable, Iterator
 from importlib import import_module
-from itertools import pairwise
+from itertools import pairwise, takewhile
 from pathlib import Path
 from typing import Any, Literal, get_args, get_origin
 
+import hil
 from hil.bus.protocol.codec import load_database
 from hil.control.fault_table import FAULTS, PLUG_IN_CODES, Reaction
 from hil.rig.registry import BUILT_IN, registry
@@ -23,6 +24,12 @@ REACTIONS = {
     Reaction.OPEN: "The high-voltage side opens in order, with its weld check",
     Reaction.TRIP: "The high-voltage side opens at once",
     Reaction.STOP: "Every switch of every controller opens at once",
+}
+# Members of public classes that only the bench itself uses.
+INTERNAL = {
+    *("model_config", "known_keys", "unknown_key_hint"),
+    *("message_ids", "flaws", "claims", "install", "status_name", "columns", "steps", "bits"),
+    *("revision", "awaits_retry", "end_retries", "needs_freeze_frame", "freeze", "clear"),
 }
 
 
@@ -146,8 +153,94 @@ def signal_rows(signals: Iterable[Any]) -> Iterator[tuple[str, ...]]:
         yield f"`{signal.name}`", f"{signal.start}, {signal.length}", step, f"{signal.comment or ''} {values}"
 
 
+def api() -> Iterator[str]:
+    yield "# Python API\n"
+    yield "These are the names in `hil.__all__`, as in `from hil import VirtualRig`."
+    yield "[Architecture](../architecture.md#what-stays-compatible) says what is promised of them.\n"
+    for module, names in hil._API.items():
+        lines = inspect.getsource(import_module(module)).splitlines()
+        nodes = {defined_name(node): node for node in ast.parse("\n".join(lines)).body}
+        for name in names:
+            yield f"## {name}\n"
+            if isinstance(node := nodes[name], ast.ClassDef):
+                yield from class_entry(getattr(hil, name), node)
+            elif isinstance(node, ast.FunctionDef):
+                yield f"`{signature(node, name)}`\n\n{ast.get_docstring(node)}\n"
+            else:
+                yield f"`{ast.unparse(node)}`\n\n{comment(node, lines)}\n"
+
+
+def defined_name(node: ast.stmt) -> str:
+    match node:
+        case ast.ClassDef(name=name) | ast.FunctionDef(name=name):
+            return name
+        case ast.Assign(targets=[target]) | ast.AnnAssign(target=target):
+            return ast.unparse(target).removeprefix("self.")
+    return ""
+
+
+def signature(node: ast.FunctionDef, name: str) -> str:
+    returns = ast.unparse(node.returns) if node.returns else "None"
+    arguments = ast.unparse(node.args).removeprefix("self").removeprefix(", ")
+    return f"{name}({arguments})" + ("" if returns == "None" else f" -> {returns}")
+
+
+def comment(node: ast.stmt, lines: list[str]) -> str:
+    """The one above it, or else at the end of its line."""
+    above = takewhile(lambda line: line.startswith("#"), map(str.strip, reversed(lines[: node.lineno - 1])))
+    return " ".join(line[2:] for line in reversed(list(above))) or lines[node.lineno - 1].partition("  # ")[2]
+
+
+def class_entry(cls: type, node: ast.ClassDef) -> Iterator[str]:
+    """With the members of those bases that have no entry of their own."""
+    yield f"{ast.get_docstring(node)}\n"
+    bases = [each for each in cls.__mro__[1:] if each.__module__.startswith("hil.")]
+    if public := [each for each in bases if each.__name__ in hil.__all__]:
+        yield f"It is a [{public[0].__name__}](#{public[0].__name__.lower()}).\n"
+    rows: dict[str, tuple[str, str]] = {}
+    for each in (*reversed(bases[: bases.index(public[0])] if public else bases), cls):
+        for name, code, text in members(each, cls.__name__):
+            # An override that adds no words of its own is described in its base.
+            if not name.startswith("_") and (text or not any(hasattr(base, name) for base in public)):
+                rows[name] = (code, text)
+    if cls is Rig:
+        yield "[Rig keys](rig-keys.md) lists them.\n"
+        rows = {name: row for name, row in rows.items() if name not in Rig.model_fields}
+    if rows := {name: row for name, row in rows.items() if name not in INTERNAL}:
+        yield from table(("Member", "Meaning"), ((f"`{code}`", text) for code, text in rows.values()))
+
+
+def members(cls: type, called: str) -> Iterator[tuple[str, str, str]]:
+    """Each one's name, its declaration and its description."""
+    lines = inspect.getsource(cls).splitlines()
+    body = ast.parse("\n".join(lines)).body[0].body
+    for node, following in pairwise([*body, None]):
+        name = defined_name(node)
+        if name == "__init__":
+            if cls.__name__ == called:
+                yield called, signature(node, called), ast.get_docstring(node) or ""
+            yield from ((own, own, comment(each, lines)) for each in node.body if (own := attribute(each)))
+        elif isinstance(node, ast.FunctionDef):
+            is_property = "property" in map(ast.unparse, node.decorator_list)
+            code = f"{name}: {ast.unparse(node.returns)}" if is_property else signature(node, name)
+            yield name, code, ast.get_docstring(node) or ""
+        elif name:
+            text = following.value.value if isinstance(following, ast.Expr) else comment(node, lines)
+            yield name, ast.unparse(node).replace("RigT", "Rig"), text
+
+
+def attribute(node: ast.stmt) -> str:
+    return defined_name(node) if ast.unparse(node).startswith("self.") else ""
+
+
 def pages() -> dict[Path, str]:
-    makers = {"faults": faults, "states": states, "rig-keys": rig_keys, "can-messages": can_messages}
+    makers = {
+        "faults": faults,
+        "states": states,
+        "rig-keys": rig_keys,
+        "can-messages": can_messages,
+        "api": api,
+    }
     note = "<!-- Written by `make docs`. -->"
     return {FOLDER / f"{name}.md": "\n".join([note, *make()]) for name, make in makers.items()}
 

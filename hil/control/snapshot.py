@@ -7,8 +7,9 @@ from typing import Any, NamedTuple, Protocol
 
 from hil.rig.inputs import NOTHING, Inputs
 
+# A controller's trace columns, by their full names.
 Status = dict[str, str | int | float | None]
-# Plain JSON values.
+# What a controller keeps over a restart, as plain JSON values.
 Record = dict[str, Any]
 
 
@@ -37,6 +38,8 @@ NO_REPORT = Report()
 
 @dataclass(slots=True)
 class Snapshot:
+    """What a controller is given at each tick."""
+
     # Monotonic, from any origin; readings are stamped on the same clock.
     now_s: float
     # Every sensor of the rig. The engine invalidates stale ones before a controller sees them.

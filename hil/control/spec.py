@@ -14,6 +14,9 @@ from hil.rig.registry import Declaration, registry
 from hil.rig.schema import Rig
 from hil.validation import Table
 
+# A row of the trace, by column.
+Columns = Mapping[str, Any]
+
 
 class Sentence(NamedTuple):
     """A line of the dashboard's list of controllers."""
@@ -32,7 +35,7 @@ class ControllerSpec(Declaration[Rig]):
 
     build: Callable[[Rig, Faults, Record | None], Controller]
     """Makes the controller from the rig, the shared faults, and what it last gave to `remember`."""
-    sentences: Callable[[Rig, Mapping[str, Any]], Iterable[Sentence]]
+    sentences: Callable[[Rig, Columns], Iterable[Sentence]]
     """Its state in words, from a row of the trace. Any of its columns may be None."""
     inputs: tuple[str, ...] = ()
     """The flags of `Inputs` that it reads, for which the dashboard shows a switch."""

@@ -15,6 +15,7 @@ _ROUNDING_S = 1e-9
 
 
 def reached(now_s: float, deadline_s: float) -> bool:
+    """Whether a time has come, allowing for rounding."""
     return now_s >= deadline_s - _ROUNDING_S
 
 

@@ -8,6 +8,8 @@ from hil.validation import Share, Table
 
 
 class Roughness(Table):
+    """The sizes of the disturbances on a rough twin."""
+
     spike: Share = 0.1
     """The largest spike on one reading, as a share of the sensor's rated voltage, or else of the reading."""
     click_chance: Share = 0.5

@@ -1,10 +1,9 @@
 """The failover's state in words."""
 
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Iterator
 
 from hil.control.fault_table import Reaction, row_of
-from hil.control.spec import Sentence
+from hil.control.spec import Columns, Sentence
 from hil.rig.schema import Rig
 
 _STATES = {
@@ -18,7 +17,7 @@ _STATES = {
 }
 
 
-def sentences(rig: Rig, row: Mapping[str, Any]) -> Iterator[Sentence]:
+def sentences(rig: Rig, row: Columns) -> Iterator[Sentence]:
     state, soc = row["failover.state"], row["failover.backup_soc"]
     backup = "unknown" if soc is None else f"{soc:.0%}"
     autonomy = "autonomy" if row["failover.autonomy"] else "no autonomy"
@@ -26,7 +25,7 @@ def sentences(rig: Rig, row: Mapping[str, Any]) -> Iterator[Sentence]:
     yield Sentence("Failover", state, f"{doing}; backup {backup}, {autonomy}")
 
 
-def _stopped(row: Mapping[str, Any]) -> bool:
+def _stopped(row: Columns) -> bool:
     """The failover keeps its state through a stop, although none of its switches is closed."""
     faults = (row_of(key.partition(":")[0]) for key in row["faults"].split("|"))
     return any(fault and fault.reaction == Reaction.STOP for fault in faults)

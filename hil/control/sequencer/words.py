@@ -1,9 +1,8 @@
 """The sequencer's state and the weld verdict, in words."""
 
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Iterator
 
-from hil.control.spec import Sentence
+from hil.control.spec import Columns, Sentence
 from hil.rig.schema import Rig
 
 _WAITING = {
@@ -36,7 +35,7 @@ def waiting_words(waiting: str) -> str:
     return _WAITING.get(waiting, f"waiting for the {waiting.replace('_', ' ')}")
 
 
-def sentences(rig: Rig, row: Mapping[str, Any]) -> Iterator[Sentence]:
+def sentences(rig: Rig, row: Columns) -> Iterator[Sentence]:
     assert rig.sequencer is not None
     waiting, left_s = row["sequencer.waiting"], row["sequencer.wait_s"]
     done = "unknown" if row["sequencer.count"] is None else row["sequencer.count"]

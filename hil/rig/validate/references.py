@@ -25,6 +25,7 @@ def require(key: str, name: str, known: Collection[str], what: str) -> None:
 
 
 def require_sensor(rig: Rig, key: str, name: str, kind: str) -> None:
+    """The same for a sensor of this `kind`: `voltage`, `current` or `temperature`."""
     require(key, name, [each for each, sensor in rig.sensor.items() if sensor.kind == kind], f"{kind} sensor")
 
 
