@@ -20,11 +20,9 @@ import pytest
 from _pytest.runner import runtestprotocol
 from coverage import CoverageData
 
-from tests.mutation.mutants import mutants_of
-from tests.support import ROOT
+from tests.mutation.mutants import SOURCE, mutants_of
 
 TARGET = 0.95
-SOURCE = ROOT / "hil" / "control"
 REASONS = Path(__file__).with_name("survivors")
 # The searches and the random runs take seconds each, and must not be what a boundary relies on.
 TESTS = [
@@ -92,7 +90,7 @@ class Hunt:
         return True
 
     def _tests_for(self, mutant, items):
-        lines = self._reach[mutant.path]
+        lines = self._reach.get(mutant.path, {})
         # A constant, or a line that coverage does not list, gets the tests of what is round it.
         reaching = next((lines[n] for n in reversed(mutant.lines) if n in lines), None)
         reaching = reaching or set().union(*lines.values())
@@ -133,7 +131,7 @@ class Hunt:
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("patterns", nargs="*", default=["*"], help="only mutants so named, such as 'rise.*'")
+    parser.add_argument("patterns", nargs="*", default=["*"], help="names, such as 'sequencer.rise.*'")
     parser.add_argument("--tests", nargs="+", default=TESTS, help="only these tests")
     parser.add_argument("--names", type=Path, help="only the mutants named in this earlier output")
     parser.add_argument("--jobs", type=int, default=os.cpu_count())
@@ -144,6 +142,8 @@ def main():
     if arguments.names:
         names = {line.partition(": ")[2] for line in arguments.names.read_text().splitlines()}
         mutants = [mutant for mutant in mutants if mutant.name in names]
+    if not mutants:
+        parser.error("no mutant has such a name")
     with tempfile.TemporaryDirectory() as folder:
         covered, reach, times_s = measure(folder, arguments.tests)
     hunt = Hunt(mutants, reach, times_s, arguments.jobs)

@@ -6,9 +6,13 @@ import gc
 import sys
 from collections import Counter
 from dataclasses import dataclass
+from importlib import import_module
 from pathlib import Path
 from types import CodeType, FunctionType
 
+from tests.support import ROOT
+
+SOURCE = ROOT / "hil" / "control"
 COMPARISONS = {
     ast.Lt: (ast.LtE, ast.GtE),
     ast.LtE: (ast.Lt, ast.Gt),
@@ -81,6 +85,10 @@ class Mutant:
     tree: ast.Module
     name: str = ""
 
+    @property
+    def module(self):
+        return import_module(f"hil.control.{module_name(self.path)}")
+
     def install(self):
         """For a forked process: this spoils the tree and the loaded module for good."""
         mutant, replacement = self, self.replacement
@@ -102,17 +110,19 @@ class Mutant:
 
     def _install_function(self, module):
         (code,) = (each for each in _codes(module) if each.co_qualname == self.scope)
+        # Imported first, since controllers are loaded only when a rig is read.
+        place = (self.module.__file__, self.scope)
         (function,) = (
             each
             for each in gc.get_objects()
-            if type(each) is FunctionType
-            and (each.__code__.co_filename, each.__code__.co_qualname) == (str(self.path), self.scope)
+            if type(each) is FunctionType and (each.__code__.co_filename, each.__code__.co_qualname) == place
         )
         function.__code__ = code
 
     def _install_constant(self, tree):
+        # A module may stand in `sys.modules` under an old path too.
         modules = [vars(each) for name, each in sys.modules.items() if name.startswith("hil.")]
-        (home,) = (each for each in modules if each["__file__"] == str(self.path))
+        home = vars(self.module)
         (assignment,) = (each for each in tree.body if _constant_name(each) == self.scope)
         old, new = home[self.scope], eval(ast.unparse(assignment.value), home)
         for each in modules:
@@ -154,13 +164,18 @@ def _walk(node, lines):
                 yield from _walk(child, lines)
 
 
+def module_name(path):
+    """Below the source folder: `sequencer.rise`, or `failover` for that package's `__init__.py`."""
+    return ".".join(path.relative_to(SOURCE).with_suffix("").parts).removesuffix(".__init__")
+
+
 def mutants_of(path):
     """Names hold no line numbers, so that they outlast edits elsewhere in the file."""
     tree, seen = ast.parse(path.read_text(encoding="utf-8")), Counter()
     for scope, body in _scopes(tree.body):
         for node, lines in (each for statement in body for each in _walk(statement, ())):
             for replacement in changes(node):
-                name = f"{path.stem}.{scope}: {ast.unparse(node)} => {ast.unparse(replacement)}"
+                name = f"{module_name(path)}.{scope}: {ast.unparse(node)} => {ast.unparse(replacement)}"
                 seen[name] += 1
                 name += f" #{seen[name]}" if seen[name] > 1 else ""
                 yield Mutant(path, scope, node, replacement, lines, tree, name)
