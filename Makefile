@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: install demo test test-covered test-slow test-full test-states test-linux test-pi lint docs mutate bench
+.PHONY: install demo test test-slow test-full test-states test-linux test-pi lint docs mutate bench
 
 install: $(INSTALLED)
 
@@ -14,13 +14,10 @@ $(INSTALLED): pyproject.toml
 demo: $(INSTALLED)
 	$(BIN)/hil demo
 
+# With COVERAGE=1 it also fails unless tests/control takes every branch of hil/control.
+GATE := --cov=hil/control --cov-branch --cov-fail-under=100 --cov-report=term-missing:skip-covered
 test: $(INSTALLED)
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4
-
-# The same run, which also fails unless tests/control takes every branch of hil/control.
-test-covered: $(INSTALLED)
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 \
-		--cov=hil/control --cov-branch --cov-fail-under=100 --cov-report=term-missing:skip-covered
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 $(if $(COVERAGE),$(GATE))
 
 # Those that run in real time get the machine to themselves.
 test-slow: $(INSTALLED)
