@@ -7,6 +7,7 @@ import sys
 
 import pytest
 
+from hil.control.dut.proxy import External
 from hil.control.faults import Faults
 
 # Any of these makes a run partial.
@@ -33,7 +34,7 @@ class FaultCoverage:
         self._watch(pytest.MonkeyPatch())
 
     def _watch(self, patch):
-        report, restore, raised = Faults.report, Faults.__init__, self._raised
+        report, restore, review, raised = Faults.report, Faults.__init__, External.review, self._raised
 
         def noting_report(self, name, place=""):
             report(self, name, place)
@@ -41,12 +42,19 @@ class FaultCoverage:
                 raised.add(name)
 
         def noting_restore(self, stored=()):
-            """One row is never reported: it stands in for that of a stored fault."""
+            """`plug_in_missing` is never reported: it stands in for the row of a stored fault."""
             restore(self, stored)
             if called_by_hil():
                 troubles = (self.memory[key] for key in self.active)
                 raised.update(each.row.name for each in troubles if each.row.name != each.name)
 
+        def noting_review(self, snapshot, made_welds):
+            """Nor is `external_fault`: it stands in for a code of the device's own."""
+            faults = review(self, snapshot, made_welds)
+            raised.update({"external_fault"}.intersection(faults))
+            return faults
+
+        patch.setattr(External, "review", noting_review)
         patch.setattr(Faults, "report", noting_report)
         patch.setattr(Faults, "__init__", noting_restore)
         self._config.add_cleanup(patch.undo)
