@@ -57,8 +57,8 @@ def command(
 ) -> None:
     """Try every single fault and event at every phase, and tolerance sweeps, on the twin."""
     from hil.bench.campaign.campaign import Campaign, Options
-    from hil.bench.campaign.outputs import CampaignOutputs
-    from hil.bench.campaign.report import lines, passed, to_json
+    from hil.bench.campaign.reports.outputs import CampaignOutputs
+    from hil.bench.campaign.reports.report import lines, passed, to_json
     from hil.firmware.program import anchored
     from hil.rig.load import parse_assignments
 

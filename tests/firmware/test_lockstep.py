@@ -7,7 +7,7 @@ import sys
 import pytest
 
 from hil.bench.campaign.campaign import Campaign, Options
-from hil.bench.campaign.hazards import Judge
+from hil.bench.campaign.judging.hazards import Judge
 from hil.bench.rigs.virtual import VirtualRig
 from hil.bench.scenarios.discovery import shipped_scenarios
 from hil.bench.scenarios.load import load_scenario

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import pytest
 
 from hil.bench.campaign.campaign import Campaign, Options
-from hil.bench.campaign.results import Results
+from hil.bench.campaign.reports.results import Results
 from tests.firmware.examples import SETTINGS, build
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from itertools import chain, groupby, pairwise
 from typing import Any
 
-from hil.bench.campaign.limits import Limits
+from hil.bench.campaign.judging.limits import Limits
 from hil.bench.campaign.refusal import refusals
 from hil.bench.campaign.run import Run
 from hil.bench.campaign.script import Leg, Phase, Waits

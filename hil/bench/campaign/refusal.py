@@ -3,9 +3,9 @@
 import math
 from typing import assert_never
 
-from hil.bench.campaign.heard import name_of
-from hil.bench.campaign.kinds import Hazard, Kind
-from hil.bench.campaign.limits import Limits
+from hil.bench.campaign.judging.heard import name_of
+from hil.bench.campaign.judging.kinds import Hazard, Kind
+from hil.bench.campaign.judging.limits import Limits
 from hil.bench.campaign.run import Run
 from hil.bench.campaign.script import Waits
 from hil.rig.schema import Rig

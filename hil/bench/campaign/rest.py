@@ -2,8 +2,8 @@
 
 import math
 
-from hil.bench.campaign.hazards import Judge
-from hil.bench.campaign.limits import Limits
+from hil.bench.campaign.judging.hazards import Judge
+from hil.bench.campaign.judging.limits import Limits
 from hil.bench.rigs.virtual import VirtualRig
 from hil.trace.rows import TICK_ROUNDING_S
 

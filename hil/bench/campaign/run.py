@@ -8,8 +8,8 @@ through. A run without a firmware can be deep-copied, and so saved.
 import math
 from typing import Any
 
-from hil.bench.campaign.hazards import Judge
-from hil.bench.campaign.limits import Limits
+from hil.bench.campaign.judging.hazards import Judge
+from hil.bench.campaign.judging.limits import Limits
 from hil.bench.campaign.rest import Rest
 from hil.bench.campaign.script import REQUEST_BACK, REQUEST_DROPPED, Event, Leg, Phase, Waits
 from hil.bench.rigs.unguarded import UnguardedRig

@@ -1,6 +1,6 @@
 """A run that keeps its trace: the usual columns, and the twin's truth at each tick."""
 
-from hil.bench.campaign.limits import Limits
+from hil.bench.campaign.judging.limits import Limits
 from hil.bench.campaign.run import Run
 from hil.bench.campaign.script import Waits
 from hil.bench.rigs.unguarded import UnguardedRig

@@ -6,9 +6,9 @@ from enum import StrEnum
 from typing import Any, TypeVar
 
 from hil.bench.campaign.cells import Cell
-from hil.bench.campaign.heard import STOP_REPORTS, name_of
-from hil.bench.campaign.kinds import Hazard, Kind
-from hil.bench.campaign.limits import Limits
+from hil.bench.campaign.judging.heard import STOP_REPORTS, name_of
+from hil.bench.campaign.judging.kinds import Hazard, Kind
+from hil.bench.campaign.judging.limits import Limits
 from hil.bench.campaign.run import Run
 from hil.bench.campaign.script import Leg
 from hil.bench.rigs.unguarded import UnguardedRig

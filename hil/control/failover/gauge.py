@@ -2,12 +2,12 @@
 
 import math
 
-from hil.control.curves import interpolate
 from hil.control.evidence import Evidence
 from hil.control.failover.plan import FailoverPlan
 from hil.control.failover.table import FailoverTable
+from hil.control.low_voltage.curves import interpolate
+from hil.control.low_voltage.steady import Steady
 from hil.control.snapshot import Snapshot
-from hil.control.steady import Steady
 from hil.control.timing import reached
 
 _FILTER_S = 0.05

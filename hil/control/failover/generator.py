@@ -4,8 +4,8 @@ import math
 
 from hil.control.failover.plan import FailoverPlan, Starter
 from hil.control.failover.table import FailoverTable
+from hil.control.low_voltage.steady import Steady
 from hil.control.snapshot import Snapshot
-from hil.control.steady import Steady
 from hil.control.timing import reached
 
 _ALWAYS = Starter(None, None)

@@ -1,7 +1,5 @@
 """All that the failover knows at a tick, and the faults that follow from that alone."""
 
-from hil.control.cranking import Cranking
-from hil.control.dropouts import DropOuts
 from hil.control.failover.gauge import BackupGauge
 from hil.control.failover.generator import Generator
 from hil.control.failover.monitors import JointWatch, Level, SystemWatch
@@ -9,8 +7,10 @@ from hil.control.failover.plan import FailoverPlan
 from hil.control.failover.recharge import Recharge
 from hil.control.failover.table import FailoverTable
 from hil.control.faults import Faults
+from hil.control.low_voltage.cranking import Cranking
+from hil.control.low_voltage.dropouts import DropOuts
+from hil.control.low_voltage.steady import Steady
 from hil.control.snapshot import Snapshot
-from hil.control.steady import Steady
 from hil.control.timing import reached
 from hil.rig.schema import Rig
 

@@ -12,11 +12,12 @@ Rules:
 import math
 from enum import StrEnum
 
-from hil.control.cranking import Cranking
-from hil.control.dropouts import DropOuts
 from hil.control.failover.table import CRANKING_S, FailoverTable
 from hil.control.fault_table import Reaction
 from hil.control.faults import Faults
+from hil.control.low_voltage.cranking import Cranking
+from hil.control.low_voltage.dropouts import DropOuts
+from hil.control.low_voltage.steady import Steady
 from hil.control.regulator.alarms import NotCharging, OverVoltage
 from hil.control.regulator.memory import RegulatorMemory
 from hil.control.regulator.plan import plan_regulator
@@ -26,7 +27,6 @@ from hil.control.regulator.table import RegulatorTable
 from hil.control.regulator.target import Target
 from hil.control.regulator.witnesses import Witnesses
 from hil.control.snapshot import Record, Snapshot, Status
-from hil.control.steady import Steady
 from hil.control.timing import reached
 from hil.rig.schema import Rig
 

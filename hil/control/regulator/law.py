@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from hil.control.curves import interpolate
+from hil.control.low_voltage.curves import interpolate
 from hil.control.regulator.table import RegulatorTable
 
 

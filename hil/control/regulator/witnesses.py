@@ -8,9 +8,9 @@ import math
 
 from hil.control.evidence import Evidence
 from hil.control.faults import Faults
+from hil.control.low_voltage.steady import Steady
 from hil.control.regulator.plan import Witness
 from hil.control.snapshot import Snapshot
-from hil.control.steady import Steady
 
 # Longer than two sensors can be out of step across a load step.
 _DISAGREE_S = 0.5

@@ -1,7 +1,7 @@
 import pytest
 
-from hil.bench.campaign.baseline import Baseline
-from hil.bench.campaign.kinds import Hazard, Kind
+from hil.bench.campaign.judging.kinds import Hazard, Kind
+from hil.bench.campaign.reports.baseline import Baseline
 from hil.bench.campaign.trial import Finding, Verdict
 from hil.errors import InputError
 

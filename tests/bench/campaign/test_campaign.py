@@ -5,9 +5,9 @@ from itertools import pairwise
 import pytest
 
 from hil.bench.campaign.campaign import Campaign, Options
-from hil.bench.campaign.export import scenario_path, write_scenario
-from hil.bench.campaign.hazards import Kind
+from hil.bench.campaign.judging.hazards import Kind
 from hil.bench.campaign.parallel import run_cells
+from hil.bench.campaign.reports.export import scenario_path, write_scenario
 from hil.bench.campaign.trial import Verdict, run_cell
 from hil.bench.rigs.virtual import VirtualRig
 from hil.bench.scenarios.load import load_scenario

@@ -5,8 +5,8 @@ import math
 import pytest
 
 from hil.bench.campaign.campaign import Campaign, Options
-from hil.bench.campaign.hazards import Judge
-from hil.bench.campaign.limits import Limits
+from hil.bench.campaign.judging.hazards import Judge
+from hil.bench.campaign.judging.limits import Limits
 from hil.bench.rigs.virtual import VirtualRig
 from hil.errors import InputError
 from hil.rig.load import load_rig

@@ -4,8 +4,8 @@ import re
 
 import pytest
 
-from hil.bench.campaign.export import scenario_path, write_scenario
-from hil.bench.campaign.results import Results
+from hil.bench.campaign.reports.export import scenario_path, write_scenario
+from hil.bench.campaign.reports.results import Results
 from hil.bench.scenarios.load import load_scenario
 from hil.bench.scenarios.runner import run_virtual
 from hil.rig.load import parse_assignments

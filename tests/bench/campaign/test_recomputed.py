@@ -9,7 +9,7 @@ from itertools import groupby, pairwise
 import pytest
 
 from hil.bench.campaign.campaign import Campaign, Options
-from hil.bench.campaign.kinds import Kind
+from hil.bench.campaign.judging.kinds import Kind
 from tests.bench.campaign.campaigns import MONITORED, with_controller
 
 GAP_V, REACT_S, DISCHARGE_S, SAFE_V = 20, 0.1, 50, 60

@@ -17,7 +17,6 @@ from itertools import product
 import pytest
 
 from hil.control import failover
-from hil.control.cranking import Cranking
 from hil.control.evidence import Evidence
 from hil.control.failover import TRANSITIONS, Failover, State, senses
 from hil.control.failover.dips import Dips
@@ -26,8 +25,9 @@ from hil.control.failover.recharge import Recharge
 from hil.control.failover.search import FeedSearch
 from hil.control.faults import Faults
 from hil.control.interlock import Interlock
+from hil.control.low_voltage.cranking import Cranking
+from hil.control.low_voltage.steady import Steady
 from hil.control.snapshot import Reading, Snapshot
-from hil.control.steady import Steady
 from hil.rig.electrical.graph import Circuit
 from hil.rig.inputs import Inputs
 from hil.rig.load import load_rig

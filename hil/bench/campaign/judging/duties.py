@@ -2,8 +2,8 @@
 
 import math
 
-from hil.bench.campaign.kinds import Kind
-from hil.bench.campaign.record import Record
+from hil.bench.campaign.judging.kinds import Kind
+from hil.bench.campaign.judging.record import Record
 from hil.trace.rows import TICK_ROUNDING_S
 
 

@@ -2,9 +2,9 @@
 
 import math
 
-from hil.bench.campaign.inrush import is_unlimited, surge_farads
-from hil.bench.campaign.kinds import Kind
-from hil.bench.campaign.record import Record
+from hil.bench.campaign.judging.inrush import is_unlimited, surge_farads
+from hil.bench.campaign.judging.kinds import Kind
+from hil.bench.campaign.judging.record import Record
 from hil.control.failover.table import FailoverTable
 from hil.control.regulator.table import RegulatorTable
 from hil.rig.electrical.graph import Circuit

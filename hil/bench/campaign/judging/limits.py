@@ -3,8 +3,8 @@
 import math
 from typing import Self
 
-from hil.bench.campaign.high_side import HighSide
-from hil.bench.campaign.insulation import Insulation
+from hil.bench.campaign.judging.high_side import HighSide
+from hil.bench.campaign.judging.insulation import Insulation
 from hil.control.failover.table import FailoverTable
 from hil.control.sequencer.planning.plan import plan_for
 from hil.rig.electrical.graph import Circuit, Switches

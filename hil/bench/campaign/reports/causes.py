@@ -6,9 +6,9 @@ from collections.abc import Container, Iterable, Mapping
 from dataclasses import dataclass
 
 from hil.bench.campaign.cells import Cell
-from hil.bench.campaign.heard import name_of
-from hil.bench.campaign.kinds import Hazard, Kind
-from hil.bench.campaign.reasons import REASONS
+from hil.bench.campaign.judging.heard import name_of
+from hil.bench.campaign.judging.kinds import Hazard, Kind
+from hil.bench.campaign.reports.reasons import REASONS
 from hil.bench.campaign.trial import Finding, Verdict
 from hil.rig.schema import Rig
 

@@ -6,7 +6,7 @@ from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Self
 
-from hil.bench.campaign.kinds import Kind
+from hil.bench.campaign.judging.kinds import Kind
 from hil.bench.campaign.trial import Finding, Verdict
 from hil.errors import InputError, suggest
 from hil.textfile import read_text

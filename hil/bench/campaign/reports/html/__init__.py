@@ -3,12 +3,12 @@
 from collections.abc import Iterator
 from pathlib import Path
 
-from hil.bench.campaign.causes import Cause
 from hil.bench.campaign.cells import Cell
-from hil.bench.campaign.html.plot import plot
-from hil.bench.campaign.html.tables import MEANINGS, TONES, anchor, coverage, limits, matrix, others
-from hil.bench.campaign.report import by_fault
-from hil.bench.campaign.results import Results, counted, from_here
+from hil.bench.campaign.reports.causes import Cause
+from hil.bench.campaign.reports.html.plot import plot
+from hil.bench.campaign.reports.html.tables import MEANINGS, TONES, anchor, coverage, limits, matrix, others
+from hil.bench.campaign.reports.report import by_fault
+from hil.bench.campaign.reports.results import Results, counted, from_here
 from hil.bench.campaign.trial import Verdict
 from hil.bench.reports.page import Html, badge, banner, join, page, tag
 

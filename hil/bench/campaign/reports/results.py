@@ -7,10 +7,10 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-from hil.bench.campaign.baseline import NO_BASELINE, Baseline
 from hil.bench.campaign.campaign import Campaign
-from hil.bench.campaign.causes import find_causes
 from hil.bench.campaign.cells import Cell
+from hil.bench.campaign.reports.baseline import NO_BASELINE, Baseline
+from hil.bench.campaign.reports.causes import find_causes
 from hil.bench.campaign.trial import Finding, Named, Verdict
 from hil.validation import flatten
 

@@ -8,9 +8,9 @@ from itertools import groupby, pairwise
 from typing import NamedTuple
 
 from hil.bench.campaign.campaign import Campaign
-from hil.bench.campaign.causes import leading_hazard
 from hil.bench.campaign.cells import Cell, label
-from hil.bench.campaign.kinds import Kind
+from hil.bench.campaign.judging.kinds import Kind
+from hil.bench.campaign.reports.causes import leading_hazard
 from hil.bench.campaign.trial import Finding
 from hil.bench.reports.page import Tone
 from hil.control.failover.table import FailoverTable

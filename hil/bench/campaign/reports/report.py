@@ -6,12 +6,12 @@ from dataclasses import asdict
 from itertools import groupby
 from typing import Any
 
-from hil.bench.campaign.baseline import NO_BASELINE, Baseline
 from hil.bench.campaign.campaign import Campaign
-from hil.bench.campaign.causes import Cause
 from hil.bench.campaign.cells import Cell, label
 from hil.bench.campaign.cycle import Cycle
-from hil.bench.campaign.results import Findings, Results, counted
+from hil.bench.campaign.reports.baseline import NO_BASELINE, Baseline
+from hil.bench.campaign.reports.causes import Cause
+from hil.bench.campaign.reports.results import Findings, Results, counted
 from hil.bench.campaign.trial import Finding, Verdict
 
 JSON_VERSION = 1

@@ -10,10 +10,10 @@ from typing import Any
 import tomlkit
 
 from hil.bench.campaign.campaign import Campaign
-from hil.bench.campaign.causes import leading_hazard
 from hil.bench.campaign.cells import Cell
-from hil.bench.campaign.heard import credited
-from hil.bench.campaign.kinds import Kind
+from hil.bench.campaign.judging.heard import credited
+from hil.bench.campaign.judging.kinds import Kind
+from hil.bench.campaign.reports.causes import leading_hazard
 from hil.bench.campaign.trial import Finding, Played, Verdict
 from hil.errors import InputError
 from hil.outfile import OutputError, write_output, writing

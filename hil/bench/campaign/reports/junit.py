@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from xml.etree.ElementTree import Element, SubElement
 
 from hil.bench.campaign.cells import Cell
-from hil.bench.campaign.results import Results
+from hil.bench.campaign.reports.results import Results
 from hil.bench.campaign.trial import Verdict
 from hil.bench.reports.junit import document
 

@@ -2,11 +2,11 @@
 
 import math
 
-from hil.bench.campaign.duties import Duties
-from hil.bench.campaign.harm import Harm
-from hil.bench.campaign.kinds import Hazard, Kind
-from hil.bench.campaign.limits import Limits
-from hil.bench.campaign.record import Record
+from hil.bench.campaign.judging.duties import Duties
+from hil.bench.campaign.judging.harm import Harm
+from hil.bench.campaign.judging.kinds import Hazard, Kind
+from hil.bench.campaign.judging.limits import Limits
+from hil.bench.campaign.judging.record import Record
 from hil.bench.rigs.virtual import VirtualRig
 from hil.rig.injection import Injection
 from hil.rig.inputs import Mode

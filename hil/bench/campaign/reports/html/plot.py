@@ -10,7 +10,7 @@ from itertools import cycle, groupby, pairwise
 
 from hil.bench.campaign.campaign import Campaign
 from hil.bench.campaign.cells import Cell
-from hil.bench.campaign.html.story import Moment, Span, index_at, story_of
+from hil.bench.campaign.reports.html.story import Moment, Span, index_at, story_of
 from hil.bench.reports.page import Html, tag
 from hil.palette import SERIES
 from hil.trace.rows import Row, time_of

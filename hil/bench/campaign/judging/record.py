@@ -1,8 +1,8 @@
 """The hazards of one run so far, and the conditions that are on their way to being one."""
 
-from hil.bench.campaign.heard import Heard
-from hil.bench.campaign.kinds import Hazard, Kind
-from hil.bench.campaign.limits import Limits
+from hil.bench.campaign.judging.heard import Heard
+from hil.bench.campaign.judging.kinds import Hazard, Kind
+from hil.bench.campaign.judging.limits import Limits
 from hil.bench.rigs.virtual import VirtualRig
 from hil.rig.electrical.graph import Switches
 from hil.rig.injection import Injection

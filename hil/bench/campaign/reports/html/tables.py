@@ -4,11 +4,11 @@ import math
 from collections.abc import Iterator
 
 from hil.bench.campaign.campaign import Campaign
-from hil.bench.campaign.causes import Cause
 from hil.bench.campaign.cells import Cell
 from hil.bench.campaign.cycle import Cycle
-from hil.bench.campaign.report import first_reports, mark, matrix_rows
-from hil.bench.campaign.results import Coverage, Results, coverage_of
+from hil.bench.campaign.reports.causes import Cause
+from hil.bench.campaign.reports.report import first_reports, mark, matrix_rows
+from hil.bench.campaign.reports.results import Coverage, Results, coverage_of
 from hil.bench.campaign.trial import Named, Verdict
 from hil.bench.reports.page import Filter, Html, Tone, badge, tag
 

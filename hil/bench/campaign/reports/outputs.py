@@ -5,13 +5,13 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
-from hil.bench.campaign import export
-from hil.bench.campaign.baseline import NO_BASELINE, Baseline
 from hil.bench.campaign.campaign import Campaign
-from hil.bench.campaign.html import SIGNATURE, report_html
-from hil.bench.campaign.junit import junit_xml
-from hil.bench.campaign.report import notable
-from hil.bench.campaign.results import Findings, Results
+from hil.bench.campaign.reports import export
+from hil.bench.campaign.reports.baseline import NO_BASELINE, Baseline
+from hil.bench.campaign.reports.html import SIGNATURE, report_html
+from hil.bench.campaign.reports.junit import junit_xml
+from hil.bench.campaign.reports.report import notable
+from hil.bench.campaign.reports.results import Findings, Results
 from hil.bench.suite import withdraw_report
 from hil.errors import InputError
 from hil.outfile import Outputs, check_outputs

@@ -1,0 +1,1 @@
+"""What counts as dangerous in a run, read from the twin."""

@@ -1,0 +1,1 @@
+"""What the regulator and the failover both use to read a 12 V system."""
