@@ -1,23 +1,16 @@
 """Two-point calibration of a sensor, and writing it into the rig file as the user had saved it."""
 
-import codecs
 import statistics
-import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import tomlkit
-
-from hil.atomic import write_atomically
 from hil.devices.clock import Clock
 from hil.devices.scan import Scanner
 from hil.errors import HardwareError, InputError
-from hil.rig.load import rig_from_data
+from hil.rig.rewrite import write_settings
 from hil.rig.schema import Rig
 from hil.rig.tables.sensors import Sensor
-from hil.textfile import detect_encoding, read_bytes
-from hil.validation import LIMIT_BYTES
 
 # About ten mains cycles, so that hum averages out.
 _READINGS = 100
@@ -73,51 +66,4 @@ def calibrate(name: str, sensor: Sensor, first: Point, second: Point) -> dict[st
 
 def write_keys(path: Path, name: str, keys: Mapping[str, float]) -> None:
     """Changes nothing else: comments, order, encoding and line ends stay."""
-    data = read_bytes(path, LIMIT_BYTES)
-    encoding = _exact_encoding(data)
-    try:
-        text = data.decode(encoding)
-    except UnicodeError as error:
-        raise InputError(str(path), f"is not valid {encoding}", "Save it again as UTF-8.") from error
-    mark = "\ufeff" if text.startswith("\ufeff") else ""
-    line_end = max(("\r\n", "\n", "\r"), key=text.count)
-    edited = _edit(text.removeprefix(mark).replace("\r\n", "\n").replace("\r", "\n"), name, keys)
-    try:
-        rig_from_data(tomllib.loads(edited))
-        write_atomically(path, (mark + edited.replace("\n", line_end)).encode(encoding))
-    except InputError as error:
-        raise error.within(f"{path}, once calibrated") from None
-    except OSError as error:
-        mend = f"Put {_assignments(keys)} in [sensor.{name}] yourself."
-        raise InputError(str(path), f"cannot be written ({error.strerror})", mend) from error
-
-
-def _assignments(keys: Mapping[str, float]) -> str:
-    return " and ".join(f"{key} = {value}" for key, value in keys.items())
-
-
-def _exact_encoding(data: bytes) -> str:
-    """A codec that gives the same bytes back, with any byte-order mark left in the text."""
-    encoding = detect_encoding(data)
-    if encoding in ("utf-16", "utf-32"):
-        return f"{encoding}-{'le' if data.startswith(codecs.BOM_UTF16_LE) else 'be'}"
-    return {"utf-8-sig": "utf-8", "cp1252": "latin-1"}.get(encoding, encoding)
-
-
-def _edit(text: str, name: str, keys: Mapping[str, float]) -> str:
-    for key, value in keys.items():
-        document: Any = tomlkit.parse(text)
-        document["sensor"][name][key] = value
-        text = _above_comments(text.split("\n"), tomlkit.dumps(document).split("\n"))
-    return text
-
-
-def _above_comments(before: list[str], after: list[str]) -> str:
-    """tomlkit adds a key below the comments that introduce the next table. Move it back up to its own."""
-    if len(after) == len(before) + 1:
-        at = next((row for row, line in enumerate(before) if line != after[row]), len(before))
-        line = after.pop(at)
-        while after[at - 1].strip()[:1] in ("", "#"):
-            at -= 1
-        after.insert(at, line)
-    return "\n".join(after)
+    write_settings(path, {f"sensor.{name}.{key}": value for key, value in keys.items()}, "calibrated")

@@ -23,6 +23,8 @@ TASKS: dict[str, dict[str, list[str]]] = {
     },
     "Study a recording": {
         "analyze": ["hil analyze drive.log --dbc car.dbc --battery Pack.Volts --bus Inverter.LinkVolts"],
+        "diagnose": ["hil diagnose 000007-precharge_timeout.csv --rig my-rig.toml --plot fault.png"],
+        "identify": ["hil identify start-and-stop.csv --rig my-rig.toml --write"],
         "fit": ["hil fit winter.csv summer.csv"],
     },
     "Build and operate a bench": {

@@ -28,16 +28,15 @@ def command(
     """Calibrate a sensor at two points against a meter, and write the result into the rig file."""
     from hil.bringup.calibration import calibrate, write_keys
     from hil.rig.hardware.unwired import require_wired
-    from hil.rig.load import CONFIG_DIR, find_rig
+    from hil.rig.load import find_rig
+    from hil.rig.rewrite import refuse_shipped
     from hil.rig.validate.references import require
 
     loaded, path, writing = open_rig(rig, None), find_rig(rig), not (sim or dry_run)
     require_wired(loaded)
     require("SENSOR", sensor, loaded.sensor, "sensor")
-    if writing and path.resolve().parent == CONFIG_DIR.resolve():
-        raise InputError(
-            rig, "is a shipped rig", f"Make your own with `hil init {path.stem}`, and calibrate that."
-        )
+    if writing:
+        refuse_shipped(path, "calibrate")
     first, second = _given(loaded, sensor, point) if point else _measured(loaded, sensor, sim)
     keys = calibrate(sensor, loaded.sensor[sensor], first, second)
     if writing:

@@ -28,6 +28,8 @@ WORKING = (
     "safe my.toml --sim",
     "test --shipped precharge-start --trace traces --report report.html --junit junit.xml",
     "analyze traces/precharge-start.csv --plot plot.png",
+    "diagnose traces/precharge-start.csv --rig my.toml --check --plot diagnosis.png",
+    "identify traces/precharge-start.csv --rig my.toml --write",
     "fit winter.csv summer.csv",
     "campaign precharge --only main_p:welded@* --jobs 1",
     "status --connect {address}",
