@@ -9,13 +9,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from string import Template
 
-import hil
 from hil.atomic import write_atomically
 from hil.bus.transport.endpoint import parse_address
 from hil.bus.transport.socketcan_link import QUEUE_FRAMES
 from hil.bus.user_dbc import file as dbc_file
 from hil.errors import InputError
-from hil.resources import DATA_DIR
+from hil.resources import DATA_DIR, PACKAGE_DIR
 from hil.rig.hardware.unwired import require_wired
 from hil.rig.schema import Rig
 from hil.service.state_dir import SERVICE_STATES, SIMULATED_SUFFIX, slug, users_states
@@ -142,7 +141,7 @@ def write_files(files: dict[str, bytes], root: Path, replace: bool) -> None:
 
 def _installed_in_homes() -> list[Path]:
     """The unit hides home folders, but must still see this program if it lives in one."""
-    folders = {Path(sys.prefix), Path(sys.base_prefix), Path(hil.__file__).parent, DATA_DIR}
+    folders = {Path(sys.prefix), Path(sys.base_prefix), PACKAGE_DIR, DATA_DIR}
     hidden = {each for each in folders if each.is_relative_to("/home") or each.is_relative_to("/root")}
     return sorted(each for each in hidden if hidden.isdisjoint(each.parents))
 

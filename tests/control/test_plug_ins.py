@@ -235,7 +235,7 @@ def test_of_two_that_clash_neither_is_used(changes, claim):
 @pytest.mark.parametrize(
     ("method", "gives", "message"),
     [
-        ("step", {"relay", "main_p"}, "asked for 'main_p', which is not among its outputs"),
+        ("step", {"relay", "main_p", "tie"}, "asked for 'main_p', which is not among its outputs"),
         ("status", {"battery_guard.state": "on"}, r"its columns are \['battery_guard.sheds', "),
         ("status", {"battery_guard.state": "up", "battery_guard.sheds": 0}, "the state 'up'"),
         ("status", {"battery_guard.state": "on", "battery_guard.sheds": "3"}, "'3', which is no number"),
