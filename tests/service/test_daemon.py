@@ -56,6 +56,16 @@ async def test_a_long_stall_is_a_fault_that_opens_everything(tmp_path):
         assert bench.daemon.health().overruns >= 13
 
 
+@on_loop
+async def test_an_expander_that_loses_its_outputs_is_a_fault_that_opens_everything(tmp_path):
+    lamp = {"output.spare": {"pin": 0, "expander": 0x20, "kind": "solid_state"}}
+    async with live(tmp_path, lamp) as bench:
+        await start_precharge(bench)
+        bench.board.expanders[0x20].reset()
+        await bench.fault("expander_lost:0x20")
+        assert not bench.outcome.driven & SWITCHES
+
+
 @pytest.mark.parametrize(
     ("how", "fault"), [("lost", "adc_lost"), ("hung", "adc_hung"), ("resetting", "adc_reset")]
 )
