@@ -10,6 +10,7 @@ from functools import partial
 from itertools import cycle
 from typing import Any
 
+from hil.bus.protocol import j1939
 from hil.bus.protocol.codec import layouts
 from hil.bus.protocol.frame import Frame
 from hil.bus.user_dbc.bindings import AUX_SUFFIX, FAULT_PREFIX, Foreign
@@ -37,10 +38,12 @@ class Bridge:
         columns = [column for each in engine.controllers.values() for column in each.status()]
         self._link = Link(rig) if external else None
         self._foreign = Foreign(rig, columns, {*self._outputs, *self._columns}) if rig.dbc else None
-        self._received = {each.id: each for each in self._foreign.received} if self._foreign else {}
         self._check_commands()
         self._check_shadow()
-        self.ids = frozenset({*self._received, *(self._link.ids if self._link else ())})
+        bound = (each.id for each in self._foreign.received) if self._foreign else ()
+        # As the DBC files give them. A J1939 message comes with other ids too.
+        self.ids = frozenset({*filter(self.takes, bound), *(self._link.ids if self._link else ())})
+        self._rivals: set[tuple[str, int]] = set()
         self.warnings = self._foreign.warnings if self._foreign else []
         self.settings = settings(rig) if external else {}
         self._setting = self._layouts["ExternalSetting"]
@@ -76,12 +79,28 @@ class Bridge:
                 cause = f"{column!r} is no output or status of the device"
                 raise InputError("external.shadow.compare", cause, suggest(column, known))
 
+    def takes(self, frame_id: int) -> bool:
+        """It changes nothing, so any thread may ask."""
+        if self._link and frame_id in self._link.ids:
+            return True
+        return self._foreign is not None and self._foreign.message_for(frame_id) is not None
+
     def receive(self, frame_id: int, data: bytes, now_s: float) -> None:
-        """Take a frame with one of `ids`. Raises `ValueError` if it is malformed."""
-        if message := self._received.get(frame_id):
-            message.receive(data, now_s)
+        """Take a frame that it `takes`. Raises `ValueError` if it is malformed."""
+        message = self._foreign.message_for(frame_id) if self._foreign else None
+        if message and message.is_rival(frame_id, now_s):
+            self._warn_of_rival(message.key, j1939.sender(frame_id))
+        elif message:
+            message.receive(data, now_s, frame_id)
         elif self._link:
             self._link.receive(frame_id, data, now_s)
+
+    def _warn_of_rival(self, key: str, address: int) -> None:
+        if (key, address) not in self._rivals:
+            self._rivals.add((key, address))
+            log.warning(
+                "A second sender, 0x%02X, is ignored. Choose one with %s.source_address.", address, key
+            )
 
     def inputs(self, now_s: float) -> Inputs:
         """What the user's messages ask for."""

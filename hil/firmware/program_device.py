@@ -41,7 +41,7 @@ class ProgramDevice:
     def sense(self, snapshot: Snapshot, faults: Faults) -> Snapshot:
         bridge, now_s = self._bridge, snapshot.now_s
         for frame in self._answer:
-            if frame.id in bridge.ids:
+            if bridge.takes(frame.id):
                 # The daemon drops a malformed frame too.
                 with contextlib.suppress(ValueError):
                     bridge.receive(frame.id, frame.data, now_s)

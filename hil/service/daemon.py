@@ -57,6 +57,8 @@ class Daemon:
             self.requesters.append(bridge.inputs)
             for frame_id in bridge.ids:
                 self.bus.handle(frame_id, partial(bridge.receive, frame_id))
+            if rig.dbc:
+                self.bus.handle_others(bridge.takes, bridge.receive)
             for warning in bridge.warnings:
                 log.warning("%s", warning)
         self._store = store

@@ -40,6 +40,17 @@ _DOCUMENT_FRAMES_PER_S = 6000
 _MOST_DOCUMENT_FRAMES = 200
 
 
+class _Wanted:
+    """The ids of the frames that are kept when others are shed."""
+
+    def __init__(self, ids: set[int]) -> None:
+        self.ids = ids
+        self.also: Callable[[int], bool] | None = None
+
+    def __contains__(self, frame_id: Any) -> bool:
+        return frame_id in self.ids or (self.also is not None and self.also(frame_id))
+
+
 class DaemonBus:
     """An async context manager, to be used on the event loop that runs the tick."""
 
@@ -61,7 +72,8 @@ class DaemonBus:
         ids = rig.can.ids
         self._query_id = ids["Query"]
         self._handlers: dict[int, Handler] = {}
-        self._wanted = {self._query_id, *self._diagnostics.ids}
+        self._wanted = _Wanted({self._query_id, *self._diagnostics.ids})
+        self._others: Callable[[int, bytes, float], None] | None = None
         for frame_id in self._requests.ids:
             self.handle(frame_id, partial(self._request, frame_id))
         self.handle(ids["Command"], self._commands.command)
@@ -105,7 +117,13 @@ class DaemonBus:
     def handle(self, frame_id: int, handler: Handler) -> None:
         """Have `poll` give these frames to `handler`. They are kept when others are shed."""
         self._handlers[frame_id] = handler
-        self._wanted.add(frame_id)
+        self._wanted.ids.add(frame_id)
+
+    def handle_others(
+        self, takes: Callable[[int], bool], handler: Callable[[int, bytes, float], None]
+    ) -> None:
+        """The same for ids that are too many to list. The adapter's thread calls `takes` too."""
+        self._wanted.also, self._others = takes, handler
 
     def send(self, frame: Frame) -> None:
         """Send a frame with this tick's status."""
@@ -193,6 +211,8 @@ class DaemonBus:
                 self.send(reply)
         elif frame.id in self._diagnostics.ids:
             self._diagnostics.receive(frame)
+        elif self._others and frame.id in self._wanted:
+            self._others(frame.id, frame.data, self._now_s)
         elif not frame.id & ERROR:
             self.counters.unknown_frames += 1
 

@@ -53,17 +53,24 @@ class Foreign:
             for name, table in rig.dbc.send.items()
         ]
         self._taken: dict[str, str] = {}
-        self.received = [
-            Received(
-                f"dbc.receive.{name}", table, _message(file, name, table), partial(self._words_of, taken=True)
-            )
-            for name, table in rig.dbc.receive.items()
-        ]
+        self.received = [self._receiver(file, name, table) for name, table in rig.dbc.receive.items()]
+        self._by_id = {each.id: each for each in self.received if each.route is None}
+        # A message from one address comes before the same one from any.
+        routes = [(each.route, each) for each in self.received if each.route]
+        self._by_pgn = sorted(routes, key=lambda pair: pair[0].is_open)
         # Those that carry the device's commands.
         self.commanding = [each for each in self.received if any(b.name in rig.output for b in each.bound)]
         self._check_ids(file)
         self._check_received()
         self.warnings = [*file.warnings, *self._unused_clashes(file), *self._slow_commands()]
+
+    def _receiver(self, file: DbcFile, name: str, table: ReceivedMessage) -> Received:
+        message, words_of = _message(file, name, table), partial(self._words_of, taken=True)
+        return Received(f"dbc.receive.{name}", table, message, words_of, file.is_j1939(message))
+
+    def message_for(self, frame_id: int) -> Received | None:
+        by_pgn = (message for route, message in self._by_pgn if route.takes(frame_id))
+        return self._by_id.get(frame_id) or next(by_pgn, None)
 
     def values(self, now_s: float) -> dict[str, tuple[Any, float]]:
         """By name, what has been received and has not lapsed, with when it came."""

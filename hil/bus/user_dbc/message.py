@@ -6,9 +6,11 @@ from typing import Any
 
 from cantools.database import Message
 
+from hil.bus.protocol import j1939
 from hil.bus.protocol.e2e import Guard
 from hil.bus.protocol.frame import EXTENDED, MAX_LENGTH, Frame
 from hil.bus.user_dbc.checksum import FrameChecksum
+from hil.bus.user_dbc.j1939_route import J1939Route
 from hil.bus.user_dbc.signal import Bits, Bound
 from hil.errors import InputError, suggest
 from hil.rig.tables.user_dbc import MessageTable, ReceivedMessage, SentMessage
@@ -125,18 +127,26 @@ class Sent(_Foreign):
 
 
 class Received(_Foreign):
-    def __init__(self, key: str, table: ReceivedMessage, message: Message, words_of: WordsOf) -> None:
+    def __init__(
+        self, key: str, table: ReceivedMessage, message: Message, words_of: WordsOf, is_j1939: bool = False
+    ) -> None:
         super().__init__(key, table, message, words_of)
         if not table.bind:
             raise InputError(f"{key}.bind", "is missing, so nothing is taken from it", "Add it.")
         self.timeout_s = table.timeout_s or _CYCLES_MISSED * self.cycle_s or _DEFAULT_TIMEOUT_S
         self.is_protected = bool(table.counter and table.checksum)
         self.may_command = self.is_protected or table.unprotected
+        if table.source_address is not None and not message.is_extended_frame:
+            raise InputError(f"{key}.source_address", f"{self.name} has an 11-bit id", "Remove the key.")
+        by_pgn = is_j1939 or table.source_address is not None
+        self.route = J1939Route(self.id, table.source_address) if by_pgn else None
         self.forget()
 
     def forget(self) -> None:
         self.guard = Guard(self)
         self.heard_s: float | None = None
+        # The J1939 address that it was last heard from.
+        self.sender: int | None = None
         # By name: the value, and when it came.
         self.latest: dict[str, tuple[Any, float]] = {}
 
@@ -150,9 +160,15 @@ class Received(_Foreign):
         counter = self._counter
         return (counter.get(later) - counter.get(earlier)) % self._counts if counter else 1
 
-    def receive(self, data: bytes, now_s: float) -> None:
+    def is_rival(self, frame_id: int, now_s: float) -> bool:
+        """Whether a second ECU sent this frame, while the first has not timed out."""
+        heard = self.heard_s is not None and now_s - self.heard_s < self.timeout_s
+        return heard and self.sender not in (None, j1939.sender(frame_id))
+
+    def receive(self, data: bytes, now_s: float, frame_id: int | None = None) -> None:
         if self.guard.passes(data):
             self.heard_s = now_s
+            self.sender = None if frame_id is None else j1939.sender(frame_id)
             for bound in self.bound:
                 if self._carries(bound.bits, data):
                     self.latest[bound.name] = (bound.read(data), now_s)

@@ -104,6 +104,8 @@ class ReceivedMessage(MessageTable):
     """Its values lapse after this much silence. Default: five of the DBC's cycle times, or 0.5 s."""
     unprotected: bool = False
     """Take commands from it although it lacks a counter or a checksum. One that is named is still checked."""
+    source_address: Annotated[int, Field(ge=0, le=0xFD)] | None = None
+    """Match it as J1939, by its PGN, from the ECU with this address. Default: the address in the DBC."""
 
 
 class DbcTable(Table):
