@@ -15,8 +15,8 @@ from hil.rig.tables import parts
 
 _SHORTS_OHMS = (1e-3, 0.03, 1, 30, 1e3)
 _CONTACTS_OHMS = (0.1, 3, 100)
-_RESISTANCES = (0.01, 0.3, 3, 15, 300)
-_CAPACITANCES = (0.05, 0.4, 3)
+_RESISTANCES = (0.01, 0.2, 0.7, 2, 12, 300)
+_CAPACITANCES = (0.1, 0.5, 2)
 _DELAYS_S = (0.08, 0.2, 0.6)
 _POWERS_W = (30, 1e3, 3e4)
 

@@ -31,7 +31,7 @@ _UNEASY_COST, _LEAST_GAIN = 50.0, 15.0
 _TIE_COST, _TIE_SHARE = 4.0, 0.05
 # A suspect leaves no more than this share of the healthy twin's misfit.
 _LEFT_SHARE = 0.25
-_RANKS = 3
+_RANKS, _EXTREME_FACTOR = 3, 50
 _PLOTTED_ROWS = 3000
 
 
@@ -137,13 +137,22 @@ def _ranks(model: Model, guesses: list[Guess]) -> list[list[Guess]]:
         if candidate.part in listed:
             # A part is listed again only for another fault that fits as well, and is no mere degree of it.
             rank, total = listed[candidate.part]
-            if total or not tied or rank < len(ranks):
+            if (total and _is_extreme(model, guess)) or not tied or rank < len(ranks):
                 continue
         if not tied:
             ranks.append([])
         ranks[-1].append(guess)
         listed[candidate.part] = (len(ranks), candidate.unit is None)
     return ranks[:_RANKS]
+
+
+def _is_extreme(model: Model, guess: Guess) -> bool:
+    """Whether its size makes a part as good as open."""
+    candidate = model.candidates[guess.candidate]
+    if candidate.column is None or candidate.unit != "log":
+        return False
+    rated = model.replayer.layout.nominal[candidate.column]
+    return bool(abs(guess.point[SIZE] - np.log(rated)) > np.log(_EXTREME_FACTOR))
 
 
 def _suspect(model: Model, search: Search, guess: Guess, rank: int) -> Suspect:

@@ -80,9 +80,11 @@ class Search:
         model, found = self._model, list[Guess]()
         spans = self._spans(model.errors([healthy])[0])
         self._progress("Trying each fault")
+        # The healthy fit has bent the parts and the relays to make up for the fault.
+        unbent = healthy.but(np.isin(model.kinds, ("factor", "lateness", "gain", "offset")), 0)
         guesses = [
             *self._circuit_guesses(healthy, spans),
-            *self._circuit_guesses(self._unbent(healthy), spans),
+            *self._circuit_guesses(unbent, spans),
         ]
         guesses += self._sensor_guesses([healthy, *self._blind()])
         for number in range(_PASSES):
@@ -101,18 +103,12 @@ class Search:
             found[0] = self._retimed(found[0])
         return found
 
-    def _unbent(self, guess: Guess) -> Guess:
-        """A fit with the wrong fault, or none, bends the parts and the relays to make up for it."""
-        return guess.but(np.isin(self._model.kinds, ("factor", "lateness", "gain", "offset")), 0)
-
     def _shortlist(self, guesses: list[Guess], found: list[Guess], fits: bool) -> list[Guess]:
         model, blur = self._model, 2 if fits else _BLUR
         done = {each.candidate for each in found if fits and each.cost < found[0].cost + 2}
-        rough = cheapest(model.priced([each for each in guesses if each.candidate not in done], blur))[
-            :_ROUGH
-        ]
+        rough = cheapest(model.priced([each for each in guesses if each.candidate not in done], blur))
         sized = [each for each in rough if model.candidates[each.candidate].unit == "log"]
-        rough = cheapest([*rough, *fit(model, sized, 2, blur, only=model.kinds == "size")])
+        rough = cheapest([*rough, *fit(model, sized, 2, blur, only=model.kinds == "size")])[:_ROUGH]
         # Fresh from the screening, each would otherwise be judged on another fault's timing.
         ranked = fit(
             model, rough, 1 if fits else 2, blur, only=~np.isin(model.kinds, ("gain", "offset", "onset"))
@@ -135,7 +131,7 @@ class Search:
         moved = [each for each in self._moved(close, 1) if each.cost < costs[each.candidate] - 1]
         # Tolerances can hide a fault until something shows it plainly, so it may have been there all along.
         older = [
-            self._unbent(each).but(ONSET, self.start_s)
+            each.but(self._model.kinds == "factor", 0).but(ONSET, self.start_s)
             for each in close
             if each.point[ONSET] > self._times_s[0] and (each.point[:SIZE] ** 2).sum() / 2 > _BENT_COST
         ]
@@ -180,8 +176,9 @@ class Search:
         if not len(missed):
             return [(self.start_s, np.inf)]
         losses = loss(errors).sum(axis=1)
-        worsens = int(np.cumsum(losses - losses.mean()).argmin() + 1) % len(losses)
-        onsets_s = {self.start_s, *self.onsets_s[[missed[0], *gross[:1], worsens]]}
+        # The fit may have settled on the part after the onset, so a change for the better counts too.
+        turns = int(np.abs(np.cumsum(losses - losses.mean())[:-1]).argmax()) + 1
+        onsets_s = {self.start_s, *self.onsets_s[[missed[0], *gross[:1], turns]]}
         onsets_s.add(self._before_command_s(self._times_s[missed[0]]))
         passing = [
             (self.onsets_s[rows[0]], self.onsets_s[rows[-1] + 1])

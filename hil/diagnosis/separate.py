@@ -37,10 +37,12 @@ def _voltage(model: Model, recording: Recording, guesses: Sequence[Guess]) -> Me
     volts = trajectories.at(variants, times_s)
     top_v = max(abs(branch.volts) for branch in meter.layout.branches) or 1.0
     gaps = np.array([np.abs(one - other) / top_v for one, other in combinations(volts, 2)])
-    # First as many pairs of suspects as can be, and then the widest gaps.
-    scores = (gaps > _APART_SHARE).sum(axis=0) + np.round(np.minimum(gaps, 1).mean(axis=0), 1) / 2
-    if scores.max() < 1:
+    if not (gaps > _APART_SHARE).any():
         return None
+    # It is to part as many of the likelier pairs as it can, and then by the widest gaps.
+    odds = [np.exp(guesses[0].cost - each.cost) for each in guesses]
+    weights = [one * other for one, other in combinations(odds, 2)]
+    scores = np.tensordot(weights, (gaps > _APART_SHARE) * (1 + np.round(np.minimum(gaps, 1), 1) / 4), 1)
     pair, time = np.unravel_index(scores.T.argmax(), scores.T.shape)
     row = np.searchsorted(recording.times_s, times_s[time])
     on = [name for name in rig.output if name in recording.levels and recording.levels[name][row]]

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from hil.diagnosis.candidates import HEALTHY
-from hil.diagnosis.diagnose import TOLERANCE
+from hil.diagnosis.diagnose import TOLERANCE, diagnose
 from hil.diagnosis.fit import fit, linearise
 from hil.diagnosis.identify.circuit import add_parts, add_time_constants, draws
 from hil.diagnosis.identify.estimates import Estimate, Identification
-from hil.diagnosis.identify.relays import add_relays, place_moves
+from hil.diagnosis.identify.relays import add_relays, place_moves, try_overlaps
 from hil.diagnosis.knobs import Knob, circuit_knobs, lateness_knobs, sensor_knobs
 from hil.diagnosis.model import SIZE, Guess, Model
 from hil.diagnosis.noise import robust_rms
@@ -18,7 +18,6 @@ from hil.diagnosis.replay import Replayer
 from hil.diagnosis.replay.layout import Layout, sensor_layout
 from hil.diagnosis.replay.moves import Moves
 from hil.diagnosis.samples import Samples, Strictness
-from hil.diagnosis.symptoms import symptoms
 from hil.errors import InputError
 from hil.rig.electrical.nodal import Array
 from hil.rig.schema import Rig
@@ -32,6 +31,7 @@ _HELD_SIGMAS = 0.1
 # No healthy trace has more than this share of a sensor's readings out by that share of its range.
 _MISSED_SHARE, _MISS_SHARE = 0.04, 0.01
 _LEAST_MISMATCH, _UNSEEN_SIGMAS = 0.002, 0.2
+_FIX = "`hil diagnose` says more. Identify the rig from a healthy start and stop."
 
 
 def identify(rig: Rig, recording: Recording) -> Identification:
@@ -49,13 +49,14 @@ def identify(rig: Rig, recording: Recording) -> Identification:
     found = Identification(reference=reference, warnings=list(recording.warnings))
     guess = _hold_capacitors(found, model, guess)
     covariance, excess = _covariance(model, guess)
-    _require_healthy(rig, recording, samples, excess)
+    _require_match(recording, samples, excess)
     points = draws(guess, covariance)
     add_time_constants(found, model, recording, points)
     add_parts(found, model, points)
     add_relays(found, model, guess, covariance)
     _add_noise(found, rig, samples, excess)
     _add_mismatch(found, model, points)
+    _require_healthy(rig, recording, found)
     return found
 
 
@@ -94,7 +95,7 @@ def _fitted(model: Model) -> Guess:
     model.lenient = False
     for blur in (30, 3):
         (guess,) = fit(model, [place_moves(model, guess, blur)], 6, blur)
-    return fit(model, [guess], 10)[0]
+    return try_overlaps(model, fit(model, [guess], 10)[0])
 
 
 def _hold_capacitors(found: Identification, model: Model, guess: Guess) -> Guess:
@@ -132,15 +133,22 @@ def _covariance(model: Model, guess: Guess) -> tuple[Array, Array]:
     return covariance, model.samples.excess(errors)
 
 
-def _require_healthy(rig: Rig, recording: Recording, samples: Samples, excess: Array) -> None:
-    fix = "`hil diagnose` says why. Identify the rig from a healthy start and stop."
-    for each in symptoms(rig, recording, samples, excess):
-        raise InputError(recording.name, f"is not healthy: {each.part} has the fault {each.fault!r}", fix)
+def _require_healthy(rig: Rig, recording: Recording, found: Identification) -> None:
+    """Values can go some way to make up for a fault, and would then be wrong."""
+    for dotted, value in found.settings.items():
+        table, name, key = dotted.split(".")
+        entries = getattr(rig, table)
+        rig = rig.model_copy(update={table: entries | {name: entries[name].model_copy(update={key: value})}})
+    if suspects := diagnose(rig, recording).suspects:
+        raise InputError(recording.name, f"is not healthy: {suspects[0].part} is a suspect", _FIX)
+
+
+def _require_match(recording: Recording, samples: Samples, excess: Array) -> None:
     for name, errors, weights in zip(samples.sensors, excess.T, samples.weights.T, strict=True):
         missed = (np.abs(errors) > _MISS_SHARE * samples.span[name]) & (np.abs(errors) * weights > 4)
         if missed.sum() > max(_MISSED_SHARE * np.count_nonzero(weights), 3):
             cause = f"no values make the twin match {name}, from {samples.times_s[missed][0]:.2f} s"
-            raise InputError(recording.name, cause, fix)
+            raise InputError(recording.name, cause, _FIX)
 
 
 def _add_noise(found: Identification, rig: Rig, samples: Samples, excess: Array) -> None:

@@ -1,9 +1,11 @@
 """When each contact really moved, found by trying every time at which it can have."""
 
 from collections import defaultdict
+from itertools import pairwise
 
 import numpy as np
 
+from hil.diagnosis.fit import fit
 from hil.diagnosis.identify.estimates import Estimate, Identification
 from hil.diagnosis.model import SIZE, Guess, Model, loss
 from hil.diagnosis.replay.moves import LIFTED_SHARE
@@ -12,7 +14,7 @@ from hil.rig.electrical.nodal import Array
 # Lateness runs from -1 to 1, and most of its span in seconds is on the late side.
 _COARSE = np.concatenate([np.linspace(-1, 0, 8)[:-1], np.linspace(0, 1, 60)])
 _FINE = np.concatenate([np.linspace(-1, 0, 30)[:-1], np.linspace(0, 1, 200)])
-_ALIKE_COST = 3.0
+_ALIKE_COST, _OVERLAP_S, _BLUR = 3.0, 0.006, 4
 # A rated time stays if it is this near, which for a step is anywhere between its two rows.
 _AGREES_SIGMAS = 1.8
 # A time that is less certain than this, and than a row's interval, has not been seen.
@@ -33,6 +35,19 @@ def place_moves(model: Model, guess: Guess, blur: float) -> Guess:
     for _, column in _timed(model):
         tries = [guess, *(guess.but(column, each) for each in _COARSE)]
         guess = min(model.priced(tries, blur), key=lambda each: each.cost)
+    return guess
+
+
+def try_overlaps(model: Model, guess: Guess) -> Guess:
+    """A contact that parts just after the next has touched lets a little charge by, and no slope shows it."""
+    moves, timed = model.replayer.moves, _timed(model)
+    for (opening, column), (closing, _) in pairwise(timed):
+        touches_s = moves.times_s(guess.point[model.kinds == "lateness"])[closing] + _OVERLAP_S
+        usual_s, latest_s = moves.usual_s[opening], moves.latest_s[opening]
+        if moves.closing[closing] and not moves.closing[opening] and usual_s < touches_s < latest_s:
+            overlapping = guess.but(column, (touches_s - usual_s) / (latest_s - usual_s))
+            (other,) = fit(model, fit(model, [overlapping], 3, _BLUR), 6)
+            guess = other if other.cost < guess.cost - _ALIKE_COST else guess
     return guess
 
 

@@ -44,8 +44,9 @@ class Replayer:
         self.fields = {
             layout.index[name]: Field(part, recording) for name, part in layout.alternators.items()
         }
-        # A field is held through each step at its last value, so a step ends at each reading.
-        self.pauses_s = np.append(read_at_s + JUST_S / 2 if self.fields else [], [self.to_s, np.inf])
+        # A field is held through each step at its mean, so the tick before each reading is a step of its own.
+        ticks_s = np.concatenate([read_at_s - layout.rig.period_s, read_at_s]) + JUST_S / 2
+        self.pauses_s = np.append(np.unique(ticks_s.round(7)) if self.fields else [], [self.to_s, np.inf])
 
     def run(self, variants: Variants) -> Trajectories:
         return _Run(self, variants).finish()
@@ -108,7 +109,9 @@ class _Run:
             self._was_faulty[begun] = True
         volts[:, : layout.stores] = self._charges_v[live]
         for column, (branch, field) in enumerate(self._replayer.fields.items(), count):
-            volts[:, branch] *= field.share(until_s, stuck[:, column], variants.spans_s[live, 0])
+            volts[:, branch] *= field.mean(
+                self._now_s[live], until_s, stuck[:, column], variants.spans_s[live, 0]
+            )
         return levels @ layout.gates >= layout.gate_counts, values.swapaxes(0, 1)
 
     def _step(self, live: Indices) -> None:

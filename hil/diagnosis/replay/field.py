@@ -8,6 +8,8 @@ from hil.diagnosis.recording import Recording
 from hil.rig.electrical.nodal import Array
 from hil.rig.tables.parts import Alternator
 
+_MIDPOINTS = (np.arange(8) + 0.5) / 8
+
 
 class Field:
     def __init__(self, part: Alternator, recording: Recording) -> None:
@@ -21,9 +23,10 @@ class Field:
             shares.append(share)
         self._shares = np.array(shares)
 
-    def share(self, times_s: Array, stuck_at: Array, since_s: Array) -> Array:
-        """Of its largest current. Where `stuck_at` is not NaN, the drive has stayed at that since then."""
+    def mean(self, from_s: Array, to_s: Array, stuck_at: Array, since_s: Array) -> Array:
+        """As a share of its largest. Where `stuck_at` is not NaN, the drive has stayed at that since then."""
+        times_s = from_s + (to_s - from_s) * _MIDPOINTS[:, None]
         free, then = (np.interp(each, self._times_s, self._shares) for each in (times_s, since_s))
         stuck = stuck_at + (then - stuck_at) * np.exp(np.minimum(since_s - times_s, 0) / self._tau_s)
-        shares: Array = np.where(np.isnan(stuck_at), free, stuck)
+        shares: Array = np.where(np.isnan(stuck_at), free, stuck).mean(axis=0)
         return shares
