@@ -39,8 +39,10 @@ def _entries(client: "Client") -> list[dict[str, Any]]:
     from hil.bus.protocol.numbering import Places
     from hil.bus.protocol.uds import trouble_code
     from hil.service.advice import what_to_check
+    from hil.service.recordings import diagnose_commands
 
-    places = Places(client.rig)
+    places, troubles = Places(client.rig), client.troubles()
+    commands = diagnose_commands(client.rig, client.state_dir, [each.key for each in troubles])
     return [
         {
             "fault": trouble.key,
@@ -50,8 +52,9 @@ def _entries(client: "Client") -> list[dict[str, Any]]:
             "meaning": trouble.row.meaning,
             "check": what_to_check(trouble.row, client.simulated),
             "clears": trouble.row.clears,
+            "diagnose": commands.get(trouble.key),
         }
-        for trouble in client.troubles()
+        for trouble in troubles
     ]
 
 
@@ -67,6 +70,9 @@ def _lines(report: dict[str, Any]) -> Iterator[str]:
             details.append(f"Freeze frame: {pairs_text(each['freeze_frame'])}")
         for text in details:
             yield textwrap.fill(text, width(), initial_indent=" " * 8, subsequent_indent=" " * 10)
+        if each["diagnose"]:
+            # Not wrapped, so that it can be pasted.
+            yield f"{' ' * 8}Find the part: {each['diagnose']}"
     if not report["faults"]:
         yield "No faults are stored."
     if not report["stored"]:

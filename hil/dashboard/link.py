@@ -15,6 +15,7 @@ from hil.dashboard.describe import describe
 from hil.errors import HardwareError, HilError
 from hil.rig.inputs import Inputs
 from hil.rig.tables.can import CanTable
+from hil.service.recordings import diagnose_commands
 from hil.trace.rows import steady_switches
 
 # Rows in which a switch, a state or a fault changes are kept besides.
@@ -34,6 +35,8 @@ class Link:
         self.client: Client | None = None
         self.description: dict[str, Any] = {}
         self.troubles: list[Trouble] = []
+        # By fault, where its recording is on this machine.
+        self.diagnose_commands: dict[str, str] = {}
         self.problem = f"Looking for a daemon at {endpoint}."
         # What is missing from the page, although the link is up.
         self.warning = ""
@@ -105,6 +108,8 @@ class Link:
     def _read_troubles(self, client: Client) -> None:
         try:
             self.troubles, self.warning = client.troubles(), ""
+            faults = [each.key for each in self.troubles]
+            self.diagnose_commands = diagnose_commands(client.rig, client.state_dir, faults)
         # No reason to drop the stop and the requests; a lost daemon shows at the next turn.
         except Exception as error:
             self.warning = f"This list may be out of date. The fault memory could not be read: {error}"

@@ -40,6 +40,9 @@ def _update(link: Link, stopped: bool) -> dict[str, Any]:
         "inputs": asdict(client.inputs),
         "injected": dict(client.injected),
         "health": client.health,
-        "troubles": [trouble_report(each, client.simulated) for each in reversed(link.troubles)],
+        "troubles": [
+            trouble_report(each, client.simulated) | {"diagnose": link.diagnose_commands.get(each.key)}
+            for each in reversed(link.troubles)
+        ],
         "warning": link.warning,
     }

@@ -21,6 +21,7 @@ from hil.devices.simulated import open_simulated
 from hil.errors import InputError
 from hil.rig.hardware.unwired import require_wired
 from hil.rig.schema import Rig
+from hil.service import recordings
 from hil.service.daemon import Daemon
 from hil.service.events import EventLog
 from hil.service.libc import LIBC
@@ -143,7 +144,10 @@ async def running(launch: Launch, ending: Ending) -> AsyncIterator[Daemon]:
         daemon.listeners.append(EventLog(notifier, launch.simulated))
         daemon.observers.append(notifier.ticked)
         if rig.recorder.quota_mb:
-            recorder = Recorder(rig, state_dir / "recordings", started_s)
+            recorder = Recorder(rig, state_dir / recordings.FOLDER, started_s)
+            with suppress(OSError):  # the store reports a folder that cannot be written
+                recordings.save_circuit(rig, state_dir)
+            daemon.bus.documents.tell_local_clients(state_dir)
             stack.callback(recorder.close)
             daemon.observers.append(recorder.ticked)
             daemon.bus.tap = recorder.frames

@@ -2,15 +2,17 @@
 
 import io
 import logging
+import math
 import queue
-import re
 import struct
 import threading
 import time
+from bisect import bisect_left
 from collections import defaultdict, deque
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from operator import attrgetter
+from itertools import pairwise
+from operator import attrgetter, itemgetter
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
@@ -20,8 +22,8 @@ from hil.control.engine import Outcome
 from hil.control.snapshot import Reading
 from hil.rig.schema import Rig
 from hil.service.allowance import Allowance
-from hil.service.state_dir import slug
-from hil.trace.rows import Row, Rows
+from hil.service.recordings import FILE_NAME, file_stem
+from hil.trace.rows import Row, Rows, steady_switches
 from hil.trace.writer import TraceWriter
 
 log = logging.getLogger(__name__)
@@ -33,7 +35,8 @@ _FRAMES_PER_S = 4500
 _FRAME = struct.Struct("dI9p")
 _WAITING_LIMIT = 16
 _FLUSH_S = 3.0
-_OURS = re.compile(r"(\d{6,})-[\w-]+\.(csv|log)")
+# Unless the rig says how much it wants, a trace goes back to just before any switching within this long.
+_SWITCHING_S, _LEAD_S = 30.0, 1.0
 
 # Its time, its commands, its faults, and then the values of its readings and its status.
 _Tick = tuple[Any, ...]
@@ -58,7 +61,9 @@ class Recorder:
         self._table = rig.recorder
         self._directory = directory
         span_s = self._table.before_s + self._table.after_s
-        self._ticks: deque[_Tick] = deque(maxlen=round(span_s * rig.rate_hz) + 2)
+        self._switches = frozenset(() if "before_s" in self._table.model_fields_set else steady_switches(rig))
+        kept_s = _LEAD_S + _SWITCHING_S + self._table.after_s if self._switches else span_s
+        self._ticks: deque[_Tick] = deque(maxlen=round(kept_s * rig.rate_hz) + 2)
         self._frames = bytearray()
         self._frames_limit_bytes = (round(span_s * _FRAMES_PER_S) + 1) * _FRAME.size
         self._pending: deque[tuple[float, str]] = deque()
@@ -115,7 +120,7 @@ class Recorder:
             return
         self._directory.mkdir(exist_ok=True)
         # Numbered, not dated: the time of day may be wrong, or step.
-        stem = f"{self._make_room(room_bytes) + 1:06d}-{slug(recording.fault)[:100]}"
+        stem = file_stem(self._make_room(room_bytes) + 1, recording.fault)
         for suffix, content in contents.items():
             write_atomically(self._directory / f"{stem}.{suffix}", bytes(content))
         log.info("recorded %s in %s.csv and .log", recording.fault, self._directory / stem)
@@ -124,7 +129,7 @@ class Recorder:
         """Deletes the oldest recordings until the rest fit, and gives the highest number that was in use."""
         recordings: dict[int, list[Path]] = defaultdict(list)
         for path in self._directory.iterdir():
-            if match := _OURS.fullmatch(path.name):
+            if match := FILE_NAME.fullmatch(path.name):
                 recordings[int(match[1])].append(path)
         for number in sorted(recordings, reverse=True):
             room_bytes -= sum(path.stat().st_size for path in recordings[number])
@@ -136,10 +141,17 @@ class Recorder:
     def _trace(self, recording: _Recording) -> bytes:
         text = io.StringIO()
         writer = TraceWriter(text, self._row(recording.ticks[0]))
-        for tick in _gently(recording.ticks, 5):
-            if tick[0] >= recording.from_s:
-                writer.write(self._row(tick))
+        from_s = min(recording.from_s, self._first_switching_s(recording.ticks) - _LEAD_S)
+        for tick in _gently(recording.ticks[bisect_left(recording.ticks, from_s, key=itemgetter(0)) :], 5):
+            writer.write(self._row(tick))
         return text.getvalue().encode()
+
+    def _first_switching_s(self, ticks: list[_Tick]) -> float:
+        """A diagnosis needs the commands that led to the fault, and a slow circuit's come long before it."""
+        for before, tick in _gently(pairwise(ticks), 200):
+            if not self._switches.isdisjoint(before[1] ^ tick[1]):
+                return float(tick[0])
+        return math.inf
 
     def _row(self, tick: _Tick) -> Row:
         time_s, commands, faults, *values = tick

@@ -43,6 +43,19 @@ def test_each_fault_has_the_seconds_before_and_after_it(tmp_path):
     assert rows(tmp_path / "000002-bus_dropped.csv")[-1]["time_s"] == "3.7"
 
 
+@pytest.mark.parametrize(
+    ("switched", "keys", "from_s"), [(400, {}, 39), (100, {}, 55), (590, {}, 55), (400, {"before_s": 5}, 55)]
+)
+def test_a_trace_goes_back_to_the_switching_that_led_to_the_fault(tmp_path, switched, keys, from_s):
+    rig = load_rig("precharge", {"rate_hz": 10, "recorder": keys})
+    recorder, readings = Recorder(rig, tmp_path, started_s=0), dict.fromkeys(rig.sensor, Reading(0.0, 0))
+    for tick in range(630):
+        on = frozenset(["precharge"] * (tick >= switched) + ["ready_lamp"] * (tick % 2))
+        recorder.ticked(tick / 10, Outcome(on, on, readings, {}, ()), ["precharge_timeout"] * (tick == 600))
+    recorder.close()
+    assert float(rows(tmp_path / "000001-precharge_timeout.csv")[0]["time_s"]) == from_s
+
+
 def test_a_recording_has_the_columns_of_a_scenarios_trace(tmp_path):
     with VirtualRig("vehicle") as bench:
         recorder, expected = Recorder(bench.rig, tmp_path, started_s=0), io.StringIO()

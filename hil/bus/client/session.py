@@ -4,6 +4,7 @@ import contextlib
 import threading
 import time
 from collections.abc import Callable, Iterable
+from pathlib import Path
 from typing import Any, TypeVar
 
 from hil.bus.client.finder import OffsetFinder
@@ -37,6 +38,8 @@ class Session:
         self.row: Values = {}
         self.on_row: Callable[[Values], object] | None = None
         self.lost: HardwareError | None = None
+        # The daemon's, if it is on this machine and records.
+        self.state_dir: Path | None = None
         self._timeout_s = timeout_s
         self._sender = new_sender()
         self._stop_keeper = StopKeeper(endpoint)
@@ -105,6 +108,7 @@ class Session:
         try:
             if description["protocol"] == protocol_version():
                 self._require_plug_ins(description["rig"])
+                self.state_dir = Path(description["state_dir"]) if "state_dir" in description else None
                 return validate(Rig, description["rig"])
             cause = f"speaks protocol {description['protocol']}, not {protocol_version()}"
         except (InputError, LookupError, TypeError):

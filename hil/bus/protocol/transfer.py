@@ -4,6 +4,7 @@ import json
 import zlib
 from collections.abc import Callable, Hashable, Iterator
 from itertools import islice
+from pathlib import Path
 from typing import Any
 
 from hil.bus.protocol.codec import layouts, protocol_version
@@ -38,16 +39,21 @@ class Documents:
         self._layouts = layouts(rig.can)
         keys = _PUBLIC | dict.fromkeys(rig.controllers, True)
         public = rig.model_dump(mode="json", by_alias=True, exclude_unset=True, include=keys)
-        self._rig = _compress({"protocol": protocol_version(), "rig": public})
+        self._description = {"protocol": protocol_version(), "rig": public}
+        self._rig = self._local_rig = _compress(self._description)
         self._memory: tuple[object, bytes] = (None, b"")
         self.sending: dict[tuple[Hashable, str], Iterator[Frame]] = {}
 
-    def ask(self, data: bytes, asker: Hashable) -> None:
+    def tell_local_clients(self, state_dir: Path) -> None:
+        """A path is private, and of no use on another machine."""
+        self._local_rig = _compress(self._description | {"state_dir": str(state_dir)})
+
+    def ask(self, data: bytes, asker: Hashable, local: bool = False) -> None:
         """Take a Query. Raises `ValueError` if it is malformed."""
         document = self._layouts["Query"].unpack_exact(data)["document"]
         # One that is under way goes on, or two impatient clients on a wire would starve each other.
         if len(self.sending) < _MOST_TRANSFERS:
-            self.sending.setdefault((asker, document), self._pieces(document))
+            self.sending.setdefault((asker, document), self._pieces(document, local))
 
     def answers(self, most: Callable[[Hashable], int]) -> tuple[Hashable, list[Frame]]:
         """While `sending`: an asker and its next frames, as many as `most` allows. Transfers take turns."""
@@ -58,8 +64,8 @@ class Documents:
             self.sending[key] = pieces
         return asker, frames
 
-    def _pieces(self, document: str) -> Iterator[Frame]:
-        packed = self._rig if document == "rig" else self._fault_memory()
+    def _pieces(self, document: str, local: bool) -> Iterator[Frame]:
+        packed = (self._local_rig if local else self._rig) if document == "rig" else self._fault_memory()
         size = _piece_bytes()
         for index, start in enumerate(range(0, len(packed), size)):
             data = int.from_bytes(packed[start : start + size], "little")

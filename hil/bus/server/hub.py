@@ -67,7 +67,7 @@ class DaemonBus:
         self._origin: Peer | None = None
         self._commands = Commands(rig, host, simulated)
         self._publisher = Publisher(rig, host, self._commands, self.counters)
-        self._documents = Documents(rig, host)
+        self.documents = Documents(rig, host)
         self._diagnostics = Diagnostics(UdsServer(rig, host, self._live), rig.can)
         ids = rig.can.ids
         self._query_id = ids["Query"]
@@ -170,7 +170,7 @@ class DaemonBus:
                     self._link.send(frames, own=False)
             self._link.send(own)
         self._gateway.send(carried, at_s, own)
-        if self._documents.sending:
+        if self.documents.sending:
             self._send_document(at_s)
         if self.tap:
             for arrived_s, frames, _ in carried:
@@ -178,7 +178,7 @@ class DaemonBus:
             self.tap(at_s, own)
 
     def _send_document(self, at_s: float) -> None:
-        asker, pieces = self._documents.answers(self._document_frames)
+        asker, pieces = self.documents.answers(self._document_frames)
         if isinstance(asker, Peer):
             asker.write(format_frames(at_s, pieces))
         elif self._link:
@@ -204,7 +204,7 @@ class DaemonBus:
 
     def _act_on(self, frame: Frame, origin: Peer | None) -> None:
         if frame.id == self._query_id:
-            self._documents.ask(frame.data, origin)
+            self.documents.ask(frame.data, origin, local=origin is not None and origin.is_local)
         elif handler := self._handlers.get(frame.id):
             self._origin = origin
             if reply := handler(frame.data, self._now_s):

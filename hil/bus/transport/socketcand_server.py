@@ -130,6 +130,12 @@ class Peer(asyncio.BufferedProtocol):
         self._spent = 0
         self._rubbish = 0
 
+    @property
+    def is_local(self) -> bool:
+        """Whether the client is on this machine."""
+        peer = self._transport.get_extra_info("peername")
+        return bool(peer) and ipaddress.ip_address(peer[0]).is_loopback
+
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self._transport = cast(asyncio.Transport, transport)
         self._timer = asyncio.get_running_loop().call_later(_HANDSHAKE_S, self.close)

@@ -12,6 +12,7 @@ function fault(trouble) {
     ` ${trouble.active ? "active" : "past"}, ${trouble.severity}, ${times}`,
     element("p", {}, trouble.meaning),
     element("p", {}, `Check: ${trouble.check}`),
+    trouble.diagnose ? element("p", {}, "Find the part: ", element("code", {}, trouble.diagnose)) : "",
     element("p", { className: "quiet" }, trouble.active ? `Ends ${trouble.ends}.` : ""),
     element("details", {}, element("summary", {}, "Freeze frame"), element("dl", {}, ...pairs(frame))),
   );
