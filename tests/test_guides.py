@@ -23,8 +23,8 @@ pytestmark = [pytest.mark.slow, pytest.mark.timeout(1200)]
 
 # These need a browser, a firmware in real time or root, and have tests of their own.
 ELSEWHERE = ("hil ui", "hil demo --ui", "hil test --shipped precharge-start --connect")
-# Its commands need the example installed, and tests/plug_ins types them.
-PLUG_IN_PAGE = "docs/adding-a-controller.md"
+# tests/plug_ins and test_tutorial.py type these.
+OWN_TESTS = ("docs/adding-a-controller.md", "docs/tutorial.md")
 # Their pages say that they find something dangerous.
 FAILING = (
     "hil campaign precharge --set weld=false",
@@ -55,7 +55,7 @@ def commands(page):
 PAGES = [
     page
     for page in ("README.md", *(f"docs/{each.name}" for each in sorted(ROOT.glob("docs/*.md"))))
-    if commands(page) and page != PLUG_IN_PAGE
+    if commands(page) and page not in OWN_TESTS
 ]
 
 
