@@ -105,6 +105,10 @@ MOVED = {
     "hil.rig.thermal": "hil.rig.tables.thermal",
     "hil.service.rows": "hil.trace.rows",
     "hil.service.trace": "hil.trace.writer",
+    "hil.twin.netlist": "hil.plant.netlist",
+    "hil.twin.plant": "hil.plant.plant",
+    "hil.twin.solver": "hil.plant.solver",
+    "hil.twin.sources": "hil.plant.sources",
 }
 
 # Names that have left their module, as `module:name`. The module on the left goes by today's path.

@@ -1,11 +1,11 @@
 """What follows from a rig file, as `hil check` reports it."""
 
-import math
 from itertools import pairwise
 from typing import Any
 
+from hil.bringup.figures import mode_figures
+from hil.control.contact_gaps import gaps_for
 from hil.control.sequencer.planning.plan import Plan, plan_for
-from hil.control.sequencer.planning.route import Route, Stage
 from hil.control.sequencer.planning.weld_tests import subsets
 from hil.rig.electrical.graph import Circuit, Switches
 from hil.rig.hardware.adc_range import NodeRanges
@@ -27,10 +27,21 @@ def summarise(rig: Rig) -> dict[str, Any]:
         "hardware": _hardware(rig),
         **_forbidden(rig, plan.links if plan else frozenset()),
     }
+    if (gaps := gaps_for(rig)).guarded:
+        summary["max_gap_v"] = gaps.max_gap_v
+    if plan and plan.strings:
+        summary["string_gap_v"] = plan.string_gap_v
+        summary["strings"] = {
+            each.name: {
+                "sensor": each.sensor,
+                "contactors": sorted(each.contactors),
+                "precharge": sorted(each.precharge),
+            }
+            for each in plan.strings
+        }
     if plan:
         routes = plan.routes if rig.staging else {"drive": plan.routes["drive"]}
-        summary["max_gap_v"] = plan.max_gap_v
-        summary["modes"] = {mode: _mode(plan, route) for mode, route in routes.items()}
+        summary["modes"] = {mode: mode_figures(plan, route) for mode, route in routes.items()}
         summary["unseen_welds"] = _unseen_welds(plan)
     return summary
 
@@ -67,43 +78,20 @@ def _forbidden(rig: Rig, links: Switches) -> dict[str, Any]:
     return forbidden
 
 
-def _mode(plan: Plan, route: Route) -> dict[str, Any]:
-    stages = [
-        {
-            "name": stage.name,
-            "links": sorted(stage.links),
-            "volts": stage.volts,
-            "tau_s": stage.rise_s,
-            "done_gap_v": stage.done_gap_v,
-            "battery_range_v": [stage.lowest_v, stage.highest_v],
-            # By how much the sensors may disagree before the gap can no longer be met.
-            "allowed_mismatch_v": stage.reach_v - stage.plateau_v,
-            "time_s": stage.duration_s(gap_v),
-            "timeout_s": stage.timeout_s,
-            "peak_amps": stage.amps_per_v * gap_v,
-            "joules": stage.joules(gap_v),
-        }
-        for stage, gap_v in route.starting_gaps(0)
-    ]
-    mode: dict[str, Any] = {"stages": stages}
-    if route.slopes:
-        bus = max(route.final.buses.values(), key=lambda each: each.decay_s)
-        slope = route.slopes[bus.sensor]
-        mode["weld_check"] = {
-            "decay_s": bus.decay_s,
-            "to_low_v_s": bus.decay_s * math.log(max(1, route.final.volts / max(slope.low_v, 1))),
-            **{key: getattr(slope, key) for key in ("n_sample", "n_open", "n_closed", "band_v_per_s")},
-            "verdict_s": slope.verdict_s,
-            "least_load_ohms": _least_load_ohms(plan, route.final),
-        }
-    return mode
-
-
-def _least_load_ohms(plan: Plan, stage: Stage) -> float:
-    """A heavier load empties the bus even through the precharge resistor, and hides a weld that feeds it."""
-    can_open = all(proof.closed for proof in plan.bus_proofs)
-    seen_v = max(stage.empty_v(bus, can_open) + bus.clear_v for bus in stage.buses.values())
-    return plan.table.rc_tolerance * seen_v / (stage.amps_per_v * stage.lowest_v)
+def _seen_late(plan: Plan) -> dict[str, str]:
+    """The main and precharge contactors that are tested only at a start, or only at an opening."""
+    if plan.converter:
+        return dict.fromkeys(plan.last - plan.slope_proofs[0].proves, "until the next start")
+    unchecked = "unless the last opening was checked"
+    late = dict.fromkeys(
+        plan.contactors if plan.strings else (), f"while its string joins another, {unchecked}"
+    )
+    for each in [each for each in plan.by_string.values() if each.bus_proofs] or [plan]:
+        for name in each.last.difference(*(test.suspects for test in each.pole_tests)):
+            late[name] = (
+                f"{'at a start' if plan.always_fed else 'before a start closes onto it'}, {unchecked}"
+            )
+    return late
 
 
 def _unseen_welds(plan: Plan) -> dict[str, str]:
@@ -111,10 +99,12 @@ def _unseen_welds(plan: Plan) -> dict[str, str]:
     routes = plan.routes.items()
     proved = plan.links.union(*(proof.proves for _, route in routes for proof in route.inlet_proofs))
     if plan.rig.weld:
-        proved = proved.union(*(proof.proves for proof in plan.bus_proofs))
-    unseen = {name: ["at any time"] for name in plan.contactors - proved}
-    for name in (plan.last & proved).difference(*(test.suspects for test in plan.pole_tests)):
-        unseen[name] = ["before a start closes onto it, unless the last opening was checked"]
+        plans = plan.by_string.values() or [plan]
+        proved = proved.union(
+            *(proof.proves for each in plans for proof in (*each.bus_proofs, *each.slope_proofs))
+        )
+    unseen = {name: ["at any time"] for name in plan.contactors.intersection(plan.rig.switches) - proved}
+    unseen |= {name: [when] for name, when in _seen_late(plan).items() if name in proved}
     at_parting = (route.inlet.parting.proves for _, route in routes if route.inlet)
     for name in plan.inlet_switches.difference(*at_parting):
         unseen[name] = ["until the next charge starts"]

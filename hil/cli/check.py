@@ -44,6 +44,8 @@ def _lines(summary: dict[str, Any]) -> Iterator[str]:
     else:
         yield "It is ready for a bench."
         yield from _hardware(summary["hardware"])
+    if "strings" in summary:
+        yield from _strings(summary)
     for name, mode in summary.get("modes", {}).items():
         yield from _mode(name, mode)
     yield "\nInterlock"
@@ -73,27 +75,54 @@ def _hardware(hardware: dict[str, Any]) -> Iterator[str]:
         yield f"  On while the Pi boots, unless pulled off by a resistor: {', '.join(hardware['on_at_boot'])}"
 
 
+def _strings(summary: dict[str, Any]) -> Iterator[str]:
+    yield f"\nParallel strings, joined if they are within {summary['string_gap_v']:g} V of each other"
+    for name, each in summary["strings"].items():
+        start = f"precharges by {' '.join(each['precharge'])}" if each["precharge"] else "joins a charged bus"
+        yield f"  {name:<14}{' '.join(each['contactors'])}; read by {each['sensor']}; {start}"
+
+
 def _mode(name: str, mode: dict[str, Any]) -> Iterator[str]:
-    yield f"\nPrecharge for {name}, from an empty bus"
+    yield f"\nPrecharge for {name}, from an empty bus" + (
+        ", by converter" if mode["by"] == "converter" else ""
+    )
     yield "    to V  gap V  tau s  time s  limit s  peak A  energy J"
     for each in mode["stages"]:
-        yield (
-            f"  {each['volts']:>6g} {each['done_gap_v']:>6.3g} {each['tau_s']:>6.3f} {each['time_s']:>7.3f} "
-            f"{each['timeout_s']:>8.2f} {each['peak_amps']:>7.2f} {each['joules']:>9.1f}  "
-            f"{' '.join(each['links'])}"
-        ).rstrip()
+        tau = "-" if each["tau_s"] is None else f"{each['tau_s']:.3f}"
+        rows = [(each, " ".join(each["links"]))]
+        rows += [(each[end], end) for end in ("empty", "full") if each[end]["battery_v"] != each["battery_v"]]
+        for row, note in rows:
+            yield (
+                f"  {row['battery_v']:>6.4g} {each['done_gap_v']:>6.3g} {tau:>6} {row['time_s']:>7.3f} "
+                f"{each['timeout_s']:>8.2f} {row['peak_amps']:>7.2f} {row['joules']:>9.1f}  {note}"
+            ).rstrip()
     last = mode["stages"][-1]
     yield (
         f"  The battery may rest at {last['battery_range_v'][0]:.0f} to {last['battery_range_v'][1]:.0f} V. "
         f"The gap can be met with sensors that disagree by up to {last['allowed_mismatch_v']:.2g} V."
     )
-    if weld := mode.get("weld_check"):
+    if "heat_k" in mode:
         yield (
-            f"  Weld check: a verdict in {weld['verdict_s']:.2f} s, where the bus needs "
-            f"{weld['to_low_v_s']:.1f} s to fall low.\n    Groups of {weld['n_sample']}, a band of "
-            f"{weld['band_v_per_s']:.3g} V/s, {weld['n_open']} tests for open "
-            f"and {weld['n_closed']} for welded."
+            f"  The bus's load keeps a gap of up to {last['least_gap_v']:.2f} V. "
+            f"On a full battery the resistor warms by {mode['heat_k']:.3g} K."
         )
+    if "blocked_by" in mode:
+        yield f"  It cannot finish with the loads that run on {', '.join(mode['blocked_by'])}."
+    if weld := mode.get("weld_check"):
+        yield from _weld_check(weld)
+
+
+def _weld_check(weld: dict[str, Any]) -> Iterator[str]:
+    low_s = weld["to_low_v_s"]
+    fall = "never falls low" if low_s is None else f"needs {low_s:.1f} s to fall low"
+    yield f"  Weld check: a verdict in {weld['verdict_s']:.2f} s, where the bus {fall}."
+    yield (
+        f"    Groups of {weld['n_sample']}, a band of {weld['band_v_per_s']:.3g} V/s, "
+        f"{weld['n_open']} tests for open and {weld['n_closed']} for welded."
+    )
+    if weld["discharge_s"] and (low_s or 0) > weld["discharge_s"]:
+        yield f"    The discharge is cut off after {weld['discharge_s']:g} s: raise weld.discharge_s."
+    if weld["least_load_ohms"]:
         yield (
             f"    Under a load of less than {weld['least_load_ohms']:.2g} ohm, a weld that feeds the bus "
             "through the resistor may go unseen until the next start."

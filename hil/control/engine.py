@@ -62,8 +62,9 @@ class Engine:
         self._plan = plan = plan_for(rig) if rig.sequencer else None
         self._contactors = plan.contactors if plan else frozenset()
         self._normally_closed = rig.normally_closed
-        # The coils that a stop turns off: all but the one that closes an active discharge.
+        # The coils that a stop turns off: all but an active discharge's, and a precharge converter too.
         self._stopped = frozenset(rig.switches) - (plan.discharge - rig.normally_closed if plan else set())
+        self._stopped |= plan.precharge if plan else set()
         self._sensors = SensorWatch(rig, self.faults)
         self._contacts = ContactWatch(rig, self.faults)
         self._interlock = Interlock(rig, self.faults)

@@ -106,6 +106,9 @@ _ROWS = (
     FaultRow("bus_chatter", 0x110B, Reaction.TRIP, Clears.COMMAND,
              "The DC link keeps dropping away from the battery and coming back.",
              "The contactors' coil supply and the joints; if one sensor is named, its wiring too."),
+    FaultRow("string_left_out", 0x110C, Reaction.REPORT, Clears.ITSELF,
+             "A parallel string was not joined: it differs from the others, or cannot be read.",
+             "Its charge, its fuse and its sensor. The next start tries it again."),
 
     FaultRow("stage_timeout", 0x1201, Reaction.TRIP, Clears.RETRY,
              "A stage's voltage never appeared at the battery's terminals.",

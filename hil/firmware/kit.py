@@ -26,7 +26,9 @@ def example_for(rig: Rig) -> str:
     if rig.sequencer is None or rig.staging or rig.sequencer.module_sensors:
         return "blank"
     plan = plan_for(rig)
-    fits = len(plan.first) == len(plan.last) == len(plan.precharge) == 1 and plan.resistors
+    fits = (
+        len(plan.first) == len(plan.last) == len(plan.precharge) == 1 and plan.resistors and not plan.strings
+    )
     return "precharge" if fits else "blank"
 
 

@@ -1,19 +1,12 @@
 """An output's contact, which follows its coil late and bounces."""
 
-import sys
-
+from hil.plant.clock import microseconds
 from hil.rig.injection import Injection
 from hil.rig.tables.pins import Output
 from hil.twin.noise import Chance
 
-NEVER_US = sys.maxsize
 # When the contact touches and lifts, as shares of the bounce time; the lifts get shorter.
 _BOUNCE = ((0.0, True), (0.3, False), (0.45, True), (0.9, False), (1.0, True))
-
-
-def microseconds(seconds: float) -> int:
-    """The twin counts time in these, so that equal steps are exactly equal."""
-    return round(seconds * 1e6)
 
 
 class Relay:

@@ -3,6 +3,8 @@
 from collections.abc import Iterator, Mapping
 from typing import assert_never
 
+from hil.plant.clock import microseconds
+from hil.plant.segments import LEAK_OHMS, Controls
 from hil.rig.electrical.conductors import starting_volts
 from hil.rig.inputs import Inputs
 from hil.rig.schema import Rig
@@ -12,8 +14,7 @@ from hil.rig.tables.parts import (
     Part,
 )
 from hil.rig.tables.pins import Output
-from hil.twin.relay import Relay, microseconds
-from hil.twin.segments import LEAK_OHMS, Controls
+from hil.twin.relay import Relay
 
 # From each time, in seconds, the outputs that are on.
 Schedule = Mapping[float, frozenset[str]]

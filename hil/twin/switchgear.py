@@ -3,15 +3,16 @@
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 
+from hil.plant.clock import NEVER_US
+from hil.plant.netlist import insulation_ohms, is_open
+from hil.plant.plant import Plant
+from hil.plant.protection import MonitorState
+from hil.plant.segments import Controls
 from hil.rig.injection import Injection
 from hil.rig.inputs import Inputs
 from hil.rig.schema import Rig
 from hil.rig.tables.parts import InsulationMonitor
-from hil.twin.netlist import insulation_ohms, is_open
-from hil.twin.plant import Plant
-from hil.twin.protection import MonitorState
-from hil.twin.relay import NEVER_US, Relay
-from hil.twin.segments import Controls
+from hil.twin.relay import Relay
 
 # Told of a switch that has made contact: its name, the volts that it closed across, and the amperes.
 OnContact = Callable[[str, float, float], None]

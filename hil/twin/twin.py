@@ -3,6 +3,13 @@
 from typing import Any, Self
 
 from hil.control.snapshot import Reading
+from hil.plant.clock import microseconds
+from hil.plant.copying import copy_sharing
+from hil.plant.load import LoadSource
+from hil.plant.netlist import is_open
+from hil.plant.plant import Plant
+from hil.plant.solver import Probe
+from hil.plant.sources import BatterySource
 from hil.rig.electrical.graph import Circuit
 from hil.rig.injection import Injection, check_injection
 from hil.rig.inputs import Inputs
@@ -10,14 +17,7 @@ from hil.rig.roughness import Roughness, roughness_of
 from hil.rig.schema import Rig
 from hil.rig.tables.parts import Battery, Comparator
 from hil.twin.channel import channel_for
-from hil.twin.copying import copy_sharing
-from hil.twin.load import LoadSource
-from hil.twin.netlist import is_open
-from hil.twin.plant import Plant
-from hil.twin.relay import microseconds
 from hil.twin.rough import disturbances
-from hil.twin.solver import Probe
-from hil.twin.sources import BatterySource
 from hil.twin.switchgear import OnContact, Switchgear
 from hil.twin.thermal import Temperature
 

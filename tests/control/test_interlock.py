@@ -8,6 +8,8 @@ from hil.control.snapshot import Reading
 from hil.rig.load import load_rig
 from tests.control.sequencer.rigs import TWO_INVERTERS, switch
 
+NO_SEQUENCER = {"sequencer": False, "weld": False}
+
 
 class Guard:
     def __init__(self, name, keys=None):
@@ -145,7 +147,7 @@ def test_one_sample_neither_closes_main_nor_refuses_it(buses_v, closes, faults):
 def test_a_normally_closed_switch_counts_as_closed_until_its_coil_has_opened_it():
     keys = switch("crowbar", "bus+", "bus-", 16)
     keys["part.crowbar"]["normally"] = "closed"
-    guard = Guard("precharge", keys)
+    guard = Guard("precharge", keys | NO_SEQUENCER)
     assert guard.permit("main_n main_p") == ""
     assert guard.permit("crowbar main_n main_p", 1) == "crowbar"
     assert guard.permit("crowbar main_n main_p", 1.02) == "crowbar main_n main_p"

@@ -55,7 +55,7 @@ def test_a_syntax_error_shows_its_line(tmp_path):
 
 
 def test_what_is_no_rig_file(tmp_path):
-    assert "Did you mean 'precharge'?" in refusal("precharg")
+    assert "Did you mean 'precharge'" in refusal("precharg")
     assert "cannot be read" in refusal(tmp_path)
     (tmp_path / "empty.toml").touch()
     assert "name: is missing" in refusal(tmp_path / "empty.toml")
@@ -104,12 +104,15 @@ def test_what_is_no_rig_file(tmp_path):
         ({"sequencer.done_gap_v": 4}, "sequencer.done_gap_v: a gap of 4 V is out of reach"),
         ({"part.r_bleed.ohms": 3000}, "the bus's load holds it at 12.9 V"),
         ({"part.r_bleed": False}, "weld: nothing discharges v_bus"),
-        ({"part.r_precharge.ohms": 0.5}, "no contactor has a precharge switch and a resistor beside it"),
+        (
+            {"part.r_precharge.between": ["branch", "bus-"]},
+            "no contactor has a precharge switch and a resistor beside it",
+        ),
         ({"sequencer.contactors": ["main_p"]}, "the battery does not reach v_bus"),
         ({"sensor.v_battery.between": ["pack-", "pack+"]}, "v_battery does not read the battery"),
         ({"part.c_front": False, "part.c_rear": False}, "v_bus is across no capacitor"),
         ({"interlock.max_gap_v": 5}, "interlock.max_gap_v: it would refuse the 10 V"),
-        ({"sequencer.resistor.joules_per_k": 1}, "one precharge can heat it by 194 K"),
+        ({"sequencer.resistor.joules_per_k": 1}, "one precharge can heat r_precharge by 194 K"),
         ({"sequencer.second_wait": "precharge_then_main", "sequencer.wait_s": 2}, "leaves no time for main"),
         ({"weld.n_sample": 1, "weld.n_open": 100, "weld.n_closed": 100}, "cannot tell open from welded"),
     ],

@@ -6,8 +6,8 @@ from copy import deepcopy
 import pytest
 
 from hil.bench.rigs.virtual import VirtualRig
+from hil.plant.plant import Plant
 from hil.rig.load import shipped_rigs
-from hil.twin.plant import Plant
 from tests.twin.circuits import part, twin_of
 
 

@@ -13,13 +13,13 @@ from hil.control.faults import Trouble
 from hil.control.sequencer.planning.plan import plan_for
 from hil.control.snapshot import Snapshot
 from hil.errors import InputError
+from hil.plant.copying import copy_sharing
 from hil.rig.dut import with_device
 from hil.rig.injection import Injection
 from hil.rig.load import load_rig
 from hil.rig.roughness import Roughness
 from hil.rig.schema import Rig
 from hil.trace.rows import Row, Rows
-from hil.twin.copying import copy_sharing
 from hil.twin.twin import Twin
 
 if TYPE_CHECKING:

@@ -7,6 +7,7 @@ from hil.control.failover.table import FailoverTable
 from hil.control.low_voltage.steady import Steady
 from hil.control.snapshot import Snapshot
 from hil.control.timing import reached
+from hil.rig.inputs import NOTHING
 
 _ALWAYS = Starter(None, None)
 
@@ -25,8 +26,9 @@ class Generator:
         self.running = False
         self._running_until_s = -math.inf
         self._due_s = self._ready_s = self._charging_v = math.inf
-        # A converter has been enabled under the present `ready`.
+        # A converter has been enabled under the present `ready`, in the present mode.
         self._was_enabled = False
+        self._mode = NOTHING.mode
 
     def read(self, snapshot: Snapshot, stopped: bool, cranking: bool = False) -> None:
         now_s, watch = snapshot.now_s, self._table.generator
@@ -61,6 +63,9 @@ class Generator:
         ]
         enabled = any(each.output for each in started)
         # A drive that has lost its converter to a trip is still without a generator.
+        # One that was left for another mode has not lost it, though its converter takes a moment to stop.
+        if inputs.mode != self._mode and not (enabled and self._was_enabled):
+            self._mode, self._was_enabled = inputs.mode, False
         self._was_enabled = ready and (enabled or self._was_enabled)
         if stopped or not (started or self._was_enabled):
             return None

@@ -1,13 +1,19 @@
 """Mistakes in `[sequencer]`, `[staging]` and `[weld]`."""
 
+import math
 from itertools import pairwise
 
+from hil.control.sequencer.loaded import window_s
 from hil.control.sequencer.planning.plan import Plan, plan_for
+from hil.control.sequencer.planning.roles import find_strings
 from hil.errors import InputError
 from hil.rig.electrical.graph import Circuit
 from hil.rig.schema import Rig
 from hil.rig.tables.sequencer import SequencerTable, StagingTable
 from hil.rig.validate.references import require, require_sensor
+
+# The windows in which a bus under load shows that it falls freely.
+_WINDOWS = 3
 
 
 def check_high_voltage(rig: Rig) -> None:
@@ -17,8 +23,12 @@ def check_high_voltage(rig: Rig) -> None:
     _check_roles(rig, rig.sequencer)
     if rig.staging:
         _check_modes(rig, rig.staging)
+    _check_combination(rig, rig.sequencer)
     plan = plan_for(rig)
-    _check_routes(plan)
+    for each in {plan, *plan.by_string.values()}:
+        _check_routes(each)
+    _check_strings(plan)
+    _check_discharge(plan)
     _check_waits(rig.sequencer)
 
 
@@ -43,8 +53,12 @@ def _check_sensors(rig: Rig, table: SequencerTable) -> None:
 
 def _check_roles(rig: Rig, table: SequencerTable) -> None:
     """Each name is a switch or a plain output, as its role needs, and has only that role."""
-    switches = {"sequencer.contactors": table.contactors, "sequencer.precharge": table.precharge}
+    switches = {"sequencer.contactors": table.contactors}
     outputs: dict[str, tuple[str | None, ...]] = {"sequencer.lamp": (table.lamp,)}
+    if {part.enable for part in rig.part.values() if part.kind == "converter"}.isdisjoint(table.precharge):
+        switches["sequencer.precharge"] = table.precharge
+    else:
+        outputs["sequencer.precharge"] = table.precharge
     if staging := rig.staging:
         switches["staging.bus_links"] = staging.bus_links
         switches["staging.stage"] = tuple(name for each in staging.stage.values() for name in each.links)
@@ -77,6 +91,57 @@ def _check_modes(rig: Rig, staging: StagingTable) -> None:
             )
 
 
+def _check_combination(rig: Rig, table: SequencerTable) -> None:
+    switched = bool(table.precharge) and set(table.precharge) <= set(rig.switches)
+    if rig.staging and not switched:
+        raise InputError("staging", "needs a precharge switch and a resistor", "Add them, or leave it out.")
+    if table.second_wait.startswith("precharge") and (
+        (table.precharge and not switched) or find_strings(rig, table)
+    ):
+        raise InputError(
+            "sequencer.second_wait",
+            "only a single battery's resistor can hold the bus in standby",
+            'Use "main" or "none".',
+        )
+
+
+def _check_strings(plan: Plan) -> None:
+    if not plan.strings:
+        return
+    if plan.string_gap_v > plan.max_gap_v:
+        raise InputError(
+            "sequencer.string_gap_v",
+            f"is more than the {plan.max_gap_v:.3g} V that any contactor may close across",
+            "Lower it, or raise interlock.max_gap_v.",
+        )
+    for string in plan.strings:
+        shared = (each.contactors for each in plan.strings if each != string)
+        if not string.contactors.difference(*shared):
+            raise InputError(
+                "sequencer.contactors",
+                f"{string.name} has no contactor of its own, so it could not be left out",
+                "Give each string one.",
+            )
+
+
+def _check_discharge(plan: Plan) -> None:
+    if plan.discharge and plan.always_fed:
+        raise InputError(
+            "weld.discharge", "the fixed resistor would go on feeding it", "Leave it out, or add a contactor."
+        )
+    for route in plan.routes.values() if plan.rig.weld else ():
+        stage = route.final
+        for name, bus in stage.buses.items() if stage.needs_discharge else ():
+            fall_s = bus.test_decay_s * math.log(stage.highest_v / max(plan.low_v, bus.clear_v))
+            tests_s = route.slopes[name].verdict_s + _WINDOWS * window_s(bus, plan.table.rc_tolerance)
+            if plan.weld.discharge_s < (needed_s := max(fall_s, tests_s)):
+                raise InputError(
+                    "weld.discharge_s",
+                    f"with no bleed resistor, the discharge and the weld tests need it for {needed_s:.3g} s",
+                    "Raise it, or add a bleed resistor.",
+                )
+
+
 def _check_routes(plan: Plan) -> None:
     for mode, route in plan.routes.items():
         if any(higher.volts <= lower.volts for lower, higher in pairwise(route.stages)):
@@ -96,7 +161,8 @@ def _check_routes(plan: Plan) -> None:
         if (rise_k := route.heat_k(0, plan.table.resistor)) > plan.table.resistor.headroom_k:
             raise InputError(
                 "sequencer.resistor",
-                f"one precharge can heat it by {rise_k:.0f} K, which is past its limit",
+                f"one precharge can heat {' or '.join(plan.resistors)} by {rise_k:.0f} K, "
+                "which is past its limit",
                 "Fit a larger resistor and raise joules_per_k.",
             )
 

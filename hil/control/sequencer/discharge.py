@@ -34,7 +34,7 @@ def discharge_due(sense: Sense, stage: Stage) -> bool:
     """Whether a bus is live and there is time left. One that cannot be read is live if it was connected."""
     if not sense.plan.discharge or sense.discharge_left_s <= 0:
         return False
-    low_v = sense.plan.weld.low_v
+    low_v = sense.plan.low_v
     return any(abs(sense.median(bus)) >= low_v if sense.valid(bus) else sense.stage_v for bus in stage.buses)
 
 

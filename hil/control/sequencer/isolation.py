@@ -69,7 +69,7 @@ class Isolated(BusStep):
         gaps_v, offset_v = (sense.gap_v(name), sense.steady_gap_v(name)), stage.offset_v(bus)
 
         # A fed bus is drawn into [lowest, highest] at least as fast as the slowest RC curve.
-        highest_v = min(max(from_gap_v, 0), offset_v) + bus.plateau_v * tolerance
+        highest_v = min(max(from_gap_v, 0), offset_v) + bus.widest_v * tolerance
         lowest_v = -offset_v
         slow_s = bus.rise_s * tolerance
         left = math.exp((from_s - at_s) / slow_s)
@@ -80,7 +80,7 @@ class Isolated(BusStep):
             return True
 
         travel_v = min(max(highest_v - from_gap_v, 0), 4 * stage.done_gap_v) + 3 * margin_v
-        free_s = tolerance * bus.decay_s * travel_v / (sense.stage_v or stage.volts)
+        free_s = tolerance * bus.test_decay_s * travel_v / (sense.stage_v or stage.volts)
         if at_s > max(from_s + RELAY_SLACK_S, self.parted_s) + slow_s + free_s:
             raise self.weld(sense, suspects)
         return False

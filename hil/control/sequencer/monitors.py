@@ -42,13 +42,15 @@ class OpenBusWatch:
     def _follow(self, stage: Stage, bus: Bus, volts: float) -> None:
         plan, name, now_s = self._sense.plan, bus.sensor, self._sense.now_s
         mark_s, mark_v = self._marks.setdefault(name, (now_s, volts))
-        safe = volts < max(min(plan.weld.low_v, stage.lowest_v / 2), stage.offset_v(bus) + bus.margin_v)
+        safe = volts < max(min(plan.low_v, stage.lowest_v / 2), stage.offset_v(bus) + bus.margin_v)
         if safe or abs(volts - mark_v) > bus.clear_v:
             self._marks[name] = (now_s, volts)
             if safe or volts < mark_v:
                 self._faults.set("bus_live", False, name)
             return
-        wait_s = max(_LEAST_WAIT_S, _PATIENCE * plan.table.rc_tolerance * bus.decay_s * bus.clear_v / volts)
+        wait_s = max(
+            _LEAST_WAIT_S, _PATIENCE * plan.table.rc_tolerance * bus.test_decay_s * bus.clear_v / volts
+        )
         # After a gap between ticks the steady value is still the old one, so the latest must agree.
         if now_s - mark_s > wait_s and abs(self._sense.value(name)) >= mark_v - bus.clear_v:
             self._faults.report("bus_live", name)

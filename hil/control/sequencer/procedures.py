@@ -1,22 +1,22 @@
 """The order of the steps in each state, for one mode of one rig."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from hil.control.sequencer.closing import GapClosed, MainHolds, MainMade
 from hil.control.sequencer.connected import Connected, LowCurrent, Trickling
 from hil.control.sequencer.discharge import Discharge
 from hil.control.sequencer.inlet import InletDead, InletJoined, InletParted, InletSafe
-from hil.control.sequencer.isolation import Isolated, Tested
+from hil.control.sequencer.isolation import Isolated
 from hil.control.sequencer.links import BatteryPresent, LinksParted, ModulesMatch
-from hil.control.sequencer.planning.plan import Plan
-from hil.control.sequencer.planning.route import Inlet, Route, Stage
-from hil.control.sequencer.planning.weld_tests import BusProof, DeadProof
+from hil.control.sequencer.planning.route import Inlet, Stage
+from hil.control.sequencer.ramp import Levelled, SlopeBeforeStart
 from hil.control.sequencer.rise import Rise
-from hil.control.sequencer.slope import Slope
 from hil.control.sequencer.step import GapStep, Step
-from hil.control.sequencer.terminals import Backfeed, Dead, PolesApart
+from hil.control.sequencer.strings import stay_connected
+from hil.control.sequencer.terminals import Backfeed, Dead
+from hil.control.sequencer.weld_procedures import Tests
 from hil.control.timing import RELAY_LATE_S
 from hil.rig.electrical.graph import Switches
 
@@ -26,22 +26,20 @@ _WIND_DOWN_S = 0.02
 
 
 @dataclass(frozen=True)
-class Procedures:
+class Procedures(Tests):
     """Methods that take `on` carry on from the outputs that are on now."""
-
-    plan: Plan
-    route: Route
-    # Whether a charging gun is in the inlet.
-    gun: bool = True
 
     def precharge(self, bus_v: float) -> Iterator[Step]:
         plan, first = self.plan, self.route.first_stage(bus_v)
         stage, *later = self.route.stages[first:]
+        if plan.converter:
+            yield from self._ramp(stage)
+            return
         yield from self._prove_links((*self.route.link_proofs, *self.route.rechecks[first]), stage)
         yield from self._backfeed(Dead, stage)
         if stage.parallel:
             yield ModulesMatch(plan.bus_links, stage)
-        yield from self._prove_contactors(stage)
+        yield from self._prove_contactors(stage, bus_v)
         charging = plan.first | plan.precharge
         yield Rise(stage.links | charging, stage)
         for following in later:
@@ -49,36 +47,16 @@ class Procedures:
             yield Rise(following.links | charging, following)
             stage = following
 
-    def _prove_links(self, proofs: Iterable[DeadProof], stage: Stage) -> Iterator[Step]:
-        for proof in proofs:
-            yield Dead(proof.closed, stage, proof, self.plan.table.battery_sensor)
-            if proof.closed:
-                yield Step(_NONE, stage)
-
-    def _backfeed(self, kind: type[Dead], stage: Stage) -> Iterator[Step]:
-        """With the links open, a charged bus shows at the terminals through a weld, and no current flows."""
-        if self.route.link_proofs:
-            yield kind(self.plan.first, stage, self.plan.backfeed_proof, self.plan.table.battery_sensor)
-
-    def _prove_contactors(self, stage: Stage) -> Iterator[Step]:
+    def _ramp(self, stage: Stage) -> Iterator[Step]:
+        """No contactor closes before the bus is charged, so a weld can cause no inrush."""
         plan = self.plan
-        if plan.rig.weld and plan.pole_tests:
-            yield BatteryPresent(stage.links, stage)
-            yield PolesApart(stage.links, stage)
-        yield BatteryPresent(stage.links | plan.bus_links, stage)
-        if plan.rig.weld:
-            # The bus links stay closed throughout a precharge; they are proved when they open.
-            proofs = [proof for proof in plan.bus_proofs if plan.bus_links <= proof.closed]
-            yield from self._prove_buses(proofs, stage, stage.links)
-
-    def _prove_buses(self, proofs: Iterable[BusProof], stage: Stage, kept: Switches) -> Iterator[Step]:
-        before = None
-        for proof in proofs:
-            if before is not None:
-                # Two proofs' switches together would feed the bus.
-                yield Step(kept | (before & proof.closed), stage)
-            yield Isolated(kept | proof.closed, stage, proof)
-            before = proof.closed
+        yield BatteryPresent(_NONE, stage)
+        yield Levelled(_NONE, stage)
+        helping = plan.discharge if stage.needs_discharge else _NONE
+        for proof in plan.slope_proofs if plan.rig.weld else ():
+            yield SlopeBeforeStart(proof.closed | helping, stage, proof, self.route.slopes)
+            yield Step(_NONE, stage, hold_s=RELAY_LATE_S)
+            yield Levelled(_NONE, stage)
 
     def _change_links(self, stage: Stage, following: Stage, charging: Switches) -> Iterator[Step]:
         assert self.plan.rig.staging is not None
@@ -115,7 +93,13 @@ class Procedures:
         elif route.enables:
             yield (Step if route.opens else MainHolds)(closed, stage)
         watched = (*(() if route.opens else stage.buses), *([inlet.sensor] if inlet else ()))
-        yield Connected(closed | route.closes | route.enables, stage, watched, hold_s=math.inf)
+        absent = tuple(each for each in self.strings if each not in self._joined(on))
+        yield stay_connected(
+            closed | route.closes | route.enables | self._strings_on(on), stage, watched, absent
+        )
+
+    def _strings_on(self, on: Switches) -> Switches:
+        return _NONE.union(*(each.contactors for each in self._joined(on)))
 
     def _join_inlet(self, inlet: Inlet, base: Switches) -> Iterator[Step]:
         route, stage = self.route, self.route.final
@@ -171,7 +155,8 @@ class Procedures:
         yield from self._close_main(on - route.closes - route.enables)
         opens = route.opens - on
         watched = () if opens else tuple(stage.buses)
-        yield Connected(stage.links | (plan.first - opens) | plan.last, stage, watched, hold_s=math.inf)
+        closed = stage.links | (plan.first - opens) | plan.last | self._strings_on(on)
+        yield Connected(closed, stage, watched, hold_s=math.inf)
 
     def standby(self, on: Switches) -> Iterator[Step]:
         plan, stage, table = self.plan, self.route.final, self.plan.table
@@ -194,10 +179,7 @@ class Procedures:
         if not (self.gun and on & route.closes):
             yield from self._low_current(on - route.enables - route.closes)
         if weld and not self._parted(on):
-            proofs, kept = plan.bus_proofs, stage.links | plan.discharge
-            yield Slope(kept | proofs[0].closed, stage, proofs[0], route.slopes)
-            yield from self._prove_buses(proofs, stage, kept)
-            yield Tested(kept, stage)
+            yield from self._test_opening(on)
         else:
             yield Step(stage.links | (plan.first & on), stage)
             yield Step(stage.links, stage)
@@ -211,6 +193,6 @@ class Procedures:
     def discharge(self) -> Iterator[Step]:
         plan, stage = self.plan, self.route.final
         if plan.discharge:
-            yield Discharge(plan.discharge, stage, plan.weld.low_v)
+            yield Discharge(plan.discharge, stage, plan.low_v)
             if not plan.discharges_at_rest:
                 yield Step(_NONE, stage)

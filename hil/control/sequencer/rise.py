@@ -25,7 +25,7 @@ class Curve:
         self._sign = 1 if gap_v >= 0 else -1
         self._start_v = abs(gap_v)
         # Where the fastest curve is heading: the load holds a rising bus back, and helps a falling one.
-        self._end_v = bus.plateau_v / tolerance if self._sign == 1 else -bus.plateau_v * tolerance
+        self._end_v = bus.plateau_v / tolerance if self._sign == 1 else -bus.widest_v * tolerance
         self._floor = (at_s, self._start_v - self._end_v - bus.margin_v)
         # The latest reading, which raises the floor only once the next has borne it out.
         self._latest = self._floor
@@ -67,7 +67,7 @@ class Curve:
         while len(recent) > 1 and at_s - recent[1][0] >= bus.rise_s / 4:
             recent.popleft()
         window_s = at_s - recent[0][0]
-        allowed_v = done_gap_v - min(3 * bus.noise_v, (done_gap_v - bus.plateau_v) / 2)
+        allowed_v = done_gap_v - min(3 * bus.noise_v, (done_gap_v - bus.widest_v) / 2)
         if abs(gap_v) > allowed_v or window_s < bus.rise_s / 4:
             return False
         # How far a bus that is `done_gap_v` short now has come in that window.

@@ -59,6 +59,8 @@ class Sense:
     loaded: bool = False
     overloaded: bool = False
     discharge_left_s: float = 0.0
+    # The parallel strings that are not joined although the rig is connected.
+    left_out: frozenset[str] = frozenset()
     _medians: dict[str, Median] = field(init=False)
 
     def __post_init__(self) -> None:
@@ -72,6 +74,11 @@ class Sense:
                 median.reset()
             else:
                 median.add(at_s, value)
+
+    def follow(self, plan: Plan) -> None:
+        """Take another string for the battery. The sensors' errors against the last one no longer hold."""
+        if plan is not self.plan:
+            self.plan, self.zeros = plan, {}
 
     def valid(self, sensor: str) -> bool:
         return self.readings[sensor].value is not None

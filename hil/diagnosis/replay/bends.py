@@ -9,9 +9,9 @@ import numpy as np
 
 from hil.diagnosis.recording import Flags, Indices
 from hil.diagnosis.replay.layout import Layout
+from hil.plant.segments import LEAK_OHMS
 from hil.rig.electrical.nodal import Array
 from hil.rig.tables.parts import Converter
-from hil.twin.segments import LEAK_OHMS
 
 _SLACK_V = 1e-7
 # A load lets go of a node that has no other connection, and takes hold again this far above.

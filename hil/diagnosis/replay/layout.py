@@ -6,12 +6,12 @@ from typing import Literal, NamedTuple, assert_never
 
 import numpy as np
 
+from hil.plant.solver import Probe
 from hil.rig.electrical.conductors import starting_volts
 from hil.rig.electrical.graph import Circuit
 from hil.rig.electrical.signals import circuit_inputs, circuit_outputs
 from hil.rig.schema import Rig
 from hil.rig.tables import parts
-from hil.twin.solver import Probe
 
 # `volts` is an EMF, a threshold or a first charge. `rating` is a converter's amperes, a load's watts, or a
 # battery's ohms while it is charged.

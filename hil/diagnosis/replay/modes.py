@@ -8,8 +8,8 @@ import numpy as np
 
 from hil.diagnosis.recording import Indices
 from hil.diagnosis.replay.layout import Layout
+from hil.plant.solver import Probe
 from hil.rig.electrical.nodal import Array
-from hil.twin.solver import Probe
 
 _STILL_PER_S = 1e-12
 # No capacitor is quicker than this, so that rounding does not swamp the slow modes.

@@ -1,16 +1,14 @@
 """The parts of a rig that are plain resistances, and the charge that its capacitors start with."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from typing import assert_never
 
 import numpy as np
 
-from hil.rig.electrical.graph import Circuit
+from hil.rig.electrical.graph import Circuit, Switches
 from hil.rig.electrical.nodal import Branch, Network
 from hil.rig.schema import Rig
-from hil.rig.tables.parts import (
-    Capacitor,
-)
+from hil.rig.tables.parts import Capacitor
 
 # Far longer than any capacitor takes to charge through leads.
 _SETTLED_S = 1e6
@@ -41,22 +39,29 @@ def conductors(rig: Rig, closed: Collection[str], fed: Collection[str] = ()) -> 
 
 def starting_volts(rig: Rig) -> dict[str, float]:
     """By capacitor. One with no `volts` that is wired straight across a battery has long been charged."""
-    circuit = Circuit(rig)
     capacitors = {name: part for name, part in rig.part.items() if isinstance(part, Capacitor)}
-    volts = {name: part.volts for name, part in capacitors.items()}
     free = {name: part for name, part in capacitors.items() if "volts" not in part.model_fields_set}
-    joined = circuit.wires(rig.normally_closed)
+    emfs_v = [part.open_circuit_v(part.soc) for part in Circuit(rig).batteries.values()]
+    settled = settled_volts(rig, list(free.values()), rig.normally_closed, emfs_v)
+    return {name: part.volts for name, part in capacitors.items()} | dict(zip(free, settled, strict=True))
+
+
+def settled_volts(
+    rig: Rig, capacitors: Sequence[Capacitor], closed: Switches, emfs_v: Sequence[float]
+) -> list[float]:
+    """What batteries at `emfs_v` charge empty capacitors to, through leads and `closed` contacts alone."""
+    circuit, empty = Circuit(rig), [0.0] * len(capacitors)
+    joined = circuit.wires(closed)
     for battery in circuit.batteries.values():
         joined.join(*battery.between, battery.volts)
-    if not any(joined.join(*part.between) for part in free.values()):
-        return volts
-    branches = conductors(rig, rig.normally_closed)
+    if not any(joined.join(*part.between) for part in capacitors):
+        return empty
+    branches = conductors(rig, closed)
     network = Network(
-        [branches[name] for name in circuit.leads(rig.normally_closed)],
-        [Branch(*part.between, part.ohms) for part in free.values()],
-        [part.farads for part in free.values()],
+        [branches[name] for name in circuit.leads(closed)],
+        [Branch(*part.between, part.ohms) for part in capacitors],
+        [part.farads for part in capacitors],
         [Branch(*part.between, part.ohms) for part in circuit.batteries.values()],
     )
-    emfs_v = [part.open_circuit_v(part.soc) for part in circuit.batteries.values()]
-    settled = network.step(_SETTLED_S) @ np.array([0.0] * len(free) + emfs_v)
-    return volts | dict(zip(free, settled.tolist(), strict=False))
+    settled: list[float] = (network.step(_SETTLED_S) @ np.array([*empty, *emfs_v])).tolist()
+    return settled[: len(capacitors)]

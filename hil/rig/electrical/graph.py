@@ -1,6 +1,7 @@
 """The circuit as a graph: what a set of closed switches joins, and at which rated voltages."""
 
 from collections.abc import Iterable
+from functools import cached_property
 from typing import assert_never
 
 from hil.rig.schema import Rig
@@ -56,14 +57,16 @@ class Circuit:
     def leads(self, closed: Switches, through: Iterable[str] = ()) -> list[str]:
         """Closed switches, fuses, resistors that are only leads, and the resistors in `through`."""
         conducting = closed.union(through)
-        return [name for name, part in self._rig.part.items() if self._joins(part, name in conducting)]
+        return [name for name, part in self._rig.part.items() if self._joins(name, part, name in conducting)]
 
-    def _joins(self, part: Part, named: bool) -> bool:
+    def _joins(self, name: str, part: Part, named: bool) -> bool:
         match part.kind:
             case "switch":
                 return named
             case "resistor":
-                return named or (part.ohms < LEAD_OHMS and not self._is_load(part))
+                return named or (
+                    part.ohms < LEAD_OHMS and not self._is_load(part) and name not in self._limiting
+                )
             case "fuse":
                 return True
             case (
@@ -92,6 +95,30 @@ class Circuit:
         # A 12 V load can be well under an ohm; unlike a lead, it ends on the return.
         return any(node in self._rig.returns for node in resistor.between)
 
+    @cached_property
+    def _branches(self) -> list[dict[str, float]]:
+        """For each precharge switch, the ohms of the resistors that are in series with it."""
+        rig, branches = self._rig, []
+        at_node: dict[str, list[str]] = {}
+        for name, part in rig.part.items():
+            for node in part.between:
+                at_node.setdefault(node, []).append(name)
+        pairs = [names for names in at_node.values() if len(names) == 2]
+        for switch in set(rig.sequencer.precharge if rig.sequencer else ()).intersection(rig.switches):
+            chain = [switch]
+            for name in chain:
+                following = {other for pair in pairs if name in pair for other in pair}.difference(chain)
+                chain += [other for other in following if rig.part[other].kind in ("resistor", "fuse")]
+            branches.append(
+                {name: each.ohms for name in chain if isinstance(each := rig.part[name], Resistor)}
+            )
+        return branches
+
+    @cached_property
+    def _limiting(self) -> set[str]:
+        """The largest resistor of a precharge branch is no lead, however small it is."""
+        return {max(branch, key=branch.__getitem__) for branch in self._branches if branch}
+
     def shorts(self, closed: Switches) -> bool:
         joined = self.wires(closed)
         return any(
@@ -118,11 +145,14 @@ class Circuit:
         if (table := self._rig.sequencer) is None:
             return ()
         branch = frozenset(table.precharge)
-        without = self.bridged(table.contactors, branch, ())
+        without, leads = self.bridged(table.contactors, branch, ()), self.leads(frozenset())
+        series = {name: chain for chain in self._branches for name in chain}
         return tuple(
             name
             for name, part in self._rig.part.items()
-            if isinstance(part, Resistor) and self.bridged(table.contactors, branch, [name]) - without
+            if isinstance(part, Resistor)
+            and name not in leads
+            and self.bridged(table.contactors, branch, series.get(name, [name])) - without
         )
 
     def has_capacitor(self, sensor: str) -> bool:

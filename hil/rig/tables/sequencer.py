@@ -31,10 +31,10 @@ class ResistorHeat(Table):
 class SequencerTable(Table):
     contactors: Names
     """The main contactors. Those beside a precharge branch close last; the others close with the branch."""
-    precharge: Names
-    """The precharge contactors."""
+    precharge: Annotated[tuple[Name, ...], Field(max_length=16)]
+    """The precharge contactors; or a precharge converter's `enable`; or `[]` for a fixed resistor."""
     battery_sensor: Name = "v_battery"
-    """Reads the battery. With `module_sensors` it is only the name of their sum."""
+    """Reads the battery, or any one parallel string. With `module_sensors`, the name of their sum."""
     module_sensors: tuple[Name, ...] = ()
     """For a pack with no sensor of its own: its voltage is the sum of those of these that are in series."""
     bus_sensors: Names = ("v_bus",)
@@ -47,6 +47,8 @@ class SequencerTable(Table):
     """`latch`: a press with the brake starts a request that lasts until the next press."""
     done_gap_v: Positive | None = None
     """Precharge is complete within this of the battery. Default: 2.5 % of its voltage."""
+    string_gap_v: Positive | None = None
+    """Parallel strings that differ by more are not joined. Default: `done_gap_v`."""
     timeout_s: Positive | None = None
     """The longest a precharge (or each stage) may take. Default: from the RC curve and `rc_tolerance`."""
     rc_tolerance: Annotated[float, Field(ge=1.1, le=1000)] = 1.6
@@ -129,7 +131,7 @@ class WeldTable(Table):
     band_shrinking: Positive | None = None
     """The band's other limit, for a gap that shrinks, as the same kind of share. Default: `band`."""
     low_v: NonNegative = 60
-    """A bus below this is safe to touch, and its discharge is over."""
+    """A bus below this is safe to touch, and discharged. Default: this, or half an empty battery if less."""
     timeout_s: Positive | None = None
     """With no verdict by then the check is `inconclusive`. Default: derived."""
     discharge: Name | None = None
@@ -144,4 +146,4 @@ class WeldTable(Table):
 
 class InterlockTable(Table):
     max_gap_v: Positive | None = None
-    """No contactor closes across more than this. Default: the largest final `done_gap_v`."""
+    """No contactor closes across more than this. Default: the largest final `done_gap_v`, or 2.5 %."""

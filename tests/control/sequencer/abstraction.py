@@ -14,6 +14,7 @@ from dataclasses import astuple
 from enum import Enum
 from functools import cache
 
+from hil.control.contact_gaps import Gaps
 from hil.control.engine import Engine
 from hil.control.evidence import Evidence, Median, Recurrence
 from hil.control.faults import Faults
@@ -66,7 +67,7 @@ COARSE = {
 }
 # Fixed for a rig, so shared between states instead of copied.
 SHARED = (Rig, Plan, Route, Stage, Bus, BusProof, DeadProof, Suspects, SlopeSettings, Circuit, Sensor)
-SHARED += (Output, SequencerTable, Inlet)
+SHARED += (Output, SequencerTable, Inlet, Gaps)
 WITHOUT_HISTORY = [
     (Median, "add", lambda *_: None),
     (Sense, "filtered", lambda *_: True),
@@ -90,7 +91,7 @@ IGNORED = {
     *("_outputs", "_circuit", "_max_age_s", "_status", "_waiting", "_wait_s", "verdict"),
     *("_low_power", "_indicators", "_records", "main_seen"),
     # Every relay has opened by the next tick.
-    *("_open_at_s", "_relays", "late_s", "untested"),
+    *("_open_at_s", "_closed_at_s", "_relays", "late_s", "untested"),
     # These are the last tick's, name a fault without deciding it, or belong to what is left out.
     *(
         "contacts",

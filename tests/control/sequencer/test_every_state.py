@@ -11,7 +11,7 @@ import pytest
 
 from hil.control.faults import Faults
 from hil.control.interlock import Interlock
-from hil.control.sequencer import TRANSITIONS, machine
+from hil.control.sequencer import TRANSITIONS, driver, machine
 from hil.control.sequencer.closing import GapClosed
 from hil.control.sequencer.links import LinksParted
 from hil.control.sequencer.request import Freshness
@@ -200,7 +200,7 @@ def no_interlock(_self, _now_s, wanted, *_):
         ("precharge", ("main_n", "stuck_open"), [(Faults, "clear", lambda _: None)], "a trap"),
         ("precharge", NO_FAULT, [(machine, "reached", lambda *_: False)], "standby can last for ever"),
         ("precharge", NO_FAULT, [(Freshness, "spoil", always)], "fresh"),
-        ("staged-800", NO_FAULT, [(machine.Sequencer, "_follow_gun", lambda *_: False)], "without a gun"),
+        ("staged-800", NO_FAULT, [(driver.Driver, "_follow_gun", lambda *_: False)], "without a gun"),
     ],
     ids=["short", "gap", "stop", "trap", "wait", "start", "inlet"],
 )

@@ -7,6 +7,7 @@ from itertools import product
 from hil.control.sequencer.planning.route import Module
 from hil.control.snapshot import Reading
 from hil.errors import InputError
+from hil.rig.chemistry import blocks
 from hil.rig.electrical.graph import Circuit, Switches
 from hil.rig.schema import Rig
 from hil.rig.tables.parts import Battery
@@ -17,9 +18,12 @@ _UNDER_EMPTY = 0.98
 _OVER_FULL = 1.05
 # An `ocv` curve may run down to nothing, where no pack can be told from a missing module.
 _LEAST_SHARE = 0.6
+# A charger holds a 12 V block of lead or LiFePO4 far above what it rests at.
+_BLOCK_ON_CHARGE_V = 14.4
 
 
-def _in_pack(circuit: Circuit, sensor: str) -> dict[str, Battery]:
+def pack_batteries(circuit: Circuit, sensor: str) -> dict[str, Battery]:
+    """Those on the same side of the isolation as `sensor`."""
     pack_return = circuit.return_of(circuit.sensor_nodes(sensor)[0])
     batteries = circuit.batteries.items()
     return {name: part for name, part in batteries if circuit.return_of(part.between[0]) == pack_return}
@@ -30,11 +34,16 @@ def beyond_tolerance(rig: Rig, table: SequencerTable) -> tuple[float, float]:
     if "battery_tolerance" in table.model_fields_set:
         return 0.0, 0.0
     accuracy = rig.sensor[table.battery_sensor].accuracy
-    batteries = _in_pack(Circuit(rig), table.battery_sensor).values()
+    batteries = pack_batteries(Circuit(rig), table.battery_sensor).values()
     empty = min((part.open_circuit_v(0) / part.volts for part in batteries), default=1)
-    full = max((part.open_circuit_v(1) / part.volts for part in batteries), default=1)
+    full = max((_charged_v(part) / part.volts for part in batteries), default=1)
     lowest, highest = max(_LEAST_SHARE, empty * (_UNDER_EMPTY - accuracy)), full * (_OVER_FULL + accuracy)
     return max(0.0, 1 - lowest - table.battery_tolerance), max(0.0, highest - 1 - table.battery_tolerance)
+
+
+def _charged_v(battery: Battery) -> float:
+    on_charge_v = _BLOCK_ON_CHARGE_V * blocks(battery.chemistry, battery.volts) if battery.chemistry else 0
+    return max(battery.open_circuit_v(1), on_charge_v)
 
 
 def sensed_modules(rig: Rig, pack_sensor: str) -> dict[str, Module]:
@@ -42,7 +51,7 @@ def sensed_modules(rig: Rig, pack_sensor: str) -> dict[str, Module]:
     sensors = {each.between: name for name, each in rig.sensor.items() if name != pack_sensor}
     return {
         sensors[part.between]: Module(name, part.volts)
-        for name, part in _in_pack(Circuit(rig), pack_sensor).items()
+        for name, part in pack_batteries(Circuit(rig), pack_sensor).items()
         if part.between in sensors
     }
 
@@ -78,7 +87,7 @@ class ModuleSum:
 
     def _find_terminals(self, link_sets: list[Switches]) -> tuple[str, str]:
         """The modules' two ends that are ever furthest apart."""
-        batteries = _in_pack(self._circuit, self._sensors[0]).values()
+        batteries = pack_batteries(self._circuit, self._sensors[0]).values()
         spans = [(0.0, self._circuit.sensor_nodes(self._sensors[0]))]
         for links in link_sets:
             joined = self._circuit.wires(links)

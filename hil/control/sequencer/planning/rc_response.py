@@ -1,10 +1,11 @@
 """How a bus answers the precharge branch and a load, worked out from the circuit."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
-from hil.rig.electrical.conductors import conductors
+from hil.rig.electrical.conductors import conductors, settled_volts
 from hil.rig.electrical.graph import Circuit, Switches
 from hil.rig.electrical.nodal import Array, Branch, Network
 from hil.rig.schema import Rig
@@ -35,20 +36,27 @@ class Lead:
 
 
 class Precharging:
-    """The circuit with `charging` closed, beside the same circuit once `precharge` has opened again."""
+    """The circuit with `charging` closed, beside the same circuit once `precharge` has opened again.
+
+    It has the rig's resistors, capacitors and batteries. `precharge` may also name a resistor to leave out.
+    """
 
     def __init__(self, rig: Rig, charging: Switches, precharge: Switches) -> None:
         self._rig = rig
         self._circuit = Circuit(rig)
         self._capacitors = [part for part in rig.part.values() if isinstance(part, Capacitor)]
         self._charging = self._network(charging)
-        self._resting = self._network(charging - precharge)
+        self._resting = self._network(charging, precharge)
         emfs_v = [battery.volts for battery in self._circuit.batteries.values()]
-        self._empty: Array = np.array([0.0] * len(self._capacitors) + emfs_v)
+        # A capacitor on the pack's side of the branch is full before a precharge begins.
+        links = charging.difference(precharge, rig.sequencer.contactors if rig.sequencer else ())
+        self._empty: Array = np.array([*settled_volts(rig, self._capacitors, links, emfs_v), *emfs_v])
 
-    def _network(self, closed: Switches) -> Network:
+    def _network(self, closed: Switches, without: Switches = frozenset()) -> Network:
+        rig = self._rig
+        resting = rig.normally_closed - {rig.weld and rig.weld.discharge}
         return Network(
-            list(conductors(self._rig, closed).values()),
+            [branch for name, branch in conductors(rig, closed | resting).items() if name not in without],
             [Branch(*part.between, part.ohms) for part in self._capacitors],
             [part.farads for part in self._capacitors],
             [Branch(*part.between, part.ohms) for part in self._circuit.batteries.values()],
@@ -86,6 +94,17 @@ class Precharging:
         part = self._rig.part[resistor]
         assert isinstance(part, Resistor)
         return abs(float(self._charging.across(*part.between) @ self._empty)) / part.ohms
+
+    def watts_per_v2(self, resistors: Iterable[str], battery_sensor: str, bus_sensor: str) -> float:
+        """The hardest-worked resistor's power by the measured gap, once any Y-capacitors have filled."""
+        network, nodes = self._charging, self._circuit.sensor_nodes
+        state = network.step(self._charged(bus_sensor)[0] / 1000) @ self._empty
+        gap_v = float((network.across(*nodes(battery_sensor)) - network.across(*nodes(bus_sensor))) @ state)
+        branches = conductors(self._rig, ())
+        return max(
+            (float(network.across(*branches[name][:2]) @ state) / gap_v) ** 2 / branches[name].ohms
+            for name in resistors
+        )
 
 
 def lead_to(rig: Rig, closed: Switches, battery_sensor: str, sensor: str) -> Lead:

@@ -10,6 +10,8 @@ from hil.control.sequencer.planning.weld_tests import BusProof, DeadProof
 from hil.rig.electrical.graph import Switches
 from hil.rig.tables.sequencer import ResistorHeat
 
+# A bus that decays more slowly than this has no bleed resistor, only leaks.
+NO_BLEED_S = 1000
 _CAPACITOR_TOLERANCE = 1.2
 # Under load a battery may sag to these shares of its lowest voltage at rest, or of what it last rested at.
 _SAG_OF_LOWEST = 0.87
@@ -30,11 +32,33 @@ class Bus(Response):
     discharge_s: float | None = None
     # The voltages of the sources that could hold it up with every contactor open.
     sources_v: tuple[float, ...] = ()
+    # The widest gap that its loads keep open: `plateau_v` is that of resistors alone, at the rated voltage.
+    loaded_v: float = 0.0
+
+    @property
+    def widest_v(self) -> float:
+        return max(self.plateau_v, self.loaded_v)
+
+    @property
+    def test_decay_s(self) -> float:
+        """The decay that the weld tests go by. With no bleed resistor it is the active discharge's."""
+        return self.discharge_s if self.discharge_s and self.decay_s > NO_BLEED_S else self.decay_s
 
     @property
     def clear_v(self) -> float:
         """A change between two readings that is surely a movement."""
         return 2 * self.margin_v
+
+
+@dataclass(frozen=True)
+class Ramp:
+    """How a converter raises the bus: from empty, and against the load at the top."""
+
+    fastest_v_per_s: float
+    slowest_v_per_s: float
+    # What it may add before it can be stopped, and the voltage at which it stops by itself.
+    burst_v: float
+    ceiling_v: float
 
 
 @dataclass(frozen=True)
@@ -76,6 +100,16 @@ class Stage:
     witnesses: Mapping[str, int] = field(default_factory=dict)
     # By sensor, from the battery to it.
     leads: Mapping[str, Lead] = field(default_factory=dict)
+    # The resistor's energy with a full battery and every load, as a multiple of what `joules` gives.
+    heat_factor: float = 1.0
+    # The inputs that start more load than the precharge can carry.
+    blocked_by: tuple[str, ...] = ()
+    ramp: Ramp | None = None
+
+    @property
+    def needs_discharge(self) -> bool:
+        """Whether a bus falls, for a weld test, only while the active discharge is on."""
+        return any(bus.test_decay_s != bus.decay_s for bus in self.buses.values())
 
     @property
     def reach_v(self) -> float:
@@ -181,5 +215,5 @@ class Route:
 
     def heat_k(self, bus_v: float, resistor: ResistorHeat) -> float:
         """The most that a precharge from `bus_v` heats the resistor."""
-        joules = sum(stage.joules(gap_v) for stage, gap_v in self.starting_gaps(bus_v))
+        joules = sum(stage.heat_factor * stage.joules(gap_v) for stage, gap_v in self.starting_gaps(bus_v))
         return _CAPACITOR_TOLERANCE * joules / resistor.joules_per_k

@@ -1,17 +1,18 @@
 """Each stage's limits, from the circuit and from what its sensors can tell."""
 
 import math
+from dataclasses import replace
 from itertools import combinations
 from typing import TYPE_CHECKING
 
 from hil.control.sequencer.planning.battery import beyond_tolerance
 from hil.control.sequencer.planning.rc_response import Lead, Precharging, lead_to
+from hil.control.sequencer.planning.reach import REACH, ramp_of, reach
 from hil.control.sequencer.planning.route import Bus, Pair, Stage
 from hil.control.sequencer.planning.witnesses import same_points, sources_v, witnesses
 from hil.control.timing import RELAY_SLACK_S
 from hil.errors import InputError
 from hil.rig.electrical.graph import Circuit, Switches
-from hil.rig.tables.parts import Resistor
 from hil.rig.tables.sequencer import StageTable
 
 if TYPE_CHECKING:
@@ -23,8 +24,6 @@ LEAST_NOISE = 0.0005
 LEAST_MISMATCH = 0.01
 _GAP_SHARE = 0.025
 _SIGMAS = 4
-# A gap counts as within reach if the bus settles this factor short of it.
-_REACH = 1.05
 
 
 class Stages:
@@ -40,23 +39,74 @@ class Stages:
         links = frozenset(own.links if own else ())
         charging, connected = links | plan.first | plan.precharge, links | plan.first | plan.last
         volts = self._check_path(key, links, charging)
-        precharging = Precharging(self._rig, charging, plan.precharge)
-        buses = {sensor: self._bus(precharging, links, sensor, volts) for sensor in table.bus_sensors}
-
+        buses, amps_per_v, watts_per_v2 = self._respond(links, volts)
         chosen_v = (own and own.done_gap_v) or table.done_gap_v
-        done_gap_v = chosen_v or _GAP_SHARE * volts
-        for bus in buses.values():
-            self._check_reach(key if own and own.done_gap_v else "sequencer", bus, done_gap_v, volts)
-        # A gap that the user chose is a limit. Our own leaves room for sensors that disagree.
-        worst_v = max(
-            _REACH * each.plateau_v + each.mismatch_v + _SIGMAS * each.noise_v for each in buses.values()
-        )
-        worst_v = min(worst_v, self._rig.interlock.max_gap_v or math.inf)
-        spare_gap_v = 0.0 if chosen_v else max(0.0, worst_v - done_gap_v)
-
-        ohms = {name: part.ohms for name, part in self._rig.part.items() if isinstance(part, Resistor)}
-        amps = {name: precharging.first_amps(name) / volts for name in plan.resistors}
         under, over = beyond_tolerance(self._rig, table)
+        signs = witnesses(self._rig, connected, table.battery_sensor, self._no_witnesses(links, connected))
+        # The trials need these, and give the limits that are left at zero.
+        stage = Stage(
+            name=name,
+            links=links,
+            volts=volts,
+            tolerance_v=table.battery_tolerance * volts,
+            done_gap_v=chosen_v or _GAP_SHARE * volts,
+            drop_gap_v=0.0,
+            timeout_s=0.0,
+            buses=buses,
+            amps_per_v=amps_per_v,
+            watts_per_v2=watts_per_v2,
+            parallel=self._parallel(links),
+            under_v=under * volts,
+            over_v=over * volts,
+            witnesses=signs,
+            leads=self._leads(connected, signs),
+        )
+        stage = self._with_limits(
+            stage, key if own and own.done_gap_v else "sequencer", chosen=bool(chosen_v)
+        )
+        return replace(stage, timeout_s=(own and own.timeout_s) or table.timeout_s or stage.timeout_s)
+
+    def _respond(self, links: Switches, volts: float) -> tuple[dict[str, Bus], float, float]:
+        """The buses, and the hardest-worked resistor's current and power for each volt of gap."""
+        plan, sensors = self._plan, self._table.bus_sensors
+        if plan.converter:
+            # No resistor sets a pace, so a wait for the bus is only one for the relays.
+            linear = Precharging(self._rig, plan.last, plan.last)
+            buses = {name: self._bus(linear, links, name, volts) for name in sensors}
+            return {name: replace(bus, rise_s=RELAY_SLACK_S) for name, bus in buses.items()}, 0.0, 0.0
+        branch = plan.precharge or frozenset(plan.resistors)
+        linear = Precharging(self._rig, links | plan.first | plan.precharge, branch)
+        buses = {name: self._bus(linear, links, name, volts) for name in sensors}
+        quickest = min(sensors, key=lambda name: buses[name].rise_s)
+        watts_per_v2 = linear.watts_per_v2(plan.resistors, self._table.battery_sensor, quickest)
+        return buses, max(map(linear.first_amps, plan.resistors)) / volts, watts_per_v2
+
+    def _with_limits(self, stage: Stage, key: str, *, chosen: bool) -> Stage:
+        plan, done_gap_v = self._plan, stage.done_gap_v
+        worst = reach(plan, stage, key)
+        added_v = max(0.0, worst.plateau_v - stage.plateau_v)
+        buses = {name: replace(bus, loaded_v=bus.plateau_v + added_v) for name, bus in stage.buses.items()}
+        for bus in buses.values():
+            self._check_accuracy(key, bus, done_gap_v, stage.volts)
+        # A gap that the user chose is a limit. Our own leaves room for sensors that disagree.
+        worst_v = max(REACH * bus.widest_v + bus.mismatch_v + _SIGMAS * bus.noise_v for bus in buses.values())
+        worst_v = min(worst_v, self._rig.interlock.max_gap_v or math.inf)
+        spare_gap_v = 0.0 if chosen else max(0.0, worst_v - done_gap_v)
+        joules = stage.joules(stage.volts)
+        return replace(
+            stage,
+            buses=buses,
+            spare_gap_v=spare_gap_v,
+            drop_gap_v=self._table.drop_gap_v or done_gap_v + spare_gap_v,
+            timeout_s=self._timeout_s(buses, stage, worst.time_s),
+            heat_factor=worst.joules / joules if joules else 1.0,
+            blocked_by=worst.blocked_by,
+            ramp=ramp_of(plan, stage, plan.converter) if plan.converter else None,
+        )
+
+    def _no_witnesses(self, links: Switches, connected: Switches) -> set[str]:
+        """The sensors that have another job."""
+        plan, table = self._plan, self._table
         # A sensor on a fixed battery is a second battery sensor, not a module's.
         taken = {
             table.battery_sensor,
@@ -64,25 +114,14 @@ class Stages:
             *table.module_sensors,
             *(plan.modules if links else ()),
         }
-        signs = witnesses(self._rig, connected, table.battery_sensor, taken)
-        return Stage(
-            name=name,
-            links=links,
-            volts=volts,
-            tolerance_v=table.battery_tolerance * volts,
-            done_gap_v=done_gap_v,
-            drop_gap_v=table.drop_gap_v or done_gap_v + spare_gap_v,
-            timeout_s=(own and own.timeout_s) or table.timeout_s or self._timeout_s(buses, volts, done_gap_v),
-            buses=buses,
-            amps_per_v=max(amps.values()),
-            watts_per_v2=max(each**2 * ohms[name] for name, each in amps.items()),
-            parallel=self._parallel(links),
-            under_v=under * volts,
-            over_v=over * volts,
-            spare_gap_v=spare_gap_v,
-            witnesses=signs,
-            leads=self._leads(connected, signs),
-        )
+        if plan.strings:
+            wires, poles = self._circuit.wires(connected), self._circuit.sensor_nodes(table.battery_sensor)
+            for name, sensor in self._rig.sensor.items():
+                if any(
+                    all(wires.across(end, pole) is None for pole in poles) for end in sensor.between or ()
+                ):
+                    taken.add(name)
+        return taken
 
     def _check_path(self, key: str, links: Switches, charging: Switches) -> float:
         """The battery's rated voltage, once it is sure to reach every bus through a resistor only."""
@@ -96,11 +135,14 @@ class Stages:
                 f"{sensor} does not read the battery, positive node first",
                 "Check that sensor's nodes, and the links if there are any.",
             )
+        way, means = (
+            (plan.last, "the contactors") if plan.converter else (plan.resistors, "a precharge resistor")
+        )
         for bus in self._table.bus_sensors:
-            if circuit.source_v(charging, bus) or circuit.source_v(charging, bus, plan.resistors) != volts:
+            if circuit.source_v(charging, bus) or circuit.source_v(charging, bus, way) != volts:
                 raise InputError(
                     "sequencer.bus_sensors",
-                    f"the battery does not reach {bus} through a precharge resistor",
+                    f"the battery does not reach {bus} through {means}",
                     "Check that sensor's nodes, and that every contactor on the way is listed.",
                 )
             if not circuit.has_capacitor(bus):
@@ -109,33 +151,28 @@ class Stages:
                 )
         return volts
 
-    def _check_reach(self, table: str, bus: Bus, done_gap_v: float, volts: float) -> None:
-        if done_gap_v <= _REACH * bus.plateau_v:
-            raise InputError(
-                f"{table}.done_gap_v",
-                f"a gap of {done_gap_v:.3g} V is out of reach: "
-                f"the bus's load holds it at {bus.plateau_v:.3g} V",
-                "Allow a wider gap, or lower the precharge resistor or the load.",
-            )
+    def _check_accuracy(self, table: str, bus: Bus, done_gap_v: float, volts: float) -> None:
         error_v = self._stated_mismatch(bus.sensor) * volts
-        if done_gap_v <= (needed_v := _REACH * bus.plateau_v + error_v):
+        if done_gap_v <= (needed_v := REACH * bus.widest_v + error_v):
             raise InputError(
                 f"{table}.done_gap_v",
                 f"a gap of {done_gap_v:.3g} V cannot be met with the stated accuracy: "
                 f"{self._table.battery_sensor} and {bus.sensor} may disagree by {error_v:.3g} V, "
-                f"and the bus's load holds it {bus.plateau_v:.3g} V short",
+                f"and the bus's load holds it {bus.widest_v:.3g} V short",
                 f"Allow more than {needed_v:.3g} V, or use more accurate sensors.",
             )
 
     def _stated_mismatch(self, sensor: str) -> float:
         return self._rig.sensor[self._table.battery_sensor].accuracy + self._rig.sensor[sensor].accuracy
 
-    def _timeout_s(self, buses: dict[str, Bus], volts: float, done_gap_v: float) -> float:
+    def _timeout_s(self, buses: dict[str, Bus], stage: Stage, tried_s: float) -> float:
         """The slowest curve that the tolerance allows, its plateau kept short of the threshold."""
-        tolerance, plateau_v = self._table.rc_tolerance, max(bus.plateau_v for bus in buses.values())
-        left_v = max(done_gap_v - plateau_v * tolerance, (done_gap_v - plateau_v) / 4)
-        slowest_s = max(bus.rise_s for bus in buses.values()) * tolerance
-        return slowest_s * math.log(1 + volts / left_v) + RELAY_SLACK_S + 5 * self._rig.period_s
+        tolerance, plateau_v = self._table.rc_tolerance, max(bus.widest_v for bus in buses.values())
+        left_v = max(stage.done_gap_v - plateau_v * tolerance, (stage.done_gap_v - plateau_v) / 4)
+        curve_s = stage.rise_s * math.log(1 + stage.volts / left_v)
+        # A converter also pauses between its bursts.
+        slowest_s = curve_s + tried_s if self._plan.converter else max(curve_s, tried_s)
+        return tolerance * slowest_s + RELAY_SLACK_S + 5 * self._rig.period_s
 
     def _bus(self, precharging: Precharging, links: Switches, sensor: str, volts: float) -> Bus:
         pair = self._rig.sensor[self._table.battery_sensor], self._rig.sensor[sensor]

@@ -73,10 +73,14 @@ def bus_proofs(
     last: Switches,
     sensors: tuple[str, ...],
     resistors: tuple[str, ...],
+    others: Switches = frozenset(),
 ) -> tuple[BusProof, ...]:
-    """Proofs for all of `gentle | last` that close only `gentle` ones. Those of `last` come first."""
+    """Proofs for all of `gentle | last` that close only `gentle` ones. Those of `last` come first.
+
+    `others` are suspected too wherever their weld would look the same.
+    """
     candidates = [
-        bus_proof(circuit, links | closed, (gentle | last) - closed, sensors, resistors)
+        bus_proof(circuit, links | closed, (gentle | last | others) - closed, sensors, resistors)
         for closed in subsets(gentle, len(gentle))
         if not any(circuit.source_v(links | closed, sensor, resistors) for sensor in sensors)
     ]

@@ -71,6 +71,7 @@ def sources_v(rig: Rig, sensor: str) -> tuple[float, ...]:
     """The voltages of the sources across a sensor that the sequencer cannot turn off."""
     circuit = Circuit(rig)
     ours = {name for mode in rig.staging.mode.values() for name in mode.enable} if rig.staging else set()
+    ours.update(rig.sequencer.precharge if rig.sequencer else ())
     return tuple(
         part.volts
         for part in rig.part.values()

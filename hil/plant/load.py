@@ -1,8 +1,8 @@
 """A constant-power load."""
 
+from hil.plant.segments import LEAK_OHMS, Controls, Segment, Source
 from hil.rig.injection import Injection
 from hil.rig.tables.parts import Load
-from hil.twin.segments import LEAK_OHMS, Controls, Segment, Source
 
 # Its current is worked out anew whenever its voltage has moved by this share, and at a tick by the finer one.
 _WINDOW, _FINE_WINDOW = 0.01, 1e-4

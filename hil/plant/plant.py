@@ -5,6 +5,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
+from hil.plant.clock import microseconds
+from hil.plant.copying import copy_sharing
+from hil.plant.netlist import farads_of, resistive_branches, wired
+from hil.plant.protection import CoilState, FuseState
+from hil.plant.segments import Controls, Source
+from hil.plant.solver import Probe, Wiring, round_step_us, solver_for
+from hil.plant.sources import sources_of
 from hil.rig.electrical.conductors import starting_volts
 from hil.rig.electrical.graph import Circuit
 from hil.rig.electrical.nodal import Branch
@@ -12,13 +19,6 @@ from hil.rig.injection import Injection
 from hil.rig.inputs import Inputs
 from hil.rig.schema import Rig
 from hil.rig.tables.parts import Capacitor, Coil, Fuse
-from hil.twin.copying import copy_sharing
-from hil.twin.netlist import farads_of, resistive_branches, wired
-from hil.twin.protection import CoilState, FuseState
-from hil.twin.relay import microseconds
-from hil.twin.segments import Controls, Source
-from hil.twin.solver import Probe, Wiring, round_step_us, solver_for
-from hil.twin.sources import sources_of
 
 # Far more shifts than a circuit needs; only there so that settling ends.
 _MOST_SHIFTS = 200

@@ -2,13 +2,13 @@
 
 from collections.abc import Mapping
 
+from hil.plant.segments import LEAK_OHMS
+from hil.plant.solver import Wiring, solver_for
 from hil.rig.electrical.conductors import conductors
 from hil.rig.electrical.graph import Circuit
 from hil.rig.electrical.nodal import Branch
 from hil.rig.injection import Injection
 from hil.rig.schema import Rig
-from hil.twin.segments import LEAK_OHMS
-from hil.twin.solver import Wiring, solver_for
 
 SHORT_OHMS = 0.001
 _LEAST_OHMS = 1e-6

@@ -3,14 +3,14 @@
 import math
 from typing import assert_never
 
+from hil.plant.load import LoadSource
+from hil.plant.segments import LEAK_OHMS, Controls, Segment, Source
 from hil.rig.tables.parts import (
     Alternator,
     Battery,
     Converter,
     Part,
 )
-from hil.twin.load import LoadSource
-from hil.twin.segments import LEAK_OHMS, Controls, Segment, Source
 
 # A converter's input gives way over this many volts above its least supply.
 _BROWNOUT_V = 0.01

@@ -2,8 +2,8 @@
 
 import math
 
+from hil.plant.clock import NEVER_US, microseconds
 from hil.rig.tables.parts import Coil, Fuse, InsulationMonitor
-from hil.twin.relay import NEVER_US, microseconds
 
 
 class FuseState:
