@@ -41,11 +41,11 @@ def diagnose(
     """`tolerance` is the share by which a healthy part's value may differ from the rig file's."""
     recording, model, search, healthy = _healthy(rig, recording.shortened(rig), tolerance, progress)
     errors = model.errors([healthy])[0]
-    missed = not search.explains(errors)
+    missed = not model.samples.explains(errors)
     least_gain = _LEAST_GAIN if missed else _least_gain(model, healthy)
     found = search.suspects(healthy) if least_gain < np.inf else []
     found = [each for each in found if each.cost < healthy.cost - least_gain]
-    fitting = _fitting(model, search, errors, found)
+    fitting = _fitting(model, errors, found)
     ranks = _ranks(model, fitting)
     suspects = [_suspect(model, search, guess, rank) for rank, each in enumerate(ranks, 1) for guess in each]
 
@@ -66,7 +66,7 @@ def diagnose(
     return Diagnosis(
         verdict="faulty" if suspects else "unexplained" if missed else "healthy",
         suspects=suspects,
-        misfits=list(_misfits(model, search, model.errors([sound])[0])) if missed or fitting else [],
+        misfits=list(_misfits(model, model.errors([sound])[0])) if missed or fitting else [],
         measurement=separate(model, recording, tied) if len(tied) > 1 else None,
         nearest=_suspect(model, search, found[0], 1) if found and not suspects else None,
         warnings=recording.warnings,
@@ -114,17 +114,17 @@ def _least_gain(model: Model, healthy: Guess) -> float:
     return healthy.cost * (1 - _LEFT_SHARE) if healthy.cost > _UNEASY_COST else np.inf
 
 
-def _fitting(model: Model, search: Search, healthy_errors: Array, found: list[Guess]) -> list[Guess]:
+def _fitting(model: Model, healthy_errors: Array, found: list[Guess]) -> list[Guess]:
     """Those that account for what the healthy twin misses."""
 
     def misfit(errors: Array) -> float:
-        return float(loss(errors[search.misfits(errors)]).sum())
+        return float(loss(errors[model.samples.misfits(errors)]).sum())
 
     most = _LEFT_SHARE * misfit(healthy_errors)
     return [
         guess
         for guess, errors in zip(found, model.errors(found) if found else (), strict=True)
-        if search.explains(errors) or misfit(errors) < most
+        if model.samples.explains(errors) or misfit(errors) < most
     ]
 
 
@@ -180,9 +180,9 @@ def _merged(suspects: list[Suspect], seen: list[Suspect]) -> list[Suspect]:
     return [*suspects, *(replace(each, rank=last + 1) for each in seen)]
 
 
-def _misfits(model: Model, search: Search, errors: Array) -> Iterator[Misfit]:
+def _misfits(model: Model, errors: Array) -> Iterator[Misfit]:
     samples = model.samples
-    for sensor, missed in enumerate(search.misfits(errors).T):
+    for sensor, missed in enumerate(model.samples.misfits(errors).T):
         if missed.any():
             times_s, read = samples.times_s[missed], samples.values[missed, sensor]
             excess = errors[missed, sensor] / samples.weights[missed, sensor]

@@ -53,7 +53,6 @@ class Model:
     ) -> None:
         """`groups` gives each move the target of its lateness knob."""
         self.replayer, self.samples, self.candidates, self.knobs = replayer, samples, candidates, knobs
-        self.groups = groups
         self.kinds = np.array([knob.kind for knob in knobs] + ["size", "onset", "end"])
         layout = replayer.layout
         values, sensors = np.arange(len(layout.nominal)), np.arange(len(samples.sensors))
@@ -75,6 +74,9 @@ class Model:
             for target in knob.targets if knob.kind in kinds else ():
                 row[targets == target] = knob.sigma
         return matrix
+
+    def lateness_knobs(self, moves: Indices | Flags) -> Indices:
+        return np.flatnonzero(self._lateness[:, moves].any(axis=1))
 
     def values(self, points: Array) -> Array:
         """The circuit's, without the fault."""

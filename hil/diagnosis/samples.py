@@ -12,6 +12,8 @@ from hil.rig.electrical.nodal import Array
 from hil.rig.hardware.adc_range import NodeRanges
 from hil.rig.schema import Rig
 
+MISFIT_SIGMAS, GROSS_SIGMAS = 4, 30
+LEAST_MISFITS, _LEAST_DIPS = 4, 3
 _LEAST_SPAN_A = 1.0
 _SPAN_C = 100.0
 # A change of this share of a sensor's range from one row to the next earns both rows a place.
@@ -56,7 +58,7 @@ class Samples:
         self.values: Array = np.where(usable, values, 0.0)[rows]
         self.in_doubt: Flags = doubt[rows]
         # Whether a command was given on this row.
-        self.reacted: Flags = reacted[rows]
+        self._reacted: Flags = reacted[rows]
         rms = np.array([self._rms(rig, name) for name in self.sensors]).T
         slopes = np.abs(np.diff(smooth, axis=0)) / np.diff(times_s)[:, None]
         slopes = np.pad(np.minimum(slopes[1:], slopes[:-1]), ((1, 1), (0, 0)), mode="edge")
@@ -64,6 +66,24 @@ class Samples:
         sigmas = np.sqrt(rms**2 + model**2 + (strictness.jitter_ticks * rig.period_s * slopes) ** 2)
         # One over the standard deviation; zero for a reading that is not to be used.
         self.weights: Array = (usable / sigmas)[rows]
+
+    def misfits(self, errors: Array, sigmas: float = MISFIT_SIGMAS) -> Flags:
+        """The readings that a model misses, less the strays.
+
+        A stray stands alone, and it does not come again and again just as the controller acts.
+        """
+        missed = np.abs(errors) > sigmas
+        dips = (np.abs(errors) > GROSS_SIGMAS) & self._reacted[:, None]
+        for column, used in zip(missed.T, self.weights.T > 0, strict=True):
+            padded = np.pad(column[used], 1)
+            column[used] &= padded[:-2] | padded[2:]
+        misfits: Flags = missed | (dips & (dips.sum(axis=0) >= _LEAST_DIPS))
+        return misfits
+
+    def explains(self, errors: Array) -> bool:
+        """A few misses are no sign of a fault, unless they are gross and the controller reacted to them."""
+        alarming = self.misfits(errors, GROSS_SIGMAS)[self._reacted].any()
+        return not alarming and bool(self.misfits(errors).sum() < LEAST_MISFITS)
 
     def excess(self, errors: Array) -> Array:
         """From standard deviations to the sensors' own units."""

@@ -16,7 +16,7 @@ from hil.rig.schema import Rig
 _LOST_S, _LOST_ROWS = 0.5, 8
 # It is noisy if its noise has grown by this factor, or is always above this share of its range.
 _LOUDER, _LOUD_SHARE = 4, 0.005
-_QUIET_READINGS = 15
+_QUIET_READINGS, _RIPPLE_CORRELATION = 15, 0.4
 # With noise of one ADC code, this many equal readings do not come by chance.
 _STUCK_READINGS = 40
 
@@ -75,11 +75,23 @@ def _noisy(rig: Rig, recording: Recording, samples: Samples, name: str, excess: 
         else:
             louder = noise.loud_rms > _LOUD_SHARE * samples.span[name]
         if louder and name in samples.sensors:
-            # Ripple that the commands account for is no noise.
+            # What the model accounts for is no noise.
             sensor = samples.sensors.index(name)
             rows = (samples.times_s >= times_s[first]) & (samples.times_s <= times_s[end - 1])
             rows &= (samples.weights[:, sensor] > 0) & ~samples.in_doubt
             louder = robust_rms(excess[rows, sensor]) > noise.loud_rms / 2
-        if louder:
+        if louder and not _is_ripple(rig, recording, name, slice(first, end)):
             lasts = noise.fresh[end:].sum() < _QUIET_READINGS
             yield _suspect(times_s, name, "noise", noise.loud_rms, first, len(times_s) if lasts else end)
+
+
+def _is_ripple(rig: Rig, recording: Recording, name: str, rows: slice) -> bool:
+    """Whether the readings rise and fall with an alternator's field drive."""
+    steps = np.nan_to_num(np.diff(recording.readings[name][rows]))
+    steps = np.clip(steps, *np.quantile(steps, [0.05, 0.95]))
+    drives = (
+        recording.levels[part.field][rows][:-1] for part in rig.part.values() if part.kind == "alternator"
+    )
+    return any(
+        abs(np.cov(steps, on)[0, 1]) > _RIPPLE_CORRELATION * steps.std() * on.std() > 0 for on in drives
+    )

@@ -43,6 +43,8 @@ def test_the_fault_is_first_with_its_size_and_onset(at_s, fault, within):
         ("staged-800", 0.0, ("v_module_1", "offset", 45)),
         ("failover-multi", 1.0, ("load_2", "short")),
         ("failover-multi", 1.0, ("generator", "open")),
+        # Each try of the tie shows for one reading only.
+        ("failover-multi", 1.0, ("tie", "stuck_open")),
         ("formula-student", 0.0, ("r_discharge", "open")),
     ],
     ids=str,
@@ -77,6 +79,14 @@ def test_rows_may_be_missing_and_readings_invalid(seed):
         kept = [row for row in rows if chance.random() > 0.3 and not 0.9 < row["time_s"] < 1.2]
         holed = [row | {name: None for name in rig.sensor if chance.random() < 0.1} for row in kept]
         assert first_rank(diagnosed(rig, holed)).keys() == expected
+
+
+@pytest.mark.parametrize("last", ["main_p", "main_n"])
+def test_contactors_that_are_opened_together_may_part_in_either_order(last):
+    rig, rows = run(
+        "precharge", START_AND_STOP | {2.0: ("bus+", "short", 0.02)}, 3, {f"output.{last}.open_s": 0.02}
+    )
+    assert ("bus+", "short") in first_rank(diagnosed(rig, rows))
 
 
 def test_a_fault_that_passes_has_an_end():

@@ -78,6 +78,12 @@ class Moves:
         numbers: Indices = np.cumsum([0, *apart])[: len(self.all)]
         return numbers
 
+    def opened_together(self) -> list[Indices]:
+        """Each set of relays' moves that one row's commands open, the earliest first."""
+        opening = ~self.closing & (self.latest_s > self.usual_s)
+        sets = (np.flatnonzero(opening & (self.commanded_s == each)) for each in np.unique(self.commanded_s))
+        return [each for each in sets if len(each) > 1]
+
     def times_s(self, lateness: Array) -> Array:
         """A lateness of -1 is a move's earliest time, 0 its rated time, and 1 its latest."""
         spans_s = np.where(lateness < 0, self.usual_s - self.earliest_s, self.latest_s - self.usual_s)
