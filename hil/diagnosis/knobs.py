@@ -91,7 +91,7 @@ def lateness_knobs(groups: Indices) -> Iterator[Knob]:
 def burst_groups(moves: Moves) -> Indices:
     """Within a burst the sensors show little but the charge that has passed, which two knobs can set.
 
-    Contacts that are opened together have a knob each, since their order decides where a short's charge stays.
+    Contacts that are opened together have a knob each, since after a short their order matters.
     """
     groups: Indices = 2 * moves.bursts() + moves.closing
     for together in moves.opened_together():

@@ -4,6 +4,7 @@ A point is a row of the knobs' settings, followed by the fault's size, its onset
 """
 
 from collections.abc import Sequence
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -74,6 +75,13 @@ class Model:
             for target in knob.targets if knob.kind in kinds else ():
                 row[targets == target] = knob.sigma
         return matrix
+
+    def cut_to(self, count: int) -> "Model":
+        """The same, judged on its first samples only."""
+        model = copy(self)
+        model.samples = copy(self.samples)
+        model.samples.weights = self.samples.weights * (np.arange(len(self.samples.times_s)) < count)[:, None]
+        return model
 
     def lateness_knobs(self, moves: Indices | Flags) -> Indices:
         return np.flatnonzero(self._lateness[:, moves].any(axis=1))

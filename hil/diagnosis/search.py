@@ -13,7 +13,8 @@ Progress = Callable[[str], None]
 
 # A rough fit widens the standard deviations by this factor.
 _BLUR = 8
-_PASSES = 3
+_PASSES, _HALVINGS, _EARLY_BLUR, _LAST_ONSETS = 3, 4, 2, 12
+_BENDABLE = ("factor", "gain", "offset")
 # This many are fitted in any case, and up to that many if they are within this cost of the best.
 _FEWEST, _MOST, _PROMISING_COST = 5, 12, 40
 # This many get a rough fit first.
@@ -55,33 +56,53 @@ class Search:
             guess = min(guess, again, key=lambda each: each.cost)
         return guess
 
+    def _early(self) -> tuple[Guess, list[Span]]:
+        """The healthy fit to as much of the trace as it explains, and onsets round the end of that.
+
+        A fit to the whole trace has bent the parts and the relays to make up for the fault.
+        """
+        best, sound, missed = Guess(0, self._model.rated), 0, len(self._samples.times_s)
+        for _ in range(_HALVINGS):
+            count = (sound + missed) // 2
+            model = self._model.cut_to(count)
+            (guess,) = fit(model, fit(model, [best], 1, _BLUR**2), 3, 2)
+            if model.samples.explains(model.errors([guess])[0] / _EARLY_BLUR):
+                best, sound = guess, count
+            else:
+                missed = count
+        samples = {max(2 * sound - missed, 0), sound, (sound + missed) // 2}
+        return best, [(self._propose.onsets_s[each], np.inf) for each in samples]
+
     def suspects(self, healthy: Guess) -> list[Guess]:
         """The candidates that were worth a fit, the best first."""
-        model, found = self._model, list[Guess]()
-        spans = self._propose.spans(model.errors([healthy])[0])
+        model, propose = self._model, self._propose
         self._progress("Trying each fault")
-        # The healthy fit has bent the parts and the relays to make up for the fault.
-        unbent = healthy.but(np.isin(model.kinds, ("factor", "lateness", "gain", "offset")), 0)
-        guesses = [
-            *self._propose.in_circuit(healthy, spans),
-            *self._propose.in_circuit(unbent, spans),
-        ]
-        guesses += self._propose.on_sensors([healthy, *self._blind()])
-        for number in range(_PASSES):
-            fits = bool(found) and self._samples.explains(model.errors(found[:1])[0])
-            if found:
-                self._progress("Trying each fault against the best so far")
-                base = Guess(0, found[0].point if number == 1 or fits else model.rated)
-                own = self._propose.spans_like(found[0])
-                guesses = list(self._propose.in_circuit(base, own if fits else list({*own, *spans})))
-                guesses += self._propose.on_sensors([base])
-            leader = found[0] if found else None
-            self._progress("Fitting the likeliest faults")
-            found = cheapest([*found, *self._refined(self._shortlist(guesses, found, fits), found, fits)])
-            if not found or (fits and leader and found[0].cost > leader.cost - _PROMISING_COST):
+        (early, onsets), spans = self._early(), propose.spans(model.errors([healthy])[0])
+        guesses = [*propose.in_circuit(healthy, spans), *propose.in_circuit(early, [*{*onsets, *spans}])]
+        guesses += (*propose.on_sensors([healthy, early, *self._blind()]), *self._miscalibrated(early))
+        found = self._improved([], guesses, fits=False)
+        for number in range(2, _PASSES + 1):
+            if not found:
                 break
-            found[0] = self._retimed(found[0])
+            self._progress(f"Trying each fault against the best so far, pass {number}")
+            leader, fits = found[0], self._samples.explains(model.errors(found[:1])[0])
+            base, own = Guess(0, leader.point), propose.spans_like(leader)
+            if not fits and number < _PASSES:
+                own = [*{*own, *spans}]
+            elif not fits:
+                base = early.but(np.isin(model.kinds, _BENDABLE), 0)
+                own = [
+                    (each, np.inf) for each in propose.onsets_s[:: 1 + len(propose.onsets_s) // _LAST_ONSETS]
+                ]
+            found = self._improved(found, [*propose.in_circuit(base, own), *propose.on_sensors([base])], fits)
+            if fits and found[0].cost > leader.cost - _PROMISING_COST:
+                break
         return found
+
+    def _improved(self, found: list[Guess], guesses: list[Guess], fits: bool) -> list[Guess]:
+        """`fits` is whether the best that has been found explains the trace."""
+        found = cheapest([*found, *self._refined(self._shortlist(guesses, found, fits), found, fits)])
+        return [*map(self._retimed, found[:1]), *found[1:]]
 
     def _shortlist(self, guesses: list[Guess], found: list[Guess], fits: bool) -> list[Guess]:
         model, blur = self._model, 2 if fits else _BLUR
@@ -112,7 +133,7 @@ class Search:
         moved = [each for each in self._moved(close, 1) if each.cost < costs[each.candidate] - 1]
         # Tolerances can hide a fault until something shows it plainly, so it may have been there all along.
         older = [
-            each.but(self._model.kinds == "factor", 0).but(ONSET, self._start_s)
+            each.but(np.isin(model.kinds, _BENDABLE), 0).but(ONSET, self._start_s)
             for each in close
             if each.point[ONSET] > self._samples.times_s[0]
             and (each.point[:SIZE] ** 2).sum() / 2 > _BENT_COST
@@ -121,12 +142,13 @@ class Search:
         return guesses + older + fit(model, moved, 4, rival=rival)
 
     def _moved(self, guesses: Sequence[Guess], blur: float) -> list[Guess]:
-        """Each with the best of the onsets and ends that are near its own."""
-        tries = list(guesses)
+        """Each with the best of the onsets and ends that are near its own, or that another guess has."""
+        tries, others_s = list(guesses), {self._start_s, *(each.point[ONSET] for each in guesses)}
         for guess in guesses:
             onset_s, end_s = guess.point[ONSET:]
-            tries.append(guess.but(ONSET, self._start_s))
-            tries += (guess.but(ONSET, each) for each in self._propose.near_s(onset_s) if each < end_s)
+            tries += (
+                guess.but(ONSET, each) for each in {*self._propose.near_s(onset_s), *others_s} if each < end_s
+            )
             if end_s < np.inf:
                 tries += (
                     guess.but(END, each) for each in (*self._propose.near_s(end_s), np.inf) if each > onset_s
@@ -148,6 +170,17 @@ class Search:
         worse = np.cumsum(costs > costs[own] + _ALIKE_COST)
         alike = onsets_s[(worse == worse[own]) & (costs <= costs[own] + _ALIKE_COST)]
         return alike[0], alike[-1]
+
+    def _miscalibrated(self, base: Guess) -> list[Guess]:
+        """Each sensor's offset and gain from the start, which a wrong first charge can hide."""
+        model = self._model
+        point = base.but(np.isin(model.kinds, _BENDABLE), 0).but(ONSET, self._start_s)
+        guesses = [
+            Guess(number, point.but(SIZE, float(each.fault == "gain")).point)
+            for number, each in enumerate(model.candidates)
+            if each.fault in ("offset", "gain")
+        ]
+        return fit(model, fit(model, guesses, 2, _BLUR**2 / 2), 2, _BLUR / 2)
 
     def _blind(self) -> list[Guess]:
         """The healthy circuit without each sensor in turn, which a faulty one then cannot have misled."""

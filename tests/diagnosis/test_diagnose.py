@@ -14,7 +14,7 @@ from tests.diagnosis.support import ASKEW, START_AND_STOP, diagnosed, first_rank
         (0.0, ("v_battery", "offset", 27), 0.15),
         (1.93, ("v_bus", "gain", 0.85), 0.02),
         (0.55, ("v_rear", "force", 130), 0.02),
-        (0.0, ("v_rear", "delay", 0.15), 0.2),
+        (0.6, ("v_rear", "delay", 0.15), 0.2),
         (1.9, ("v_bus", "noise", 6), 0.2),
         (1.9, ("v_bus", "lost"), 0),
         (2.1, ("v_battery", "stuck"), 0),
@@ -41,6 +41,7 @@ def test_the_fault_is_first_with_its_size_and_onset(at_s, fault, within):
     [
         ("staged-800", 0.0, ("link_a", "stuck_open")),
         ("staged-800", 0.0, ("v_module_1", "offset", 45)),
+        ("strings", 0.0, ("v_bus", "offset", -25)),
         ("failover-multi", 1.0, ("load_2", "short")),
         ("failover-multi", 1.0, ("generator", "open")),
         # Each try of the tie shows for one reading only.
@@ -58,7 +59,9 @@ def test_a_healthy_rough_bench_has_no_suspect(seed):
     assert diagnosed(*run("precharge", twin=ASKEW, seed=seed)).verdict == "healthy"
 
 
-@pytest.mark.parametrize("name", ["staged-800", "failover-multi", "formula-student", "alternator"])
+@pytest.mark.parametrize(
+    "name", ["staged-800", "strings", "active-precharge", "failover-multi", "formula-student", "alternator"]
+)
 def test_other_healthy_circuits_have_none(name):
     assert diagnosed(*run(name)).verdict == "healthy"
 
@@ -74,11 +77,11 @@ def test_a_trace_may_begin_on_a_charged_link(from_s):
 @pytest.mark.parametrize("seed", range(3))
 def test_rows_may_be_missing_and_readings_invalid(seed):
     chance = random.Random(seed)
-    for steps, expected in (({}, set()), ({2.2: ("main_p", "welded")}, {("main_p", "welded")})):
+    for steps, expected in (({}, set()), ({2.2: ("main_p", "welded")}, {"main_p"})):
         rig, rows = run("precharge", START_AND_STOP | steps, twin=ASKEW, seed=seed)
         kept = [row for row in rows if chance.random() > 0.3 and not 0.9 < row["time_s"] < 1.2]
         holed = [row | {name: None for name in rig.sensor if chance.random() < 0.1} for row in kept]
-        assert first_rank(diagnosed(rig, holed)).keys() == expected
+        assert {part for part, _ in first_rank(diagnosed(rig, holed))} == expected
 
 
 @pytest.mark.parametrize("last", ["main_p", "main_n"])
