@@ -26,7 +26,7 @@ def mode_figures(plan: Plan, route: Route) -> dict[str, Any]:
         mode["heat_k"] = sum(each["full"]["joules"] for each in stages) / plan.table.resistor.joules_per_k
     if final.blocked_by:
         mode["blocked_by"] = list(final.blocked_by)
-    if route.slopes:
+    if plan.rig.weld:
         mode["weld_check"] = _weld_check(plan, route, trial)
     return mode
 
@@ -55,7 +55,7 @@ def _limits(plan: Plan, stage: Stage) -> dict[str, Any]:
 def _weld_check(plan: Plan, route: Route, trial: Trial) -> dict[str, Any]:
     stage = route.final
     bus = max(stage.buses.values(), key=lambda each: each.discharge_s or each.decay_s)
-    slope = route.slopes[bus.sensor]
+    slope = route.slopes.get(bus.sensor)
     trial.switch(stage.links | plan.first | plan.last)
     trial.run(_CONNECTED_S)
     return {
@@ -63,8 +63,8 @@ def _weld_check(plan: Plan, route: Route, trial: Trial) -> dict[str, Any]:
         "low_v": plan.low_v,
         "to_low_v_s": trial.fall_s(plan.discharge, max(plan.low_v, 1)),
         "discharge_s": plan.weld.discharge_s if plan.discharge and not plan.discharges_at_rest else None,
-        **{key: getattr(slope, key) for key in ("n_sample", "n_open", "n_closed", "band_v_per_s")},
-        "verdict_s": slope.verdict_s,
+        **{key: getattr(slope, key) for key in ("n_sample", "n_open", "n_closed", "band_v_per_s") if slope},
+        "verdict_s": slope.verdict_s if slope else stage.opening_s(bus, plan.table.rc_tolerance),
         "least_load_ohms": _least_load_ohms(plan, stage) if plan.bus_proofs else 0.0,
     }
 

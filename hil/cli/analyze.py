@@ -134,7 +134,7 @@ def _with_rig(rig: "Rig", selection: "Selection", criteria: "Criteria") -> tuple
         raise InputError("--rig", f"{rig.name} has no weld check", "Give it [sequencer] and [weld] tables.")
     plan, sensors = plan_for(rig), rig.sequencer.bus_sensors
     sensor = selection.bus if selection.bus in sensors else sensors[0]
-    settings = [(route.final.volts, route.slopes[sensor]) for route in plan.routes.values()]
+    settings = [(route.final.volts, route.slopes[sensor]) for route in plan.routes.values() if route.slopes]
     return (
         replace(selection, columns=(rig.sequencer.battery_sensor, sensor)),
         replace(criteria, rig_settings=settings, done_gap_v=criteria.done_gap_v or plan.max_gap_v),

@@ -116,10 +116,11 @@ def _weld_check(weld: dict[str, Any]) -> Iterator[str]:
     low_s = weld["to_low_v_s"]
     fall = "never falls low" if low_s is None else f"needs {low_s:.1f} s to fall low"
     yield f"  Weld check: a verdict in {weld['verdict_s']:.2f} s, where the bus {fall}."
-    yield (
-        f"    Groups of {weld['n_sample']}, a band of {weld['band_v_per_s']:.3g} V/s, "
-        f"{weld['n_open']} tests for open and {weld['n_closed']} for welded."
-    )
+    if "n_sample" in weld:
+        yield (
+            f"    Groups of {weld['n_sample']}, a band of {weld['band_v_per_s']:.3g} V/s, "
+            f"{weld['n_open']} tests for open and {weld['n_closed']} for welded."
+        )
     if weld["discharge_s"] and (low_s or 0) > weld["discharge_s"]:
         yield f"    The discharge is cut off after {weld['discharge_s']:g} s: raise weld.discharge_s."
     if weld["least_load_ohms"]:

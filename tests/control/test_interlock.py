@@ -6,7 +6,7 @@ from hil.control.interlock import Interlock
 from hil.control.sequencer.planning.weld_tests import subsets
 from hil.control.snapshot import Reading
 from hil.rig.load import load_rig
-from tests.control.sequencer.rigs import TWO_INVERTERS, switch
+from tests.control.sequencer.rigs import TWO_INVERTERS, sensor, switch
 
 NO_SEQUENCER = {"sequencer": False, "weld": False}
 
@@ -206,5 +206,87 @@ def test_switches_of_no_controller_are_guarded_too():
     assert guard.permit("main_n spare other", bus_v=0) == "main_n"
 
 
-def test_a_rig_without_a_sequencer_has_no_gap_to_guard():
-    assert Guard("failover").permit("tie backup feed_1") == "backup feed_1 tie"
+def test_a_failover_closes_across_a_collapsed_system():
+    assert Guard("failover").permit("tie backup feed_1", v_system_1=0) == "backup feed_1 tie"
+
+
+@pytest.mark.parametrize(
+    ("readings", "closes"),
+    [
+        ({"bus_v": 390}, True),
+        ({"bus_v": 389.9}, False),
+        ({"v_rear": 380}, False),
+        ({"v_bus": None}, False),
+        ({"battery_v": 0, "bus_v": 0}, False),
+    ],
+    ids=str,
+)
+def test_with_no_sequencer_the_gap_is_guarded_all_the_same(readings, closes):
+    guard = Guard("precharge", NO_SEQUENCER)
+    assert guard.permit("main_n precharge", bus_v=0) == "main_n precharge"
+    assert ("main_p" in guard.permit("main_n precharge main_p", **readings)) == closes
+
+
+def test_a_gap_that_no_sensor_shows_is_refused():
+    guard = Guard("precharge", NO_SEQUENCER | {"sensor.v_bus": False, "sensor.v_rear": False})
+    assert guard.permit("main_n main_p") == ""
+    assert guard.faults.active == ("interlock_gap:main_n+main_p",)
+
+
+def test_a_sensor_across_a_contactor_counts_only_once_the_other_pole_has_closed():
+    unsensed = {f"sensor.{name}": False for name in ("v_battery", "v_bus", "v_rear")}
+    guard = Guard("precharge", NO_SEQUENCER | unsensed | sensor("v_across", "pack+", "bus+"))
+    assert guard.permit("main_n main_p", v_across=0) == ""
+    guard.permit("main_n", 1, v_across=0)
+    assert guard.permit("main_n main_p", 1.01, v_across=0) == "main_n"
+    assert guard.permit("main_n main_p", 1.02, v_across=9) == "main_n main_p"
+
+
+@pytest.mark.parametrize(
+    ("keys", "closes"),
+    [
+        ({}, False),
+        ({"part.r_precharge": False}, True),
+        ({"part.r_precharge": False, "interlock.max_gap_v": 1}, False),
+    ],
+    ids=["precharged", "plain", "asked"],
+)
+def test_at_48_volts_only_a_precharged_contactor_is_guarded_unless_a_limit_is_set(keys, closes):
+    guard = Guard("precharge", NO_SEQUENCER | {"part.battery.volts": 48} | keys)
+    guard.permit("main_n", battery_v=48, bus_v=0)
+    assert ("main_p" in guard.permit("main_n main_p", battery_v=48, bus_v=0)) == closes
+
+
+@pytest.mark.parametrize("keys", [{}, NO_SEQUENCER], ids=["sequencer", "none"])
+@pytest.mark.parametrize(("string_v", "closes"), [(390, True), (389.9, False), (410.1, False), (None, False)])
+def test_a_string_is_judged_by_its_own_sensor(keys, string_v, closes):
+    guard = Guard("strings", keys)
+    guard.permit("plus_1 minus_1 minus_2", v_string_2=string_v)
+    assert ("plus_2" in guard.permit("plus_1 minus_1 minus_2 plus_2", 1, v_string_2=string_v)) == closes
+    assert guard.faults.active == (() if closes else ("interlock_gap:plus_2",))
+
+
+def test_strings_that_close_together_are_held_against_each_other():
+    wanted = "minus_2 minus_3 plus_2 plus_3"
+    assert Guard("strings").permit(wanted, v_string_2=404, v_string_3=396) == wanted
+    assert Guard("strings").permit(wanted, v_string_2=406, v_string_3=394) == ""
+    assert Guard("strings", NO_SEQUENCER | {"sensor.v_bus": False}).permit(wanted) == ""
+
+
+def test_between_strings_their_own_limit_holds():
+    guard = Guard("strings", {"sequencer.string_gap_v": 3})
+    assert guard.permit("minus_1 plus_1", bus_v=396, v_string_1=400) == "minus_1 plus_1"
+    assert "plus_2" not in guard.permit("minus_1 plus_1 minus_2 plus_2", 1, v_string_2=396)
+
+
+def test_modules_that_are_measured_to_differ_are_not_put_in_parallel():
+    assert Guard("staged-800").permit("link_b link_c", v_module_2=370) == ""
+    unsensed = {"sensor.v_module_1": False, "sensor.v_module_2": False}
+    assert Guard("staged-800", unsensed).permit("link_b link_c") == "link_b link_c"
+
+
+def test_a_stray_on_each_of_two_sensors_in_turn_is_no_fault():
+    guard = Guard("precharge")
+    guard.permit("main_n", 0, battery_v=430)
+    assert guard.permit("main_n main_p", 1, v_bus=370) == "main_n"
+    assert not guard.faults.active

@@ -62,3 +62,11 @@ def test_a_failed_supply_blocks_the_next_start_until_it_is_mended_and_cleared(dr
     driving.wait_for({"failover.state": "normal", "faults": ""}, 1)
     driving.set(ready=True)
     driving.wait_for({"sequencer.state": "main"}, 3)
+
+
+def test_a_change_of_mode_with_the_ignition_off_is_no_generator_fault(driving):
+    driving.set(ignition=False)
+    driving.run(0.5)
+    driving.set(mode="charge_800")
+    driving.hold({"faults": ""}, 7)
+    assert (driving.row["sequencer.state"], driving.row["converter_on"]) == ("main", 0)

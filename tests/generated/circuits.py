@@ -22,8 +22,8 @@ def part(kind, plus, minus, **values):
     return {"kind": kind, "between": [plus, minus], **values}
 
 
-def one_contactor(chance):
-    volts = chance.choice(VOLTS)
+def one_contactor(chance, ratings=VOLTS):
+    volts = chance.choice(ratings)
     farads, rise_s = spread(chance, 200e-6, 10e-3), spread(chance, 0.02, 1)
     ohms = max(5, rise_s / farads)
     # A 16-bit ADC that reads the pack at a quarter of its range.
@@ -109,6 +109,10 @@ def circuit_data(chance):
     for option in OPTIONS:
         if chance.random() < 0.2:
             option(data, chance)
+    return with_relays(data, chance)
+
+
+def with_relays(data, chance):
     data["output"] = {
         name: {
             "close_s": chance.uniform(0.005, 0.04),

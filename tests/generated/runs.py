@@ -24,7 +24,7 @@ class Finding(StrEnum):
     FALSE_FAULT = "false fault"
     MISSED_WELD = "missed weld"
     MISNAMED_WELD = "misnamed weld"
-    # Found only at the next start, as `hil check` says of a load this heavy.
+    # Found late or never, as `hil check` says of this contactor or of a load this heavy.
     UNSEEN_WELD = "unseen weld"
 
 
@@ -35,15 +35,16 @@ class Result(NamedTuple):
 
 
 class Run:
-    def __init__(self, seed):
+    def __init__(self, seed, family=accepted_rig):
         self.seed, self.chance = seed, random.Random(f"run {seed}")
-        self.rig = rig = accepted_rig(seed)
+        self.rig = rig = family(seed)
         self.bench = VirtualRig(rig, seed, announce_faults=False, rough=True)
         self.bench.observers.append(self._note_faults)
         self.faults = {}
         self.load_ohms = None
         table = rig.sequencer
-        self.weld = self.chance.choice([*table.contactors, *table.precharge]) if seed % 2 else None
+        switches = [name for name in (*table.contactors, *table.precharge) if name in rig.switches]
+        self.weld = self.chance.choice(switches) if seed % 2 and rig.weld else None
 
     def _note_faults(self, row):
         for fault in active_faults(row):
@@ -98,7 +99,9 @@ class Run:
 
     def play(self):
         bench, chance = self.bench, self.chance
-        bench.inject("battery", "soc", chance.uniform(0.1, 1))
+        soc = chance.uniform(0.1, 1)
+        for name in filter(lambda name: name.startswith("battery"), self.rig.part):
+            bench.inject(name, "soc", soc)
         bench.run(0.2)
         if not self.drive():
             return self.result(Finding.FALSE_FAULT)
@@ -106,9 +109,11 @@ class Run:
             bench.inject(self.weld, "welded")
         orderly = chance.random() < 0.8
         self.open() if orderly else self.stop()
+        if self.weld and self.rig.output[self.weld].aux:
+            bench.run(0.2)
         if self.weld and orderly and not self.welds() and not self.is_listed_as_unseen():
             return self.result(Finding.MISSED_WELD)
-        if not self.weld and orderly and bench.row["weld.verdict"] != "open":
+        if not self.weld and orderly and bench.row.get("weld.verdict", "open") != "open":
             return self.result(Finding.FALSE_FAULT)
         found_at_once = bool(self.welds())
         if not found_at_once:
@@ -117,12 +122,26 @@ class Run:
             bench.set(ready=True)
             bench.step()
             self.until("main")
+            if self.weld and not self.welds() and (when := self.unseen_when()):
+                # Behind a fixed resistor, closing onto a weld shows only as too fast a rise.
+                if when == "at any time" or (
+                    not self.rig.sequencer.precharge and "precharge_too_fast" in self.faults
+                ):
+                    return self.result(Finding.UNSEEN_WELD)
+                bench.run(0.5)
+                bench.set(ready=False)
+                self.until("off")
         return self.result(self.judge(late=orderly and not found_at_once))
 
     def welds(self):
         return [fault.partition(":")[2].split("+") for fault in self.faults if fault.startswith("welded")]
 
+    def unseen_when(self):
+        return summarise(self.rig)["unseen_welds"].get(self.weld)
+
     def is_listed_as_unseen(self):
+        if self.unseen_when() in ("at any time", "until the next start"):
+            return True
         least_ohms = summarise(self.rig)["modes"]["drive"]["weld_check"]["least_load_ohms"]
         return self.load_ohms and self.load_ohms < least_ohms
 
@@ -140,5 +159,5 @@ class Run:
         return Result(self.seed, finding, f"{self.weld or 'nothing'} welded; {faults or 'no fault'}")
 
 
-def run(seed):
-    return Run(seed).play()
+def run(seed, family=accepted_rig):
+    return Run(seed, family).play()

@@ -4,6 +4,7 @@ import pytest
 
 from hil.bench.rigs.virtual import VirtualRig
 from hil.rig.load import load_rig, shipped_rigs
+from tests.generated.designs import accepted_design
 from tests.generated.runs import Finding, run
 
 GOOD = (Finding.RIGHT, Finding.UNSEEN_WELD)
@@ -14,8 +15,20 @@ def test_generated_circuits_raise_no_false_fault_and_miss_no_weld(seeds):
     assert [result for result in map(run, seeds) if result.finding not in GOOD] == []
 
 
+@pytest.mark.parametrize("seeds", [range(30), pytest.param(range(30, 250), marks=pytest.mark.slow)], ids=str)
+def test_so_do_other_peoples_designs(seeds):
+    assert [result for seed in seeds if (result := run(seed, accepted_design)).finding not in GOOD] == []
+
+
 def test_a_light_load_behind_a_late_relay_hides_no_weld():
     assert run(3895).finding == Finding.RIGHT
+
+
+@pytest.mark.parametrize(
+    "seed", [95, 354, 597, 653], ids=["sagging battery", "no bleed", "stray after a burst", "lead drop"]
+)
+def test_designs_at_the_edges(seed):
+    assert run(seed, accepted_design).finding == Finding.RIGHT
 
 
 def modes():

@@ -98,23 +98,6 @@ def test_what_is_no_rig_file(tmp_path):
             "shorted",
         ),
         ({"sequencer": False}, "weld: runs inside the sequencer"),
-        ({"sequencer.lamp": "main_p"}, "sequencer.lamp: main_p is already in sequencer.contactors"),
-        ({"sequencer.precharge": ["ready_lamp"]}, "there is no switch 'ready_lamp'"),
-        ({"sequencer.current_sensor": "v_bus"}, "there is no current sensor 'v_bus'"),
-        ({"sequencer.done_gap_v": 4}, "sequencer.done_gap_v: a gap of 4 V is out of reach"),
-        ({"part.r_bleed.ohms": 3000}, "the bus's load holds it at 12.9 V"),
-        ({"part.r_bleed": False}, "weld: nothing discharges v_bus"),
-        (
-            {"part.r_precharge.between": ["branch", "bus-"]},
-            "no contactor has a precharge switch and a resistor beside it",
-        ),
-        ({"sequencer.contactors": ["main_p"]}, "the battery does not reach v_bus"),
-        ({"sensor.v_battery.between": ["pack-", "pack+"]}, "v_battery does not read the battery"),
-        ({"part.c_front": False, "part.c_rear": False}, "v_bus is across no capacitor"),
-        ({"interlock.max_gap_v": 5}, "interlock.max_gap_v: it would refuse the 10 V"),
-        ({"sequencer.resistor.joules_per_k": 1}, "one precharge can heat r_precharge by 194 K"),
-        ({"sequencer.second_wait": "precharge_then_main", "sequencer.wait_s": 2}, "leaves no time for main"),
-        ({"weld.n_sample": 1, "weld.n_open": 100, "weld.n_closed": 100}, "cannot tell open from welded"),
     ],
     ids=lambda each: next(iter(each)) if isinstance(each, dict) else "",
 )
@@ -122,36 +105,6 @@ def test_a_mistake_gets_its_file_its_key_and_its_mend(keys, expected):
     message = refusal(keys=keys)
     assert message.splitlines()[-1].strip().startswith(f"{CONFIG_DIR / 'precharge.toml'}: ")
     assert expected in message
-
-
-@pytest.mark.parametrize(
-    ("keys", "expected"),
-    [
-        (
-            {"staging.stage.800.links": ["link_a", "link_b"]},
-            "staging.stage.800: these switches short a battery",
-        ),
-        ({"staging.mode.drive.stages": ["800", "400"]}, "the voltages do not rise"),
-        ({"staging.mode.drive.stages": ["600"]}, "there is no stage '600'"),
-        ({"staging.mode.drive.open": ["main_p"]}, "there is no bus link 'main_p'"),
-        ({"staging.mode.fast.stages": ["400"]}, "staging.mode.fast"),
-        ({"staging.stage.400.done_gap_v": 2}, "staging.stage.400.done_gap_v: a gap of 2 V"),
-        (
-            {"part.charge_n.between": ["inlet+", "pack-"], "sensor.v_inlet.between": ["inlet+", "pack-"]},
-            "staging.mode.charge_400.close: these switches short",
-        ),
-    ],
-    ids=lambda each: next(iter(each)) if isinstance(each, dict) else "",
-)
-def test_mistakes_in_staging(keys, expected):
-    assert expected in refusal("staged-800", keys)
-
-
-def test_a_mode_that_closes_onto_the_inlet_needs_its_sensor():
-    data = tomllib.loads((CONFIG_DIR / "staged-800.toml").read_text())
-    del data["staging"]["inlet_sensor"]
-    with pytest.raises(InputError, match="nothing reads the inlet first"):
-        rig_from_data(data)
 
 
 def test_one_output_cannot_serve_two_controllers():

@@ -71,7 +71,8 @@ class BusStep(GapStep, ABC):
         name, bus = suspects.sensor, self.stage.buses[suspects.sensor]
         gap_v, divide_v = abs(own_gap_v(sense, name, self.gaps[name].volts)), bus.plateau_v / 3
         if suspects.outright and suspects.resisted:
-            if gap_v > self.stage.reach_v + sense.lead_drop_v(self.stage, name, gap_v):
+            gap_v -= sense.lead_drop_v(self.stage, name, gap_v)
+            if gap_v > self.stage.reach_v:
                 return suspects.resisted
             if divide_v >= 3 * bus.noise_v:
                 return suspects.resisted if gap_v > divide_v else suspects.outright

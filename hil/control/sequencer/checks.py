@@ -28,7 +28,8 @@ def check_high_voltage(rig: Rig) -> None:
     for each in {plan, *plan.by_string.values()}:
         _check_routes(each)
     _check_strings(plan)
-    _check_discharge(plan)
+    if rig.weld:
+        (_check_discharge if plan.precharge else _check_fixed_resistor)(plan)
     _check_waits(rig.sequencer)
 
 
@@ -124,12 +125,24 @@ def _check_strings(plan: Plan) -> None:
             )
 
 
-def _check_discharge(plan: Plan) -> None:
+def _check_fixed_resistor(plan: Plan) -> None:
     if plan.discharge and plan.always_fed:
         raise InputError(
             "weld.discharge", "the fixed resistor would go on feeding it", "Leave it out, or add a contactor."
         )
-    for route in plan.routes.values() if plan.rig.weld else ():
+    stage = plan.routes["drive"].final
+    for bus in stage.buses.values():
+        if math.isinf(stage.opening_s(bus, plan.table.rc_tolerance)):
+            raise InputError(
+                "weld",
+                f"the fixed resistor holds the bus within {bus.plateau_v:.3g} V of the battery, "
+                "which is too close to tell an open contactor from a welded one",
+                "Leave [weld] out, and give the contactor an auxiliary contact.",
+            )
+
+
+def _check_discharge(plan: Plan) -> None:
+    for route in plan.routes.values():
         stage = route.final
         for name, bus in stage.buses.items() if stage.needs_discharge else ():
             fall_s = bus.test_decay_s * math.log(stage.highest_v / max(plan.low_v, bus.clear_v))

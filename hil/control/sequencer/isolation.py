@@ -73,7 +73,7 @@ class Isolated(BusStep):
         lowest_v = -offset_v
         slow_s = bus.rise_s * tolerance
         left = math.exp((from_s - at_s) / slow_s)
-        margin_v = math.sqrt(2) * bus.margin_v
+        margin_v = bus.opened_v
         if min(gaps_v) > highest_v + max(from_gap_v - highest_v, 0) * left + margin_v:
             return True
         if max(gaps_v) < lowest_v + min(from_gap_v - lowest_v, 0) * left - margin_v:

@@ -70,8 +70,8 @@ class Levelled(GapStep):
     def finish(self, sense: Sense) -> Step | None:
         stage = self.stage
         name = max(stage.buses, key=sense.gap_v)
-        bus, gap_v = stage.buses[name], sense.gap_v(name)
-        topped_out = sense.value(name) > _ramp(stage).ceiling_v - bus.mismatch_v - bus.margin_v
+        bus, gap_v = stage.buses[name], max(sense.gap_v(name), sense.steady_gap_v(name))
+        topped_out = sense.steady_v(name) > _ramp(stage).ceiling_v - bus.mismatch_v - bus.margin_v
         if self._overdue(sense) or gap_v <= stage.done_gap_v * (1 if topped_out else 0.5):
             return None
         return Burst(self.on | sense.plan.precharge, stage, name, self.deadline_s or 0)

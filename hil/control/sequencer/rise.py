@@ -89,14 +89,22 @@ class Rise(GapStep):
             self.curves[name] = Curve(bus, tolerance, sense.steady_gap_v(name), sense.readings[name].at_s)
         sense.untested = True
 
+    def _from_rest_v(self, sense: Sense, battery_v: float, bus_v: float) -> float:
+        """The gap, with the sag put back that a small resistor explains. Else it would seem to jump shut."""
+        most_v = sense.plan.table.rc_tolerance * self.stage.sag_per_v * (battery_v - bus_v)
+        return battery_v - bus_v + max(0.0, min(sense.stage_v - battery_v, most_v))
+
     def done(self, sense: Sense) -> bool:
         sense.check_modules()
         stage, arrived, overdue = self.stage, [], self.has_waited(sense, self.stage.timeout_s)
         # A bus that has had its time and stopped rising may only seem short, by the sensors' mismatch.
         done_gap_v = stage.reach_v if overdue else stage.done_gap_v
         for name, curve in self.curves.items():
-            gap_v, at_s = sense.gap_v(name), sense.readings[name].at_s
-            steady_v = sense.steady_gap_v(name)
+            gap_v, at_s = (
+                self._from_rest_v(sense, sense.battery_v, sense.value(name)),
+                sense.readings[name].at_s,
+            )
+            steady_v = self._from_rest_v(sense, sense.steady_battery_v, sense.steady_v(name))
             sense.conducted |= curve.has_moved(steady_v)
             # A gap that is closing is never wider than the ones before it.
             if curve.too_fast(
@@ -105,6 +113,7 @@ class Rise(GapStep):
                 raise Failure(
                     "precharge_too_fast" if sense.battery_holds(stage) else "battery_implausible", stage.name
                 )
+            gap_v = sense.gap_v(name)
             if curve.stalled(gap_v, at_s - self.settled_s - RELAY_SLACK_S, stage.reach_v):
                 raise Failure("precharge_stalled", stage.name)
             arrived.append(curve.arrived(gap_v, sense.steady_v(name), at_s, done_gap_v))

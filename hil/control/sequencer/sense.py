@@ -144,4 +144,5 @@ class Sense:
 
     def battery_holds(self, stage: Stage) -> bool:
         # With a link open the battery's sensor reads the bus through the resistor, and the gap is zero.
-        return stage.fits(self.battery_v) and self.battery_v >= self.stage_v - stage.done_gap_v / 2
+        lowest_v = self.stage_v - stage.done_gap_v * max(0.5, 0.25 + stage.sag_per_v)
+        return stage.fits(self.battery_v) and self.battery_v >= lowest_v

@@ -74,6 +74,12 @@ class SharedSlope(StringsStep):
             if failure.name not in ("welded", "bus_live") or any(map(sense.contacts.get, self.proof.proves)):
                 raise
             return True
+        # A string that carried little of a load gives no sign of its own that the bus has really collapsed.
+        half_v = min(sense.steady_v(plan.table.battery_sensor) for plan in self.plans) / 2
+        if len(self.pending) < len(self.plans) and all(
+            sense.steady_v(bus) < half_v for bus in self.stage.buses
+        ):
+            self.pending = []
         return not self.pending
 
     def finish(self, sense: Sense) -> Step | None:

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
+from hil.control.sequencer.fixed import GapOpens
 from hil.control.sequencer.isolation import Isolated, Tested
 from hil.control.sequencer.links import BatteryPresent
 from hil.control.sequencer.planning.plan import Plan
@@ -13,7 +14,7 @@ from hil.control.sequencer.slope import Slope
 from hil.control.sequencer.step import Step
 from hil.control.sequencer.string_welds import NextString, SharedSlope
 from hil.control.sequencer.terminals import Dead, PolesApart
-from hil.control.timing import RELAY_LATE_S
+from hil.control.timing import RELAY_SLACK_S
 from hil.rig.electrical.graph import Switches
 
 _NONE: Switches = frozenset()
@@ -53,7 +54,7 @@ class Tests:
         if plan.rig.weld:
             # The bus links stay closed throughout a precharge; they are proved when they open.
             proofs = [proof for proof in plan.bus_proofs if plan.bus_links <= proof.closed]
-            helped = stage.needs_discharge and bus_v > stage.lowest_v / 2
+            helped = stage.needs_discharge and bus_v > plan.quiet_v
             yield from self._prove_buses(proofs, stage, stage.links | (plan.discharge if helped else _NONE))
             if helped:
                 yield Step(stage.links | plan.bus_links, stage)
@@ -76,8 +77,9 @@ class Tests:
                 # Behind a fixed resistor only a contactor that has closed the gap can be seen to open it.
                 yield Step(_NONE, stage)
                 return
-            yield Step(on, stage, hold_s=RELAY_LATE_S)
-        if others:
+            yield Step(on, stage, hold_s=RELAY_SLACK_S)
+            yield GapOpens(kept | proof.closed, stage, proof)
+        elif others:
             closed = proof.closed.union(*(each.slope_proofs[0].closed for each in others))
             yield SharedSlope(
                 kept | closed, stage, (plan, *others), plan.proof_with(closed, plan.resistors), slopes

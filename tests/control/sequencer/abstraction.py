@@ -53,7 +53,6 @@ HORIZONS_S = {
 }
 COARSE = {
     "rate_hz": 10,
-    "part.r_precharge.ohms": 20,
     "part.r_bleed.ohms": 2000,
     "sequencer.count_limit": 1,
     "sequencer.countdown_s": 0.2,
@@ -151,7 +150,7 @@ def _essence_of_object(value, kind, now_s):
         # A tick is longer than any of its times.
         return value._count, value.confirmed
     if kind is Procedures:
-        return id(value.route), value.gun
+        return id(value.route), value.gun, value.strings
     if kind in SHARED:
         return id(value)
     if kind is Temperature or hasattr(kind, "model_fields"):
@@ -175,7 +174,10 @@ class World:
 
     def __init__(self, name, keys, fault):
         dropped = {"sensor.v_rear": False, "sequencer.bus_sensors": ["v_bus"]} if name == "precharge" else {}
-        self.rig = rig = load_rig(name, COARSE | dropped | keys)
+        resistors = Circuit(load_rig(name)).precharge_resistors()
+        self.rig = rig = load_rig(
+            name, COARSE | {f"part.{each}.ohms": 20 for each in resistors} | dropped | keys
+        )
         self.circuit = Circuit(rig)
         self.switches = frozenset(rig.switches)
         self._with_aux = [name for name, output in rig.output.items() if output.aux]
@@ -185,6 +187,15 @@ class World:
         self._reaches_bus = cache(self._reaches_bus)
         self._restarts = {}
         self.actions = cache(self.actions)
+
+    def may_change(self, node):
+        # Only a closed contact can weld.
+        return self.part and (node.broken or self.kind != "welded" or self.part in node.driven)
+
+    def check_closing(self, node, closed, driven, broken):
+        after = self.contacts(driven, broken)
+        if "main_p" in driven - node.driven and (volts := self.source_v(after | {"main_p"}, "v_bus")):
+            assert abs(volts - node.bus_v) <= 0.025 * volts, f"main closed across {volts - node.bus_v} V"
 
     def contacts(self, driven, broken):
         closed = driven & self.switches
@@ -255,3 +266,49 @@ class World:
             **{f"{mode} with no gun": Inputs(ready=True, mode=mode) for mode in charging[:1]},
             **({"silence": None, "clear and ask": Inputs(ready=True)} if old else {}),
         }
+
+
+class StringsWorld(World):
+    """`strings`, whose three rest at `volts`. The fault may be that one changes while it is off."""
+
+    LIMIT_V = 10
+
+    def __init__(self, volts, fault):
+        super().__init__("strings", {}, fault)
+        self._volts = dict(zip("123", volts, strict=True))
+
+    def _rest_v(self, number, broken):
+        return self.kind if broken and self.part == f"string_{number}" else self._volts[number]
+
+    def _joined_v(self, closed, broken, by="plus"):
+        return {n: self._rest_v(n, broken) for n in "123" if {f"{by}_{n}", f"minus_{n}"} <= closed}
+
+    def may_change(self, node):
+        charge = self.part and self.part.startswith("string")
+        return super().may_change(node) and not (charge and f"minus_{self.part[-1]}" in node.driven)
+
+    def check_closing(self, node, closed, driven, broken):
+        before, after = (self._joined_v(each, broken) for each in (closed, self.contacts(driven, broken)))
+        if new := after.keys() - before.keys():
+            both = (before | after).values()
+            assert max(both) - min(both) <= self.LIMIT_V, f"strings at {sorted(both)} V were joined"
+            assert len(new) == 1 or self.kind == "welded", "two strings were joined at once"
+        for number in new:
+            if f"plus_{number}" in driven:
+                assert abs(after[number] - node.bus_v) <= self.LIMIT_V, "a string closed across a gap"
+
+    def bus_v(self, before_v, closed, driven, broken):
+        if joined := self._joined_v(closed, broken):
+            return sum(joined.values()) / len(joined)
+        if fed := self._joined_v(closed, broken, by="precharge"):
+            return max(fed.values()) * (0.9 if before_v < 0.85 * max(fed.values()) else 0.99)
+        after_v = 10 * (math.ceil(before_v / 10 - 0.5) - 1)
+        return after_v if after_v >= 340 else 0
+
+    def readings(self, now_s, closed, bus_v, broken):
+        joined = self._joined_v(closed, broken)
+        values = {f"v_string_{n}": bus_v if n in joined else self._rest_v(n, broken) for n in "123"}
+        values["v_bus"] = bus_v
+        if broken and self.part in values:
+            values[self.part] = None if self.kind == "lost" else self.kind
+        return {name: Reading(None if each is None else float(each), now_s) for name, each in values.items()}

@@ -67,6 +67,25 @@ ACTIVE_DISCHARGE = {
     **resistor("r_dump", "dump", "bus-", 200),
     "weld.discharge": "discharge",
 }
+FIXED = {
+    "part.precharge": False,
+    "output.precharge": False,
+    "part.r_precharge.between": ["pack+", "bus+"],
+    "sequencer.precharge": [],
+}
+# For `strings`.
+ONE_BRANCH = {
+    **{
+        f"{key}_{n}": False
+        for key in ("part.precharge", "part.r_precharge", "output.precharge")
+        for n in "23"
+    },
+    "sequencer.precharge": ["precharge_1"],
+}
+
+
+def load(watts, **keys):
+    return {"part.idle": {"kind": "load", "between": ["bus+", "bus-"], "watts": watts, "min_v": 200, **keys}}
 
 
 def noise(rms_v):

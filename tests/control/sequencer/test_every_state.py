@@ -11,13 +11,21 @@ import pytest
 
 from hil.control.faults import Faults
 from hil.control.interlock import Interlock
-from hil.control.sequencer import TRANSITIONS, driver, machine
+from hil.control.sequencer import TRANSITIONS, driver, machine, strings
 from hil.control.sequencer.closing import GapClosed
 from hil.control.sequencer.links import LinksParted
 from hil.control.sequencer.request import Freshness
 from hil.control.sequencer.rise import Rise
 from hil.rig.load import load_rig
-from tests.control.sequencer.abstraction import EPOCH_S, TICK_S, WITHOUT_HISTORY, World, dump, essence
+from tests.control.sequencer.abstraction import (
+    EPOCH_S,
+    TICK_S,
+    WITHOUT_HISTORY,
+    StringsWorld,
+    World,
+    dump,
+    essence,
+)
 from tests.control.sequencer.rigs import STAGED
 
 NO_FAULT = (None, None)
@@ -38,6 +46,7 @@ class Node(NamedTuple):
 def _without_history(monkeypatch):
     for patch in WITHOUT_HISTORY:
         monkeypatch.setattr(*patch)
+    monkeypatch.setattr(strings, "_PATIENCE_S", TICK_S)
 
 
 def check_tick(world, node, action, closed, driven, broken):
@@ -45,8 +54,7 @@ def check_tick(world, node, action, closed, driven, broken):
     # Old and new together: nothing may depend on one relay being quicker than another.
     assert not world.shorts(closed | after), f"a source is shorted by {sorted(closed | after)}"
     assert action != "stop" or not driven & world.switches, "the stop left a switch closed"
-    if "main_p" in driven - node.driven and (volts := world.source_v(after | {"main_p"}, "v_bus")):
-        assert abs(volts - node.bus_v) <= 0.025 * volts, f"main closed across {volts - node.bus_v} V"
+    world.check_closing(node, closed, driven, broken)
 
 
 def check_start_and_inlet(world, node, inputs, closed, driven, state):
@@ -66,10 +74,8 @@ def is_old(node, action, inputs, state):
 
 def successors(world, node, frozen, now_s):
     """Each action, with the node that it leads to and that node's engine."""
-    # Only a closed contact can weld.
-    may_change = world.part and (node.broken or world.kind != "welded" or world.part in node.driven)
     before = pickle.loads(frozen)
-    for broken in (node.broken, not node.broken) if may_change else (node.broken,):
+    for broken in (node.broken, not node.broken) if world.may_change(node) else (node.broken,):
         closed = world.contacts(node.driven, broken)
         for action, inputs in world.actions(node.old).items():
             clears = action.startswith("clear")
@@ -173,6 +179,28 @@ def test_with_any_single_fault_every_state_is_safe(name, fault):
     assert search(World(name, EVERY_HOLD, fault))
 
 
+STRING_FAULTS = [
+    *[(f"string_{number}", volts) for number in "123" for volts in (376, 389, 409)],
+    *[(f"{name}_{n}", kind) for name in ("plus", "minus") for n in "12" for kind in ("welded", "stuck_open")],
+    *[(name, kind) for name in ("v_string_1", "v_string_2", "v_bus") for kind in ("lost", 0)],
+]
+
+
+@pytest.mark.timeout(1800)
+@pytest.mark.parametrize(
+    ("volts", "fault"),
+    [
+        # Each is within the limit of the first, and the other two are not within it of each other.
+        ((400, 406, 394), NO_FAULT),
+        pytest.param((400, 400, 400), ("string_2", 376), marks=pytest.mark.slow),
+        *[pytest.param((400, 398, 396), fault, marks=pytest.mark.exhaustive) for fault in STRING_FAULTS],
+    ],
+    ids=str,
+)
+def test_no_two_strings_are_ever_joined_across_more_than_the_limit(volts, fault):
+    assert ("precharge", "main") in search(StringsWorld(volts, fault))
+
+
 def always(*_):
     return True
 
@@ -209,6 +237,14 @@ def test_a_planted_bug_is_found(monkeypatch, name, fault, bugs, found):
         monkeypatch.setattr(*bug)
     with pytest.raises(AssertionError, match=found):
         search(World(name, EVERY_HOLD, fault))
+
+
+def test_a_string_that_is_joined_unasked_is_found(monkeypatch):
+    monkeypatch.setattr(machine, "choose_strings", lambda plan, _: (plan, plan.strings[1:]))
+    monkeypatch.setattr(strings.Joining, "_is_beside", always)
+    monkeypatch.setattr(Interlock, "permit", no_interlock)
+    with pytest.raises(AssertionError, match="were joined"):
+        search(StringsWorld((400, 400, 376), NO_FAULT))
 
 
 @pytest.mark.exhaustive

@@ -115,6 +115,7 @@ class Plan:
 
     def _plan_weld_tests(self, stage: Stage) -> None:
         gentle, sensors = self.first | self.precharge, self.table.bus_sensors
+        self._proofs: dict[tuple[Switches, tuple[str, ...]], BusProof] = {}
         self.bus_proofs: tuple[BusProof, ...] = ()
         self.pole_tests: tuple[PoleTest, ...] = ()
         # Tests by the slope, on a charged bus. The first is made at each opening.
@@ -160,8 +161,10 @@ class Plan:
 
     def proof_with(self, closed: Switches, resistors: tuple[str, ...]) -> BusProof:
         """The test of every contactor that would feed the bus with `closed` closed."""
-        suspects = self.contactors.intersection(self.rig.switches) - closed
-        return bus_proof(self.circuit, closed, suspects, self.table.bus_sensors, resistors)
+        if (key := (closed, resistors)) not in self._proofs:
+            suspects = self.contactors.intersection(self.rig.switches) - closed
+            self._proofs[key] = bus_proof(self.circuit, closed, suspects, self.table.bus_sensors, resistors)
+        return self._proofs[key]
 
     def settle_s(self, before: Switches, after: Switches) -> float:
         """How long the contacts take to follow a change of command."""

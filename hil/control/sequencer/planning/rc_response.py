@@ -95,16 +95,17 @@ class Precharging:
         assert isinstance(part, Resistor)
         return abs(float(self._charging.across(*part.between) @ self._empty)) / part.ohms
 
-    def watts_per_v2(self, resistors: Iterable[str], battery_sensor: str, bus_sensor: str) -> float:
-        """The hardest-worked resistor's power by the measured gap, once any Y-capacitors have filled."""
+    def by_gap(self, resistors: Iterable[str], battery_sensor: str, bus_sensor: str) -> tuple[float, float]:
+        """The hardest-worked resistor's power per V² of measured gap, and the battery's sag per V."""
         network, nodes = self._charging, self._circuit.sensor_nodes
+        # By now any Y-capacitors have filled.
         state = network.step(self._charged(bus_sensor)[0] / 1000) @ self._empty
-        gap_v = float((network.across(*nodes(battery_sensor)) - network.across(*nodes(bus_sensor))) @ state)
+        battery_v = float(network.across(*nodes(battery_sensor)) @ state)
+        gap_v = battery_v - float(network.across(*nodes(bus_sensor)) @ state)
+        rest_v = float(self._resting.across(*nodes(battery_sensor)) @ self._empty)
         branches = conductors(self._rig, ())
-        return max(
-            (float(network.across(*branches[name][:2]) @ state) / gap_v) ** 2 / branches[name].ohms
-            for name in resistors
-        )
+        watts = (float(network.across(*branches[n][:2]) @ state) ** 2 / branches[n].ohms for n in resistors)
+        return max(watts) / gap_v**2, (rest_v - battery_v) / gap_v
 
 
 def lead_to(rig: Rig, closed: Switches, battery_sensor: str, sensor: str) -> Lead:

@@ -11,8 +11,9 @@ from hil.rig.electrical.graph import Switches
 from hil.rig.tables.sequencer import ResistorHeat
 
 # A bus that decays more slowly than this has no bleed resistor, only leaks.
-NO_BLEED_S = 1000
+_NO_BLEED_S = 1000
 _CAPACITOR_TOLERANCE = 1.2
+_AMPLY = 1.5
 # Under load a battery may sag to these shares of its lowest voltage at rest, or of what it last rested at.
 _SAG_OF_LOWEST = 0.87
 _SAG_OF_REST = 0.75
@@ -42,7 +43,12 @@ class Bus(Response):
     @property
     def test_decay_s(self) -> float:
         """The decay that the weld tests go by. With no bleed resistor it is the active discharge's."""
-        return self.discharge_s if self.discharge_s and self.decay_s > NO_BLEED_S else self.decay_s
+        return self.discharge_s if self.discharge_s and self.decay_s > _NO_BLEED_S else self.decay_s
+
+    @property
+    def opened_v(self) -> float:
+        """A change between two gaps that noise will not make."""
+        return math.sqrt(2) * self.margin_v
 
     @property
     def clear_v(self) -> float:
@@ -100,6 +106,8 @@ class Stage:
     witnesses: Mapping[str, int] = field(default_factory=dict)
     # By sensor, from the battery to it.
     leads: Mapping[str, Lead] = field(default_factory=dict)
+    # How far the precharge pulls the battery down, for each volt of gap.
+    sag_per_v: float = 0.0
     # The resistor's energy with a full battery and every load, as a multiple of what `joules` gives.
     heat_factor: float = 1.0
     # The inputs that start more load than the precharge can carry.
@@ -147,6 +155,11 @@ class Stage:
     def empty_v(self, bus: Bus, can_open: bool) -> float:
         """Below this a loaded bus counts as empty. With no other contactor to try, it may be an offset."""
         return bus.clear_v if can_open else self.offset_v(bus) + bus.margin_v
+
+    def opening_s(self, bus: Bus, tolerance: float) -> float:
+        """Behind a fixed resistor: by when the slowest bus has opened a clear gap, if it ever does."""
+        least_v, clear_v = bus.plateau_v * self.lowest_v / self.volts / tolerance, _AMPLY * bus.opened_v
+        return -tolerance * bus.rise_s * math.log1p(-clear_v / least_v) if least_v > clear_v else math.inf
 
     def duration_s(self, gap_v: float) -> float:
         """How long this stage takes from a starting gap."""

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from hil.control.sequencer.planning.rc_response import Precharging
-from hil.control.sequencer.planning.route import NO_BLEED_S, Bus, Inlet, Route, Stage
+from hil.control.sequencer.planning.route import Bus, Inlet, Route, Stage
 from hil.control.sequencer.planning.stages import LEAST_NOISE, Stages
 from hil.control.sequencer.planning.weld_settings import SlopeSettings, derive_slope_settings
 from hil.control.sequencer.planning.weld_tests import DeadProof, bus_proof, dead_proof, link_proofs, rechecks
@@ -17,6 +17,8 @@ from hil.rig.tables.sequencer import ModeTable, WeldTable
 
 if TYPE_CHECKING:
     from hil.control.sequencer.planning.plan import Plan
+
+_NEVER_S = 1e6
 
 
 class Routes:
@@ -50,7 +52,9 @@ class Routes:
             for name in sorted(closes)
             if inlet and not circuit.source_v(parted | (closes - {name}), inlet)
         ]
-        weld, proofs = plan.rig.weld, self._link_proofs(self._link_sets, stages)
+        # Behind a fixed resistor the bus has no slope to test.
+        weld = plan.rig.weld if plan.precharge else None
+        proofs = self._link_proofs(self._link_sets, stages)
         route = Route(
             stages=tuple(stages),
             opens=opens,
@@ -97,32 +101,17 @@ class Routes:
         return link_proofs(plan.circuit, link_sets, [each.links for each in due], plan.table.battery_sensor)
 
     def _slope(self, weld: WeldTable, stage: Stage, bus: Bus) -> SlopeSettings:
-        plan, rig = self._plan, self._plan.rig
-        fed = not plan.precharge
-        decay_s = bus.decay_s if fed else bus.test_decay_s
-        if decay_s > 1000 * NO_BLEED_S:
-            fix = "Add a bleed resistor across the bus" + ("." if fed else ", or set weld.discharge.")
+        rig, names = self._plan.rig, (self._plan.table.battery_sensor, bus.sensor)
+        if bus.test_decay_s > _NEVER_S:
+            fix = "Add a bleed resistor across the bus, or set weld.discharge."
             raise InputError("weld", f"nothing discharges {bus.sensor}", fix)
         # Settings that the user chose are judged by the noise that the user declared.
         chosen = weld.n_sample or weld.n_open or weld.n_closed or weld.band or weld.band_shrinking
-        try:
-            return derive_slope_settings(
-                weld,
-                volts=stage.volts,
-                decay_s=decay_s,
-                noise_v=bus.noise_v if chosen else max(bus.noise_v, math.sqrt(2) * LEAST_NOISE * stage.volts),
-                resolution_v=max(
-                    rig.sensor[name].resolution for name in (plan.table.battery_sensor, bus.sensor)
-                ),
-                period_s=rig.period_s * rig.ticks_per_reading(bus.sensor),
-                fed_s=bus.rise_s if fed else None,
-            )
-        except InputError as error:
-            if chosen or not fed:
-                raise
-            raise InputError(
-                "weld",
-                f"the fixed resistor holds the bus within {bus.plateau_v:.3g} V of the battery, "
-                "and gets there too soon for these sensors to tell an open contactor from a welded one",
-                "Leave [weld] out, and give the contactor an auxiliary contact.",
-            ) from error
+        return derive_slope_settings(
+            weld,
+            volts=stage.volts,
+            decay_s=bus.test_decay_s,
+            noise_v=bus.noise_v if chosen else max(bus.noise_v, math.sqrt(2) * LEAST_NOISE * stage.volts),
+            resolution_v=max(rig.sensor[name].resolution for name in names),
+            period_s=rig.period_s * rig.ticks_per_reading(bus.sensor),
+        )

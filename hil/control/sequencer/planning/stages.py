@@ -39,7 +39,7 @@ class Stages:
         links = frozenset(own.links if own else ())
         charging, connected = links | plan.first | plan.precharge, links | plan.first | plan.last
         volts = self._check_path(key, links, charging)
-        buses, amps_per_v, watts_per_v2 = self._respond(links, volts)
+        buses, amps_per_v, watts_per_v2, sag_per_v = self._respond(links, volts)
         chosen_v = (own and own.done_gap_v) or table.done_gap_v
         under, over = beyond_tolerance(self._rig, table)
         signs = witnesses(self._rig, connected, table.battery_sensor, self._no_witnesses(links, connected))
@@ -59,6 +59,7 @@ class Stages:
             under_v=under * volts,
             over_v=over * volts,
             witnesses=signs,
+            sag_per_v=sag_per_v,
             leads=self._leads(connected, signs),
         )
         stage = self._with_limits(
@@ -66,20 +67,20 @@ class Stages:
         )
         return replace(stage, timeout_s=(own and own.timeout_s) or table.timeout_s or stage.timeout_s)
 
-    def _respond(self, links: Switches, volts: float) -> tuple[dict[str, Bus], float, float]:
-        """The buses, and the hardest-worked resistor's current and power for each volt of gap."""
+    def _respond(self, links: Switches, volts: float) -> tuple[dict[str, Bus], float, float, float]:
+        """The buses, and the stage's `amps_per_v`, `watts_per_v2` and `sag_per_v`."""
         plan, sensors = self._plan, self._table.bus_sensors
         if plan.converter:
             # No resistor sets a pace, so a wait for the bus is only one for the relays.
             linear = Precharging(self._rig, plan.last, plan.last)
             buses = {name: self._bus(linear, links, name, volts) for name in sensors}
-            return {name: replace(bus, rise_s=RELAY_SLACK_S) for name, bus in buses.items()}, 0.0, 0.0
+            return {name: replace(bus, rise_s=RELAY_SLACK_S) for name, bus in buses.items()}, 0.0, 0.0, 0.0
         branch = plan.precharge or frozenset(plan.resistors)
         linear = Precharging(self._rig, links | plan.first | plan.precharge, branch)
         buses = {name: self._bus(linear, links, name, volts) for name in sensors}
         quickest = min(sensors, key=lambda name: buses[name].rise_s)
-        watts_per_v2 = linear.watts_per_v2(plan.resistors, self._table.battery_sensor, quickest)
-        return buses, max(map(linear.first_amps, plan.resistors)) / volts, watts_per_v2
+        by_gap = linear.by_gap(plan.resistors, self._table.battery_sensor, quickest)
+        return buses, max(map(linear.first_amps, plan.resistors)) / volts, *by_gap
 
     def _with_limits(self, stage: Stage, key: str, *, chosen: bool) -> Stage:
         plan, done_gap_v = self._plan, stage.done_gap_v

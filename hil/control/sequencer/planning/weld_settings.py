@@ -4,7 +4,6 @@ import math
 from dataclasses import dataclass
 from statistics import NormalDist
 
-from hil.control.timing import RELAY_LATE_S
 from hil.errors import InputError
 from hil.rig.tables.sequencer import WeldTable
 
@@ -51,7 +50,6 @@ class _Bus:
     noise_v: float
     resolution_v: float
     period_s: float
-    fed_s: float | None = None
 
     def settings(self, table: WeldTable, n_sample: int) -> SlopeSettings:
         # One step in the gap shows in 2n - 1 slopes, so a run of 2n outlasts a step of any size.
@@ -83,14 +81,12 @@ class _Bus:
         """How far outside the band the slowest opening stays, at its worst."""
         slowest_s = self.decay_s * RC_TOLERANCE
         start_v_per_s = self.volts / slowest_s
-        if not self.fed_s and self._low_v_decides(settings, slowest_s):
+        if self._low_v_decides(settings, slowest_s):
             return math.inf
         group_s = settings.n_sample * self.period_s
         # The readings are a staircase, which ripples the slope unless a group spans several stairs.
         ripple_v_per_s = self.resolution_v**2 / (4 * start_v_per_s * group_s**2)
-        run_s = self.run_s(settings.n_sample, settings.n_open)
-        # A slope that soon fades has also to outlast a relay that releases late.
-        faded = math.exp(-(run_s + RELAY_LATE_S) / self.fed_s if self.fed_s else -run_s / slowest_s)
+        faded = math.exp(-self.run_s(settings.n_sample, settings.n_open) / slowest_s)
         return start_v_per_s * faded - ripple_v_per_s - settings.band_v_per_s
 
     def _low_v_decides(self, settings: SlopeSettings, slowest_s: float) -> bool:
@@ -105,21 +101,13 @@ class _Bus:
 
 
 def derive_slope_settings(
-    table: WeldTable,
-    *,
-    volts: float,
-    decay_s: float,
-    noise_v: float,
-    resolution_v: float,
-    period_s: float,
-    fed_s: float | None = None,
+    table: WeldTable, *, volts: float, decay_s: float, noise_v: float, resolution_v: float, period_s: float
 ) -> SlopeSettings:
     """The table's keys, with the rest derived; an `InputError` if they cannot tell open from welded.
 
     `decay_s` is the bus's RC, `noise_v` the rms of the gap, and `resolution_v` the coarser sensor's step.
-    A bus that a fixed resistor goes on feeding sets off at the same slope, and levels off within `fed_s`.
     """
-    bus = _Bus(volts, decay_s, noise_v, resolution_v, period_s, fed_s)
+    bus = _Bus(volts, decay_s, noise_v, resolution_v, period_s)
     if (table.band or _BAND) * RC_TOLERANCE >= 1:
         raise InputError(
             "weld.band",

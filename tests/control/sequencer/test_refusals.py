@@ -1,0 +1,108 @@
+"""Circuits that the sequencer cannot run, and the reason that is given."""
+
+import tomllib
+
+import pytest
+
+from hil.errors import InputError
+from hil.rig.load import CONFIG_DIR, load_rig, rig_from_data
+from tests.control.sequencer.rigs import ACTIVE_DISCHARGE, FIXED, ONE_CONTACTOR, load
+
+SMALL_FUSE = {
+    "part.battery.between": ["cells+", "pack-"],
+    "part.fuse": {"kind": "fuse", "between": ["cells+", "pack+"], "amps": 1, "i2t": 0.5},
+}
+REFUSALS = {
+    "precharge": [
+        ({"sequencer.lamp": "main_p"}, "sequencer.lamp: main_p is already in sequencer.contactors"),
+        ({"sequencer.precharge": ["ready_lamp"]}, "there is no switch 'ready_lamp'"),
+        ({"sequencer.current_sensor": "v_bus"}, "there is no current sensor 'v_bus'"),
+        ({"sequencer.done_gap_v": 4}, "sequencer.done_gap_v: a gap of 4 V is out of reach"),
+        ({"part.r_bleed.ohms": 3000}, "the bus's load holds it at 12.9 V"),
+        ({"part.r_bleed": False}, "weld: nothing discharges v_bus"),
+        (
+            {"part.r_precharge.between": ["branch", "bus-"]},
+            "no contactor has a precharge switch and a resistor beside it",
+        ),
+        ({"sequencer.contactors": ["main_p"]}, "the battery does not reach v_bus"),
+        ({"sensor.v_battery.between": ["pack-", "pack+"]}, "v_battery does not read the battery"),
+        ({"part.c_front": False, "part.c_rear": False}, "v_bus is across no capacitor"),
+        ({"interlock.max_gap_v": 5}, "interlock.max_gap_v: it would refuse the 10 V"),
+        ({"sequencer.resistor.joules_per_k": 1}, "one precharge can heat r_precharge by 194 K"),
+        ({"sequencer.second_wait": "precharge_then_main", "sequencer.wait_s": 2}, "leaves no time for main"),
+        ({"weld.n_sample": 1, "weld.n_open": 100, "weld.n_closed": 100}, "cannot tell open from welded"),
+        (load(30), "with the battery full (r_bleed, idle)"),
+        # 16 W leaves 4 V on a full battery, and 5 V on an empty one.
+        (load(16) | {"part.r_bleed.ohms": 1e6, "sequencer.done_gap_v": 5}, "with the battery empty (idle)"),
+        (SMALL_FUSE, "part.fuse: one precharge blows it"),
+        (FIXED | {"part.r_precharge.ohms": 10}, "weld: the fixed resistor holds the bus within 0.41 V"),
+        (
+            FIXED | ONE_CONTACTOR | ACTIVE_DISCHARGE,
+            "weld.discharge: the fixed resistor would go on feeding it",
+        ),
+        (
+            ACTIVE_DISCHARGE | {"part.r_bleed": False, "weld.discharge_s": 0.7},
+            "weld.discharge_s: with no bleed",
+        ),
+    ],
+    "staged-800": [
+        (
+            {"staging.stage.800.links": ["link_a", "link_b"]},
+            "staging.stage.800: these switches short a battery",
+        ),
+        ({"staging.mode.drive.stages": ["800", "400"]}, "the voltages do not rise"),
+        ({"staging.mode.drive.stages": ["600"]}, "there is no stage '600'"),
+        ({"staging.mode.drive.open": ["main_p"]}, "there is no bus link 'main_p'"),
+        ({"staging.mode.fast.stages": ["400"]}, "staging.mode.fast"),
+        ({"staging.stage.400.done_gap_v": 2}, "staging.stage.400.done_gap_v: a gap of 2 V"),
+        (
+            {"part.charge_n.between": ["inlet+", "pack-"], "sensor.v_inlet.between": ["inlet+", "pack-"]},
+            "staging.mode.charge_400.close: these switches short",
+        ),
+        ({"sequencer.precharge": []}, "staging: needs a precharge switch"),
+    ],
+    "strings": [
+        (
+            {"sensor.v_string_3": False},
+            "they put 3 batteries in parallel, and not each of them has a voltage",
+        ),
+        ({"sequencer.precharge": []}, "no string has a precharge switch"),
+        ({"sequencer.string_gap_v": 11}, "string_gap_v: is more than the 10 V"),
+        ({"sequencer.second_wait": "precharge"}, "only a single battery's resistor can hold the bus"),
+        (
+            {"part.string_3.between": ["s3+", "s2-"], "sensor.v_string_3.between": ["s3+", "s2-"]}
+            | {"part.plus_3.between": ["s3+", "s2+"], "part.r_precharge_3.between": ["branch_3", "s2+"]},
+            "string_2 has no contactor of its own",
+        ),
+    ],
+    "active-precharge": [
+        ({"part.boost.volts": 380}, "the converter leaves 20 V with the battery full"),
+        ({"part.boost.amps": 1.3}, "raises the bus by 13 V before it can be stopped"),
+        ({"output.boost_on.kind": "relay"}, "before it can be stopped"),
+        ({"part.r_bleed.ohms": 4000}, "to its load (r_bleed) between the converter's stop"),
+        ({"part.boost.between": ["pack+", "pack-"]}, "is not the enable of one converter"),
+        ({"sequencer.second_wait": "precharge"}, "only a single battery's resistor can hold the bus"),
+        ({"sequencer.contactors": ["main_p"]}, "the battery does not reach v_bus through the contactors"),
+    ],
+}
+
+
+@pytest.mark.parametrize(
+    ("name", "keys", "expected"),
+    [
+        pytest.param(name, *each, id=f"{name}: {each[1]}")
+        for name, cases in REFUSALS.items()
+        for each in cases
+    ],
+)
+def test_the_reason(name, keys, expected):
+    with pytest.raises(InputError) as refusal:
+        load_rig(name, keys)
+    assert expected in str(refusal.value)
+
+
+def test_a_mode_that_closes_onto_the_inlet_needs_its_sensor():
+    data = tomllib.loads((CONFIG_DIR / "staged-800.toml").read_text())
+    del data["staging"]["inlet_sensor"]
+    with pytest.raises(InputError, match="nothing reads the inlet first"):
+        rig_from_data(data)
