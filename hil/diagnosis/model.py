@@ -133,15 +133,28 @@ class Model:
             if (sensor := candidate.sensor) is None:
                 continue
             sound, sizes = read[rows, :, sensor], candidate.size(points[rows, SIZE, None])
+            recorded = np.interp(times_s, self.samples.times_s, self.samples.values[:, sensor])
             if candidate.fault == "delay":
-                then = trajectories.at(variants[rows], np.maximum(times_s - sizes, points[rows, ONSET, None]))
-                wrong = then[:, :, sensor] * gains[rows, sensor, None] + offsets[rows, sensor, None]
+                taken_s = np.maximum(times_s - sizes, points[rows, ONSET, None])
+                ways = [
+                    trajectories.at(variants[rows], each)[:, :, sensor]
+                    for each in (taken_s, self._before_gap_s(taken_s))
+                ]
+                low, high = np.sort(ways, axis=0) * gains[rows, sensor, None] + offsets[rows, sensor, None]
+                wrong = np.clip(recorded, low, high)
             elif candidate.fault == "none":
-                wrong = np.interp(times_s, self.samples.times_s, self.samples.values[:, sensor])
+                wrong = recorded
             else:
                 wrong = {"offset": sound + sizes, "gain": sound * sizes}.get(candidate.fault, sizes)
             read[rows, :, sensor] = np.where(_during(points[rows], times_s), wrong, sound)
         return read
+
+    def _before_gap_s(self, times_s: Array) -> Array:
+        """Where the bench may have paused, a late reading can be as old as the last row before the pause."""
+        from_s, to_s = self.samples.gaps_s.T
+        gaps = np.searchsorted(from_s, times_s) - 1
+        earlier_s: Array = np.where(times_s < to_s[gaps], from_s[gaps], times_s)
+        return earlier_s
 
     def extremes(self, points: Array) -> Array:
         """These points; then with contacts closed for as long as can be; then for as briefly."""

@@ -15,7 +15,7 @@ from hil.rig.schema import Rig
 MISFIT_SIGMAS, GROSS_SIGMAS = 4, 30
 LEAST_MISFITS, _LEAST_DIPS = 4, 3
 _LEAST_SPAN_A = 1.0
-_SPAN_C = 100.0
+_SPAN_C, _GAP_S = 100.0, 0.5
 # A change of this share of a sensor's range from one row to the next earns both rows a place.
 _STEP_SHARE = 0.15
 
@@ -55,6 +55,11 @@ class Samples:
         rows = self._choose(smooth, usable, doubt, reacted, strictness.rows)
 
         self.times_s: Array = times_s[rows]
+        gaps = np.flatnonzero(np.diff(times_s) > _GAP_S)
+        # The rows on each side of each gap, after an empty one that comes before all times.
+        self.gaps_s: Array = np.array(
+            [(-np.inf, -np.inf), *zip(times_s[gaps], times_s[gaps + 1], strict=True)]
+        )
         self.values: Array = np.where(usable, values, 0.0)[rows]
         self.in_doubt: Flags = doubt[rows]
         # Whether a command was given on this row.
