@@ -106,12 +106,15 @@ class Gaps:
         )
 
     def _bypassed(self, switch: str) -> bool:
-        """Whether a resistor, alone or behind other switches, is beside it: someone has feared its inrush."""
-        others = frozenset(self._rig.switches) - {switch}
-        resistors = (name for name, part in self._rig.part.items() if part.kind == "resistor")
-        if self._circuit.bridged([switch], others, ()):
-            return False
-        return any(self._circuit.bridged([switch], others, [name]) for name in resistors)
+        """Whether a resistor, alone or behind another switch, is beside it: someone has feared its inrush."""
+        bridged, parts = self._circuit.bridged, self._rig.part
+        branches = (frozenset([name]) - {switch} for name in self._rig.switches)
+        resistors = [name for name, part in parts.items() if part.kind == "resistor"]
+        return any(
+            bridged([switch], branch, [name]) and not bridged([switch], branch, ())
+            for branch in branches
+            for name in resistors
+        )
 
     def _find_capacitors(self) -> list[Nodes]:
         """The DC links; neither Y-capacitors nor a charging inlet's filter, which is joined directly."""

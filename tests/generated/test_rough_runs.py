@@ -25,7 +25,9 @@ def test_a_light_load_behind_a_late_relay_hides_no_weld():
 
 
 @pytest.mark.parametrize(
-    "seed", [95, 354, 597, 653], ids=["sagging battery", "no bleed", "stray after a burst", "lead drop"]
+    "seed",
+    [95, 354, 597, 653, 808],
+    ids=["sagging battery", "no bleed", "stray after a burst", "lead drop", "late release"],
 )
 def test_designs_at_the_edges(seed):
     assert run(seed, accepted_design).finding == Finding.RIGHT

@@ -72,7 +72,7 @@ class MainMade(GapStep):
 
 @dataclass
 class MainHolds(GapStep):
-    """Before anything is enabled, unless the main contactors were seen to close: the bus must stay up."""
+    """Unless the main contactors were seen to close, the bus must stay up with nothing else to hold it."""
 
     from_gaps_v: dict[str, float] = field(default_factory=dict, init=False)
 

@@ -34,6 +34,7 @@ class Isolated(BusStep):
         # possible at all, which is after current has flowed.
         if self._rises(sense, suspects) or (sense.untested and not reached(at_s, self.late_s)):
             self.origins.pop(name, None)
+            self.falls.pop(name, None)
             return False
         origin = self.origins.setdefault(name, (at_s, sense.steady_gap_v(name), sense.steady_v(name)))
         self.note_load(sense, name, origin[0], origin[2])
@@ -89,7 +90,8 @@ class Isolated(BusStep):
         """A bus that levels off passes here if `Unsupported` can settle it."""
         stage, name, can_open = self.stage, suspects.sensor, bool(self.proof.closed)
         bus = stage.buses[name]
-        if name not in self.falls:
+        # A contactor of the last test that releases late may still lift the bus, which would pass for level.
+        if name not in self.falls or not reached(sense.readings[name].at_s, self.late_s):
             empty_v = stage.empty_v(bus, can_open)
             self.falls[name] = Fall(bus, sense.plan.table.rc_tolerance, empty_v, patient=not can_open)
         course = self.falls[name].add(sense.readings[name].at_s, sense.steady_v(name))

@@ -90,7 +90,7 @@ class Procedures(Tests):
             yield InletJoined(closed | route.closes, stage, inlet)
         elif inlet:
             yield from self._join_inlet(inlet, closed)
-        elif route.enables:
+        elif route.enables or plan.converter:
             yield (Step if route.opens else MainHolds)(closed, stage)
         watched = (*(() if route.opens else stage.buses), *([inlet.sensor] if inlet else ()))
         absent = tuple(each for each in self.strings if each not in self._joined(on))

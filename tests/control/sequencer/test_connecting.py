@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 from hil.bringup.summary import summarise
+from hil.errors import InputError
 from hil.rig.load import load_rig
 from tests.control.sequencer.rigs import (
     ACTIVE_DISCHARGE,
@@ -13,6 +14,7 @@ from tests.control.sequencer.rigs import (
     STATE,
     VERDICT,
     bench,
+    charged,
     closed,
     load,
     resistor,
@@ -104,6 +106,16 @@ def test_the_figures_are_given_at_both_ends_of_the_battery():
         found = tuple(mode["stages"][0][end][key] for key in ("battery_v", "peak_amps", "time_s", "joules"))
         assert found == pytest.approx(expected, rel=0.01)
     assert mode["weld_check"]["to_low_v_s"] == pytest.approx(1.41 * math.log(588 / 60), rel=0.01)
+
+
+def test_the_figures_are_from_an_empty_bus_and_a_battery_that_does_not_run_down():
+    keys = charged(300) | {"part.battery.amp_hours": 1e-4}
+    assert figures("precharge", keys)["stages"][0]["time_s"] == pytest.approx(0.832, rel=0.005)
+
+
+def test_a_converter_that_keeps_the_gap_open_is_named():
+    with pytest.raises(InputError, match=r"holds it at 71\.\d V with the battery full \(dcdc\)"):
+        load_rig(RIGS / "dcdc-load.toml")
 
 
 def test_a_bus_that_a_resistor_feeds_never_falls_low():

@@ -1,11 +1,13 @@
 """The order in which outputs change: what breaks before what makes, and the reverse."""
 
+from dataclasses import replace
 from itertools import groupby, pairwise
 
 import pytest
 
 from hil.control.sequencer.isolation import Isolated
 from hil.control.sequencer.planning.plan import plan_for
+from hil.control.sequencer.planning.weld_tests import DeadProof
 from hil.control.sequencer.procedures import Procedures
 from hil.rig.load import load_rig
 from tests.control.sequencer.rigs import ACTIVE_DISCHARGE, BESIDE_BOTH, STAGED
@@ -113,6 +115,13 @@ def test_a_hold_stops_the_boost_before_its_switches_open():
 def test_standby_through_the_resistor(closed, expected):
     steps = procedures("staged-800", "charge_800", {"sequencer.second_wait": "precharge"}).standby(on(closed))
     assert order(steps, held="link_a bus_link")[: len(expected)] == expected
+
+
+def test_an_inlet_whose_switches_no_test_can_tell_apart_opens_at_once():
+    usual = procedures("staged-800", "charge_800")
+    inlet = replace(usual.route.inlet, parting=DeadProof(frozenset(), ()))
+    steps = replace(usual, route=replace(usual.route, inlet=inlet)).hold(on(CHARGING_800))
+    assert order(steps, held="link_a bus_link main_p") == [""]
 
 
 def test_a_staged_opening_ends_with_the_links():

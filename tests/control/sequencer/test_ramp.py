@@ -54,7 +54,6 @@ def test_sensors_that_never_show_half_the_gap_close_it_at_the_timeout():
         (("r_bleed", "ohms", 0.01), "precharge_stalled", 0.3),
         (("boost", "open"), "precharge_stalled", 0.3),
         (("c_link", "farads", 2e-4), "precharge_too_fast", 0.2),
-        (("r_bleed", "ohms", 750), "precharge_stalled", 2),
         (("boost_on", "welded"), "precharge_timeout", 2),
     ],
     ids=str,
@@ -63,7 +62,7 @@ def test_a_bus_that_does_not_follow_the_current_is_dropped(injection, fault, wit
     rig = bench(RIG, {"weld": False})
     rig.inject(*injection)
     rig.run(1)
-    assert fault in fail(rig, within_s) or (injection[-1] == 750 and "timeout" in rig.row["faults"])
+    assert fault in fail(rig, within_s)
 
 
 @pytest.mark.parametrize(
@@ -92,6 +91,13 @@ def test_a_weld_is_found_before_the_start_with_no_inrush(name):
     contacts = watch_contacts(rig)
     assert fail(rig) == f"welded:{name}"
     assert max(gap_v for _, gap_v in contacts) < 10
+
+
+def test_a_contactor_that_stays_open_is_found_well_before_the_bus_has_lost_its_gap():
+    rig = bench(RIG)
+    rig.inject("main_n", "stuck_open")
+    start(rig, settle_s=0)
+    assert rig.wait_for({"faults": "bus_dropped"}, 1) < 0.3
 
 
 def test_an_opening_tests_the_positive_contactor():

@@ -1,5 +1,7 @@
 """Parallel strings: which are joined, in what order, and how their welds are found."""
 
+from copy import deepcopy
+
 import pytest
 
 from hil.bringup.summary import summarise
@@ -13,6 +15,7 @@ from tests.control.sequencer.rigs import (
     sensor,
     start,
     stop,
+    switch,
     switchings,
     watch_contacts,
 )
@@ -21,6 +24,15 @@ COMMON_RETURN = {
     **{f"{table}.minus_{n}": False for table in ("part", "output") for n in "123"},
     **{f"{key}_{n}.between": [f"s{n}+", "bus-"] for key in ("part.string", "sensor.v_string") for n in "123"},
     "sequencer.contactors": ["plus_1", "plus_2", "plus_3"],
+}
+# Each string has one contactor to a rail, and they share the main contactor and its branch.
+ONE_RAIL = {
+    **COMMON_RETURN,
+    **ONE_BRANCH,
+    **{f"part.plus_{n}.between": [f"s{n}+", "rail"] for n in "123"},
+    **switch("main", "rail", "bus+", 19),
+    "part.precharge_1.between": ["rail", "branch_1"],
+    "sequencer.contactors": ["plus_1", "plus_2", "plus_3", "main"],
 }
 
 
@@ -63,6 +75,7 @@ def test_they_join_one_at_a_time_once_the_first_has_charged_the_bus():
         ((376, 400, 400), ONE_BRANCH, "1"),
         ((400, 376, 400), ONE_BRANCH, "13"),
         ((376, 400, 400), COMMON_RETURN, "23"),
+        ((376, 400, 400), ONE_RAIL, "23"),
     ],
     ids=lambda each: "" if isinstance(each, dict) else str(each),
 )
@@ -151,6 +164,27 @@ def test_strings_on_one_return_cannot_be_told_apart():
     rig.inject("plus_2", "welded")
     stop(rig)
     assert rig.engine.faults.places("welded") >= {"plus_1", "plus_2", "plus_3"}
+
+
+@pytest.mark.parametrize("name", ["main", "plus_2"])
+def test_welds_are_found_behind_a_shared_branch(name):
+    rig = run_up(strings(keys=ONE_RAIL))
+    rig.inject(name, "welded")
+    stop(rig)
+    assert name in rig.engine.faults.places("welded")
+
+
+def test_a_string_that_collapses_during_the_test_clears_nothing():
+    rig = run_up(strings())
+    rig.set(ready=False)
+    rig.inject("v_string_2", "force", 0)
+    assert (stop(rig)[VERDICT], rig.row["faults"]) == ("none", "battery_implausible")
+
+
+def test_a_copy_of_a_rig_that_another_string_started_carries_on():
+    rig = deepcopy(start(strings((376, 400, 400)), settle_s=0))
+    rig.run(1)
+    assert (joined(rig), rig.row[STATE]) == ("23", "main")
 
 
 def test_an_auxiliary_contact_names_the_weld():

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Self
 
 from hil.control.sequencer.planning.rc_response import Lead, Response
 from hil.control.sequencer.planning.weld_settings import SlopeSettings
@@ -209,6 +210,10 @@ class Route:
     # By bus sensor; empty without a weld check.
     slopes: dict[str, SlopeSettings]
     inlet: Inlet | None = None
+
+    def __deepcopy__(self, _: object) -> Self:
+        # The sequencer knows its route by identity.
+        return self
 
     @property
     def final(self) -> Stage:
