@@ -38,9 +38,14 @@ def choose_strings(plan: Plan, sense: Sense) -> tuple[Plan, tuple[String, ...]]:
 
 @dataclass
 class Joining(Connected):
-    """Stays connected until the first of `strings` is beside the bus, and then closes its contactors."""
+    """Stays connected until the first of `strings` is beside the bus, and then closes its contactors.
+
+    Its return pole closes first, so that a string with a short to the return takes no other down with it.
+    """
 
     strings: tuple[String, ...]
+    # Its return pole, once that is among `on`.
+    pole: Switches = frozenset()
     matches: bool = field(default=False, init=False)
 
     waiting = Waiting.RELAYS
@@ -49,8 +54,10 @@ class Joining(Connected):
         # The string before it moves the bus once its contacts have closed, however late.
         if not (super().done(sense) and self.has_waited(sense, RELAY_LATE_S)):
             return False
-        self.matches = self._is_beside(sense, self.strings[0].sensor)
-        return self.matches or self.has_waited(sense, _PATIENCE_S)
+        string = self.strings[0]
+        self.matches = self._is_beside(sense, string.sensor)
+        collapsed = (sense.readings[string.sensor].value or 0) < string.volts / 2
+        return self.matches or bool(self.pole and collapsed) or self.has_waited(sense, _PATIENCE_S)
 
     def _is_beside(self, sense: Sense, sensor: str) -> bool:
         """By every sensor that the interlock will ask, and with room for their noise."""
@@ -65,11 +72,15 @@ class Joining(Connected):
 
     def finish(self, sense: Sense) -> Step:
         string, *rest = self.strings
-        if self.matches:
-            sense.left_out -= {string.name}
-            return stay_connected(self.on | string.contactors, self.stage, self.watched, tuple(rest))
-        sense.left_out |= {string.name}
-        return stay_connected(self.on, self.stage, self.watched, tuple(rest))
+        if not self.matches:
+            sense.left_out |= {string.name}
+            return stay_connected(self.on - self.pole, self.stage, self.watched, tuple(rest))
+        left = string.contactors - self.on
+        pole = left & sense.plan.by_string[string.name].slope_proofs[0].closed
+        if pole and pole != left:
+            return Joining(self.on | pole, self.stage, self.watched, self.strings, pole)
+        sense.left_out -= {string.name}
+        return stay_connected(self.on | left, self.stage, self.watched, tuple(rest))
 
 
 def stay_connected(

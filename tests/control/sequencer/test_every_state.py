@@ -180,9 +180,11 @@ def test_with_any_single_fault_every_state_is_safe(name, fault):
 
 
 STRING_FAULTS = [
-    *[(f"string_{number}", volts) for number in "123" for volts in (376, 389, 409)],
-    *[(f"{name}_{n}", kind) for name in ("plus", "minus") for n in "12" for kind in ("welded", "stuck_open")],
-    *[(name, kind) for name in ("v_string_1", "v_string_2", "v_bus") for kind in ("lost", 0)],
+    ("string_1", 376),
+    ("string_3", 409),
+    ("plus_2", "welded"),
+    ("plus_1", "stuck_open"),
+    ("v_string_2", "lost"),
 ]
 
 

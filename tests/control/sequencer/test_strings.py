@@ -1,6 +1,7 @@
 """Parallel strings: which are joined, in what order, and how their welds are found."""
 
 from copy import deepcopy
+from itertools import pairwise
 
 import pytest
 
@@ -55,8 +56,8 @@ def test_they_join_one_at_a_time_once_the_first_has_charged_the_bus():
     rig = strings((400, 397, 394))
     rows, contacts = rig.record(), watch_contacts(rig)
     run_up(rig)
-    first = {"minus_1", "plus_1"}
-    assert switchings(rig, rows)[-3:] == [first, first | {"minus_2", "plus_2"}, closed(rig)]
+    added = [after - before for before, after in pairwise(switchings(rig, rows)[-5:])]
+    assert added == [{"minus_2"}, {"plus_2"}, {"minus_3"}, {"plus_3"}]
     assert (joined(rig), rig.row["faults"]) == ("123", "")
     assert max(gap_v for name, gap_v in contacts if name.startswith("plus")) <= 10
 
@@ -118,6 +119,15 @@ def test_a_string_waits_two_seconds_for_a_load_to_pass(load_s, expected):
     rig.run(0.5)
     assert joined(rig) == expected
     assert len(rig.engine.faults.places("string_left_out")) == 3 - len(expected)
+
+
+def test_a_string_that_is_shorted_to_the_return_is_dropped_before_it_meets_the_bus():
+    rig = strings()
+    rig.inject("s2+", "short")
+    rows = rig.record()
+    assert joined(run_up(rig)) == "13"
+    assert rig.row["faults"] == "string_left_out:string_2"
+    assert 0 < sum(row["minus_2"] for row in rows) <= 7
 
 
 def test_a_hold_keeps_every_string():
