@@ -3,7 +3,6 @@
 import math
 from copy import copy
 from itertools import permutations
-from typing import Self
 
 from hil.control.per_rig import per_rig
 from hil.control.sequencer.planning.battery import ModuleSum, pack_batteries, sensed_modules
@@ -51,9 +50,6 @@ class Plan:
         self.by_string: dict[str, Plan] = {}
         if string is None:
             self._plan_other_strings(table)
-
-    def __deepcopy__(self, _: object) -> Self:
-        return self
 
     def _give_roles(self) -> None:
         rig, table, circuit, string = self.rig, self.table, self.circuit, self.string
