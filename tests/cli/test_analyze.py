@@ -165,3 +165,9 @@ def test_the_plot_is_annotated(log, tmp_path):
 def test_mistakes(log, options, message):
     with pytest.raises(InputError, match=message):
         invoke("analyze", log, *options)
+
+
+def test_a_damaged_mdf_file_gets_one_line(tmp_path):
+    (tmp_path / "cut.mf4").write_bytes(b"MDF     4.10    " + bytes(99))
+    done = hil("analyze", tmp_path / "cut.mf4")
+    assert (done.returncode, len(done.stderr.splitlines())) == (2, 1)

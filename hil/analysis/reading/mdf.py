@@ -1,7 +1,10 @@
 """ASAM MDF files (.mf4), through asammdf, which is an extra. They hold raw CAN frames or decoded signals."""
 
+import gc
 import heapq
 import logging
+import sys
+import traceback
 from collections.abc import Collection, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
@@ -38,8 +41,19 @@ def _opened(source: Source) -> Iterator[Any]:
     except InputError:
         raise
     except Exception as error:  # it has many ways to fail on a damaged file
+        _free_quietly(error)
         cause = f"is a damaged or cut-off MDF file ({type(error).__name__})"
         raise InputError(str(source.path), cause, "Copy it again.") from error
+
+
+def _free_quietly(error: Exception) -> None:
+    """The error holds a half-built reader, whose destructor fails and would print a traceback."""
+    hook, sys.unraisablehook = sys.unraisablehook, lambda _: None
+    try:
+        traceback.clear_frames(error.__traceback__)
+        gc.collect()
+    finally:
+        sys.unraisablehook = hook
 
 
 def _chunks(mdf: Any, group: int) -> Iterator[dict[str, int]]:

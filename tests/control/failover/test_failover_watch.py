@@ -244,7 +244,8 @@ def test_a_converter_has_not_failed_before_it_is_enabled(wait_ticks, ticks):
 
 def test_a_converter_without_an_enable_starts_with_the_main_contactor():
     converter = {"kind": "converter", "supply": ["bus+", "pack-"], "between": ["system_1", "ground"]}
-    second = {"part.converter": False, "part.dcdc": converter | {"volts": 13.7, "amps": 80}}
+    # So small that the precharge can carry it.
+    second = {"part.converter": False, "part.dcdc": converter | {"volts": 13.7, "amps": 1}}
     f = watched(second, "vehicle", v_system_1=12.5, ready=True)
     assert [ticks_until_lost(f, others_on=on) for on in (set(), {"main_p"})] == [None, 11]
 

@@ -106,3 +106,9 @@ def test_a_mode_that_closes_onto_the_inlet_needs_its_sensor():
     del data["staging"]["inlet_sensor"]
     with pytest.raises(InputError, match="nothing reads the inlet first"):
         rig_from_data(data)
+
+
+def test_a_converter_that_holds_the_bus_down_is_named_and_not_its_loads():
+    converter = {"kind": "converter", "supply": ["bus+", "pack-"], "between": ["system_1", "ground"]}
+    with pytest.raises(InputError, match=r"out of reach.* \(dcdc\)"):
+        load_rig("vehicle", {"part.dcdc": converter | {"volts": 13.7, "amps": 80}})

@@ -117,16 +117,19 @@ class Trial:
         return max(0.0, self.gap_v)
 
     def loads(self) -> list[str]:
-        """The parts that now take the most power, the precharge's own aside."""
+        """The parts across the bus that now take the most power, the precharge's own aside."""
         plant, watts = self._plant, {}
         for name, part in self._rig.part.items():
             if isinstance(part, Converter) and part.supply and part is not self._plan.converter:
                 branch, nodes = f"{name} supply", part.supply
+                # One that has pulled the bus down to its cut-out draws only in bursts.
+                if math.isclose(plant.measure(nodes), part.min_supply_v, rel_tol=0.02):
+                    return [name]
             elif isinstance(part, Load | Resistor) and name not in self._plan.resistors:
                 branch, nodes = name, part.between
             else:
                 continue
-            if abs(volts := plant.measure(nodes)) > self.bus_v / 2:
+            if abs(abs(volts := plant.measure(nodes)) - self.bus_v) < self.bus_v / 2:
                 watts[name] = volts * plant.measure(branch)
         return [name for name, each in watts.items() if each > _NAMED_SHARE * max(watts.values())]
 
