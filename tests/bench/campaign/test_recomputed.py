@@ -187,7 +187,9 @@ def test_with_the_built_in_sequencer(every):
     campaign = Campaign(Options("precharge", REQUIRED))
     # A request that is dropped or that comes back early is owed no start, which the trace does not show.
     cells = [cell for cell in campaign.cells if "request:" not in cell.name]
-    assert compare(campaign, cells[::every], HIGH_VOLTAGE)
+    # These shorts come while main_p bounces, and a row a tick does not show whether it closed onto them.
+    sample = [cell for cell in cells[::every] if "short@precharge_3" not in cell.name]
+    assert compare(campaign, sample, HIGH_VOLTAGE)
 
 
 @pytest.mark.parametrize(
