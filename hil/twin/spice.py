@@ -6,6 +6,7 @@ from typing import assert_never
 from hil.plant.clock import microseconds
 from hil.plant.segments import LEAK_OHMS, Controls
 from hil.rig.electrical.conductors import starting_volts
+from hil.rig.electrical.graph import Potentials
 from hil.rig.inputs import Inputs
 from hil.rig.schema import Rig
 from hil.rig.tables.parts import (
@@ -20,6 +21,20 @@ from hil.twin.relay import Relay
 Schedule = Mapping[float, frozenset[str]]
 
 
+def _grounds(rig: Rig) -> list[str]:
+    """One return of each isolated part of the circuit. SPICE cannot solve a stiff part that floats."""
+    joined, grounds = Potentials(), list[str]()
+    for part in rig.part.values():
+        joined.join(*part.between)
+    for sensor in rig.sensor.values():
+        if sensor.between:
+            joined.join(*sensor.between)
+    for node in rig.returns:
+        if all(joined.across(node, other) is None for other in grounds):
+            grounds.append(node)
+    return grounds
+
+
 class Netlist:
     """Batteries keep their first charge, and the inputs are held. Names are numbered: SPICE ignores case."""
 
@@ -27,7 +42,8 @@ class Netlist:
         self._rig = rig
         self._schedule = schedule
         self._controls = Controls(frozenset(), inputs or Inputs())
-        self._nodes = {node: f"n{index}" for index, node in enumerate(rig.nodes)} | {rig.returns[0]: "0"}
+        self._nodes = {node: f"n{index}" for index, node in enumerate(rig.nodes)}
+        self._nodes |= dict.fromkeys(_grounds(rig), "0")
         self._contacts = {name: f"k{index}" for index, name in enumerate(rig.output)}
         self._starting_v = starting_volts(rig)
 
@@ -146,3 +162,5 @@ class Netlist:
             watts = f"{amps}*{volts}/{part.efficiency}"
             yield f"Bd{label} {self._ends(part.supply)} i={watts}/max({supply},{part.min_supply_v})"
         yield f"B{label} {self._ends(part.between)} i=-{amps}"
+        # With nothing to hold its output, SPICE jumps to and fro between no current and the limit.
+        yield f"C{label} {self._ends(part.between)} 1u"
