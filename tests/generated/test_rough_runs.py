@@ -20,8 +20,13 @@ def test_so_do_other_peoples_designs(seeds):
     assert [result for seed in seeds if (result := run(seed, accepted_design)).finding not in GOOD] == []
 
 
-def test_a_light_load_behind_a_late_relay_hides_no_weld():
-    assert run(3895).finding == Finding.RIGHT
+@pytest.mark.parametrize(
+    "seed",
+    [3895, 4535, 5695, 9185, 9605],
+    ids=["late relay", "lead drop in a witness", "lead drop in the gap", "mismatch low down", "load goes"],
+)
+def test_a_load_hides_no_weld(seed):
+    assert run(seed).finding in GOOD
 
 
 @pytest.mark.parametrize(

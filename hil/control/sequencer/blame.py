@@ -51,8 +51,8 @@ def _dissenter(sense: Sense, stage: Stage, on: Switches, sensor: str, named: Swi
             continue
         allowed_v = _APART * bus.margin_v + max(sense.lead_drop_v(stage, other, sign) for sign in (1, -1))
         allowed_v += gap_v * 2 if moving else gap_v
-        if other not in sense.zeros:
-            allowed_v += 2 * bus.mismatch_v
+        # An error that was learnt at the battery's voltage holds the less, the further the bus is from it.
+        allowed_v += 2 * bus.mismatch_v * (gap_v / stage.volts if other in sense.zeros else 1)
         if abs(own_gap_v(sense, other, sense.residual_v(stage, other))) > allowed_v:
             return other
     return ""

@@ -94,9 +94,9 @@ class Connected(Step):
             apart = name in self.dissent and self._unexplained(sense, name, residual_v)
             if name in self.dissent and self.dissent[name].add(sense.readings[name].at_s, apart):
                 raise Failure("sensors_disagree", (sense.plan.table.battery_sensor, name), sure=True)
-            if name not in sense.zeros:
-                sense.zeros[name] = Level()
-            sense.zeros[name].add(residual_v, sense.plan.quiet_v)
+            # A lead's drop goes with its load, and must not be kept as the sensor's error.
+            if max(sense.lead_drop_v(stage, name, sign) for sign in (1, -1)) <= sense.plan.quiet_v:
+                sense.zeros.setdefault(name, Level()).add(residual_v, sense.plan.quiet_v)
 
 
 @dataclass

@@ -94,8 +94,11 @@ class Isolated(BusStep):
         if name not in self.falls or not reached(sense.readings[name].at_s, self.late_s):
             empty_v = stage.empty_v(bus, can_open)
             self.falls[name] = Fall(bus, sense.plan.table.rc_tolerance, empty_v, patient=not can_open)
-        course = self.falls[name].add(sense.readings[name].at_s, sense.steady_v(name))
-        if course is Course.LEVEL and not can_open and max(bus.sources_v, default=0) > sense.steady_v(name):
+        fall, at_s, bus_v = self.falls[name], sense.readings[name].at_s, sense.steady_v(name)
+        course = fall.add(at_s, bus_v)
+        if at_s >= self.parted_s and not bus.sources_v and fall.has_rebounded(at_s, bus_v):
+            raise blame(sense, stage, self.on, suspects, suspects.resisted, moving=True)
+        if course is Course.LEVEL and not can_open and max(bus.sources_v, default=0) > bus_v:
             raise Failure("bus_live", name)
         if course is Course.LEVEL and (not can_open or held_by_source(sense, stage, name)):
             raise blame(sense, stage, self.on, suspects, suspects.resisted)

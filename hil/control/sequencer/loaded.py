@@ -8,6 +8,7 @@ import math
 from dataclasses import dataclass, field
 from enum import Enum
 
+from hil.control.evidence import Median
 from hil.control.sequencer.blame import blame
 from hil.control.sequencer.planning.route import Bus
 from hil.control.sequencer.planning.weld_tests import Suspects
@@ -39,7 +40,8 @@ class Fall:
         self.course = Course.UNKNOWN
         self._bus, self._tolerance, self._empty_v, self._patient = bus, tolerance, empty_v, patient
         self._mark: tuple[float, float] | None = None
-        self._rate_per_s = math.inf
+        self._rate_per_s = self._lowest_v = math.inf
+        self._steady = Median()
 
     def add(self, at_s: float, bus_v: float) -> Course:
         if bus_v < self._empty_v:
@@ -48,6 +50,12 @@ class Fall:
             self._mark = self._mark or (at_s, bus_v)
             self._follow(at_s, bus_v, *self._mark)
         return self.course
+
+    def has_rebounded(self, at_s: float, bus_v: float) -> bool:
+        """Whether it is well above its lowest so far. A free bus does not rise when its load goes."""
+        if (steady_v := self._steady.add(at_s, bus_v)) is not None:
+            self._lowest_v = min(self._lowest_v, steady_v)
+        return bus_v > self._lowest_v + 2 * self._bus.clear_v + self._bus.mismatch_v
 
     def _follow(self, at_s: float, bus_v: float, mark_s: float, mark_v: float) -> None:
         bus, overdue_s = self._bus, at_s - mark_s - window_s(self._bus, self._tolerance)

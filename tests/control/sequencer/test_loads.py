@@ -73,6 +73,12 @@ def test_a_bus_that_levels_off_behind_the_resistor_is_welded_even_below_60_v(key
     assert (changes(rows, VERDICT), rig.row["faults"]) == (["none", "welded"], "welded:precharge")
 
 
+@pytest.mark.parametrize("for_s", [0.1, 0.26, 0.5, 0.8, 1])
+def test_so_is_one_that_climbs_again_when_its_load_goes(for_s):
+    slow = TWO | {"part.r_precharge.ohms": 200, "part.r_bleed.ohms": 30_000}
+    assert opened_under(slow, 100, "precharge", for_s)[0].row["faults"] == "welded:precharge"
+
+
 @pytest.mark.parametrize("ohms", [5, 500])
 @pytest.mark.parametrize("contactor", ["main_p", "main_n"])
 def test_a_load_hides_no_other_weld(contactor, ohms):
