@@ -38,6 +38,10 @@ def test_designs_at_the_edges(seed):
     assert run(seed, accepted_design).finding == Finding.RIGHT
 
 
+def test_a_sensors_error_is_learnt_again_once_a_load_has_gone():
+    assert run(4001).finding == Finding.RIGHT
+
+
 def modes():
     for name in shipped_rigs():
         rig = load_rig(name)

@@ -95,7 +95,7 @@ class Connected(Step):
             if name in self.dissent and self.dissent[name].add(sense.readings[name].at_s, apart):
                 raise Failure("sensors_disagree", (sense.plan.table.battery_sensor, name), sure=True)
             # A lead's drop goes with its load, and must not be kept as the sensor's error.
-            if max(sense.lead_drop_v(stage, name, sign) for sign in (1, -1)) <= sense.plan.quiet_v:
+            if sense.is_unloaded(stage, name):
                 sense.zeros.setdefault(name, Level()).add(residual_v, sense.plan.quiet_v)
 
 

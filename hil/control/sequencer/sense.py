@@ -50,6 +50,8 @@ class Sense:
     # The battery's extremes since then: what it rests at lies between them.
     peak_v: float = 0.0
     trough_v: float = 0.0
+    # And as it read first, when no load could be on.
+    first_v: float = 0.0
     # By sensor: its `residual_v` while the main contactors were closed, which is its error.
     zeros: dict[str, Level] = field(default_factory=dict)
     main_seen: bool = False
@@ -121,6 +123,8 @@ class Sense:
 
     def note_battery(self, *, afresh: bool = False) -> None:
         volts = self.stage_v = self.steady_battery_v
+        if afresh:
+            self.first_v = volts
         if afresh or volts > self.peak_v:
             self.peak_v = volts
         if afresh or volts < self.trough_v:
@@ -128,8 +132,15 @@ class Sense:
 
     def lead_drop_v(self, stage: Stage, sensor: str, gap_v: float) -> float:
         """The most of a gap that the leads explain, by the battery's sag or by the measured current."""
-        lead, battery_v, current = stage.leads[sensor], self.battery_v, self.plan.table.current_sensor
-        sag_v = self.peak_v - battery_v if gap_v > 0 else battery_v - self.trough_v
+        sag_v = self.peak_v - self.battery_v if gap_v > 0 else self.battery_v - self.trough_v
+        return self._drop_v(stage, sensor, sag_v)
+
+    def is_unloaded(self, stage: Stage, sensor: str) -> bool:
+        """Whether the drop in a sensor's leads is lost in its noise."""
+        return self._drop_v(stage, sensor, abs(self.first_v - self.steady_battery_v)) <= self.plan.quiet_v
+
+    def _drop_v(self, stage: Stage, sensor: str, sag_v: float) -> float:
+        lead, current = stage.leads[sensor], self.plan.table.current_sensor
         amps = abs(self.readings[current].value or 0.0) if current else 0.0
         return _LEAD_TOLERANCE * max(lead.per_sag * sag_v, lead.ohms * amps)
 

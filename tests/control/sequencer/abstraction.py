@@ -104,7 +104,7 @@ IGNORED = {
         "_drops",
     ),
     *("floors", "zeros", "gaps", "trough_v", "_medians", "dips", "shared_dips", "_open_buses"),
-    *("_steady", "_lowest_v"),
+    *("_steady", "_lowest_v", "first_v"),
 }
 
 _shared = {}
