@@ -105,8 +105,9 @@ def _unseen_welds(plan: Plan) -> dict[str, str]:
         )
     unseen = {name: ["at any time"] for name in plan.contactors.intersection(plan.rig.switches) - proved}
     unseen |= {name: [when] for name, when in _seen_late(plan).items() if name in proved}
-    at_parting = (route.inlet.parting.proves for _, route in routes if route.inlet)
-    for name in plan.inlet_switches.difference(*at_parting):
+    # When the gun goes all poles open together, which shows the weld only of one that is alone.
+    poles = (route.closes & plan.inlet_switches for _, route in routes)
+    for name in plan.inlet_switches.difference(*(each for each in poles if len(each) == 1)):
         unseen[name] = ["until the next charge starts"]
     for name in plan.links:
         starts = [

@@ -77,8 +77,9 @@ class InletJoined(InletStep):
 
 @dataclass
 class InletParted(InletStep):
-    """One pole has opened and the other is still closed: the inlet must leave the battery's voltage."""
+    """The poles in `opened` have opened: the inlet must leave the battery's voltage."""
 
+    opened: Switches
     gun: bool
 
     waiting = Waiting.WELD_CHECK
@@ -92,7 +93,7 @@ class InletParted(InletStep):
         # A charger hides any weld. If it outlasts the gun, the watch reports that.
         if sense.inlet_live or (self.gun and self.inlet.has_charger):
             return True
-        raise Failure("welded", self.inlet.parting.proves)
+        raise Failure("welded", self.opened)
 
 
 class InletWatch:

@@ -131,12 +131,14 @@ class Procedures(Tests):
         if on & route.enables and (self.gun or not inlet):
             yield Step(on - route.enables, stage, hold_s=_WIND_DOWN_S)
         if inlet and route.closes <= on:
-            if self.gun:
+            poles = route.closes & self.plan.inlet_switches
+            if not self.gun:
+                # A pole that stayed closed for a test would keep the inlet live if the other had welded.
+                yield InletParted(rest, stage, inlet, poles, gun=False)
+            else:
                 yield from self._low_current(on - route.enables)
-            if inlet.parting.proves:
-                yield InletParted(
-                    rest | inlet.parting.closed & self.plan.inlet_switches, stage, inlet, self.gun
-                )
+                if tested := inlet.parting.proves:
+                    yield InletParted(rest | inlet.parting.closed & poles, stage, inlet, tested, gun=True)
         if on & route.closes:
             yield Step(rest, stage)
 

@@ -92,16 +92,39 @@ def test_other_inlets_raise_nothing(keys, gun_stays):
 
 
 @MODES
-def test_the_live_pole_is_tested_as_it_opens_and_the_other_before_the_next_charge(mode):
+@pytest.mark.parametrize("pole", ["charge_p", "charge_n"])
+def test_one_weld_leaves_the_inlet_dead_when_the_gun_goes_and_is_found_before_the_next_charge(mode, pole):
+    rig = charging(mode)
+    rig.inject(pole, "welded")
+    rig.set(charge_gun=False, ready=False)
+    rig.wait_for({"charge_p": 0, "charge_n": 0}, 0)
+    rig.run(0.03)
+    rig.hold(DEAD | {"faults": ""}, 1.5)
+    assert summarise(rig.rig)["unseen_welds"][pole] == "until the next charge starts"
+    start(rig, mode).wait_for({"faults": f"welded:{pole}"}, 0.5)
+
+
+@MODES
+def test_the_live_pole_is_tested_as_it_opens_with_the_gun_in(mode):
     rig = charging(mode)
     rig.inject("charge_p", "welded")
-    assert stop(rig)["faults"] == "welded:charge_p"
+    rig.set(mode="drive")
+    rig.wait_for({"faults": "welded:charge_p"}, 0.3)
 
+
+@MODES
+def test_two_welds_are_found_as_the_gun_goes(mode):
     rig = charging(mode)
-    rig.inject("charge_n", "welded")
-    assert stop(rig)["faults"] == ""
-    assert summarise(rig.rig)["unseen_welds"]["charge_n"] == "until the next charge starts"
-    start(rig, mode).wait_for({"faults": "welded:charge_n"}, 0.5)
+    for pole in ("charge_p", "charge_n"):
+        rig.inject(pole, "welded")
+    assert stop(rig)["faults"] == "inlet_live|welded:charge_n+charge_p"
+
+
+def test_an_inlet_with_one_contactor_is_tested_as_the_gun_goes():
+    rig = charging(keys=ONE_POLE)
+    rig.inject("charge_p", "welded")
+    assert stop(rig)["faults"] == "inlet_live|welded:charge_p"
+    assert "charge_p" not in summarise(rig.rig)["unseen_welds"]
 
 
 def test_welds_that_a_stop_hid_end_a_drives_precharge():

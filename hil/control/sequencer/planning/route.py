@@ -187,7 +187,7 @@ class Inlet:
     gentle: Switches
     # Through that resistor. Both times are zero for an inlet with no capacitor.
     response: Response
-    # The test that is made as it opens, which closes nothing anew.
+    # The test that is made as it opens with the gun in, which closes nothing anew.
     parting: DeadProof
     has_charger: bool
 
