@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from hil.cli._imports import import_can_without_mdf
 from hil.cli._options import JsonOption, SetOption, open_rig
 from hil.errors import InputError
 
@@ -91,7 +92,7 @@ def command(
     elif assignments:
         raise InputError("--set", "changes a rig, and none is given", "Add --rig RIG.")
     if dbc:
-        _import_cantools_quickly()
+        import_can_without_mdf()
     if sample:
         from hil.analysis.sample import write_sample
 
@@ -110,16 +111,6 @@ def command(
     print(text)
     if check and not analysis.passed:
         raise typer.Exit(1)
-
-
-def _import_cantools_quickly() -> None:
-    """Through python-can it would import asammdf and pandas, which take as long as 300,000 frames."""
-    if "asammdf" not in sys.modules:
-        sys.modules["asammdf"] = None  # type: ignore[assignment]
-        try:
-            import cantools  # noqa: F401
-        finally:
-            del sys.modules["asammdf"]
 
 
 def _check_range(option: str, value: float | None, low: float, high: float) -> None:

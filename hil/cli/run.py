@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from hil.cli._imports import import_can_without_mdf
 from hil.cli._options import RigArgument, SetOption, open_rig
 from hil.errors import InputError
 from hil.unix import require_unix
@@ -41,6 +42,7 @@ def command(
         raise InputError("--rough", "only the twin can be made rough", "Add --sim.")
     # The twin's matrices are tiny, and a pool of spinning threads would only take time from the tick.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    import_can_without_mdf()
 
     from hil.bus.transport.endpoint import DEFAULT_ADDRESS
     from hil.rig.load import find_rig

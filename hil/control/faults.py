@@ -7,6 +7,7 @@ from hil.control.fault_table import FAULTS, Clears, FaultRow, Reaction, row_of
 
 # Bounds the stored state; the oldest inactive entry makes room.
 _MEMORY_LIMIT = 64
+_NOWHERE: frozenset[str] = frozenset()
 
 
 def fault_key(name: str, place: str = "") -> str:
@@ -79,12 +80,11 @@ class Faults:
 
     def has(self, name: str) -> bool:
         """Whether it is active at any place."""
-        return any(self.memory[key].name == name for key in self.active)
+        return name in self._places
 
     def places(self, name: str) -> frozenset[str]:
         """Every part at which it is active or suspected."""
-        troubles = (self.memory[key] for key in self.active)
-        return frozenset(part for each in troubles if each.name == name for part in each.place.split("+"))
+        return self._places.get(name, _NOWHERE)
 
     @property
     def awaits_retry(self) -> bool:
@@ -114,8 +114,12 @@ class Faults:
         self._unfrozen.clear()
 
     def _changed(self) -> None:
-        self.active: tuple[str, ...] = tuple(key for key, each in self.memory.items() if each.active)
+        troubles = {key: each for key, each in self.memory.items() if each.active}
+        self.active: tuple[str, ...] = tuple(troubles)
         self.reaction: Reaction = max(
-            (self.memory[key].row.reaction for key in self.active), default=Reaction.REPORT
+            (each.row.reaction for each in troubles.values()), default=Reaction.REPORT
         )
+        self._places: dict[str, frozenset[str]] = {}
+        for each in troubles.values():
+            self._places[each.name] = self.places(each.name).union(each.place.split("+"))
         self.revision += 1

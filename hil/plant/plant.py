@@ -57,6 +57,7 @@ class Plant:
         moving = [source for source in self.sources.values() if not source.fixed]
         # The values are these, the moving sources' voltages, and the rows that give each heated part's heat.
         self._probes = (*probes, *self.heat, *(coil.part.between for coil in self.coils.values()))
+        self._columns = {probe: column for column, probe in enumerate(self._probes)}
         first, rows = len(self._probes) + len(moving), len(self._capacitors) + 1
         self._heated = (*self.heat, *self.fuses)
         heat_rows = {
@@ -86,7 +87,9 @@ class Plant:
         return copy_sharing(self, memo)
 
     def measure(self, probe: Probe) -> float:
-        return float(self._solver.row(probe) @ self._state)
+        if (column := self._columns.get(probe)) is not None:
+            return self.values[column]
+        return float(self._solver.row(probe).dot(self._state))
 
     def supply_v(self, coil: str) -> float:
         return next(self.values[index] for index, each in self._coils if each is self.coils[coil])

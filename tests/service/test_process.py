@@ -90,3 +90,9 @@ def test_a_device_has_one_daemon_at_a_time():
         pass
     with claim_device(name):
         pass
+
+
+def test_the_daemon_does_not_load_the_reader_of_mdf_files():
+    with start_daemon() as daemon:
+        libraries = Path(f"/proc/{daemon.process.pid}/maps").read_text()
+    assert ("/numpy/" in libraries, "/pandas/" in libraries) == (True, False)
