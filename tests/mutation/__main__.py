@@ -1,26 +1,23 @@
-"""`make mutate`: do the tests of `hil/control` cover every branch, and notice when the code is wrong?
-
-The tests are collected once. Each mutant then gets a fork of that process and only the tests that reach its
-line, likeliest killer first; starting pytest afresh for each, as general tools do, would take hours.
-"""
+"""`make mutate`: do the tests of `hil/control` cover every branch, and notice when the code is wrong?"""
 
 import argparse
+import json
+import math
 import os
-import signal
 import subprocess
 import sys
 import tempfile
 import tomllib
-from collections import Counter, defaultdict
 from fnmatch import fnmatch
 from pathlib import Path
 from xml.etree import ElementTree
 
 import pytest
-from _pytest.runner import runtestprotocol
 from coverage import CoverageData
 
+from tests.mutation.hunt import Hunt
 from tests.mutation.mutants import SOURCE, mutants_of
+from tests.support import ROOT
 
 TARGET = 0.95
 REASONS = Path(__file__).with_name("survivors")
@@ -29,7 +26,8 @@ TESTS = [
     "tests/control",
     *(f"--ignore-glob=*{name}.py" for name in ("every_state", "failover_states", "properties", "outcomes")),
 ]
-HANG_CPU_S = 10
+# The test that last killed each mutant. It is tried first, which makes a second run many times as fast.
+KILLERS = ROOT / "build" / "mutation-killers.json"
 
 
 def measure(folder, tests):
@@ -66,75 +64,15 @@ def measure(folder, tests):
     return covered, reach, {case.get("name"): float(case.get("time")) for case in cases}
 
 
-class Hunt:
-    """A pytest plugin that runs the collected tests against each mutant instead."""
-
-    def __init__(self, mutants, reach, times_s, jobs):
-        self._mutants, self._reach, self._times_s, self._jobs = mutants, reach, times_s, jobs
-        self._kills = defaultdict(Counter)
-        self.survivors = []
-
-    @pytest.hookimpl(tryfirst=True)
-    def pytest_runtestloop(self, session):
-        running = {}
-        for mutant in self._mutants:
-            if len(running) == self._jobs:
-                self._reap(running)
-            items, (reader, writer) = self._tests_for(mutant, session.items), os.pipe()
-            if not (pid := os.fork()):
-                self._try(mutant, items, writer)
-            os.close(writer)
-            running[pid] = mutant, reader
-        while running:
-            self._reap(running)
-        return True
-
-    def _tests_for(self, mutant, items):
-        lines = self._reach.get(mutant.path, {})
-        # A constant, or a line that coverage does not list, gets the tests of what is round it.
-        reaching = next((lines[n] for n in reversed(mutant.lines) if n in lines), None)
-        reaching = reaching or set().union(*lines.values())
-        near, far = self._kills[mutant.scope], self._kills[mutant.path]
-        return sorted(
-            (item for item in items if item.nodeid in reaching),
-            key=lambda item: (
-                self._times_s.get(item.name, 1) / (1 + 30 * near[item.nodeid] + 3 * far[item.nodeid])
-            ),
-        )
-
-    def _try(self, mutant, items, writer):
-        status = 2
-        try:
-            mutant.install()
-            status = 0
-            for item in items:
-                signal.setitimer(signal.ITIMER_VIRTUAL, HANG_CPU_S)
-                if any(report.failed for report in runtestprotocol(item, log=False)):
-                    os.write(writer, item.nodeid.encode())
-                    status = 1
-                    break
-        finally:
-            os._exit(status)
-
-    def _reap(self, running):
-        pid, status = os.wait()
-        mutant, reader = running.pop(pid)
-        with os.fdopen(reader) as pipe:
-            killer = pipe.read()
-        assert os.waitstatus_to_exitcode(status) != 2, f"could not install {mutant.name}"
-        for place in mutant.scope, mutant.path:
-            self._kills[place][killer] += 1
-        if status == 0:
-            self.survivors.append(mutant)
-            print(f"survived, line {mutant.node.lineno}: {mutant.name}", flush=True)
-
-
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("patterns", nargs="*", default=["*"], help="names, such as 'sequencer.rise.*'")
     parser.add_argument("--tests", nargs="+", default=TESTS, help="only these tests")
     parser.add_argument("--names", type=Path, help="only the mutants named in this earlier output")
     parser.add_argument("--jobs", type=int, default=os.cpu_count())
+    parser.add_argument(
+        "--budget-s", type=float, default=math.inf, help="a mutant that outlasts this counts as a survivor"
+    )
     arguments = parser.parse_args()
     mutants = [mutant for path in sorted(SOURCE.rglob("*.py")) for mutant in mutants_of(path)]
     every = len(mutants)
@@ -146,9 +84,13 @@ def main():
         parser.error("no mutant has such a name")
     with tempfile.TemporaryDirectory() as folder:
         covered, reach, times_s = measure(folder, arguments.tests)
-    hunt = Hunt(mutants, reach, times_s, arguments.jobs)
+    killers = json.loads(KILLERS.read_text()) if KILLERS.exists() else {}
+    hunt = Hunt(mutants, reach, times_s, killers, jobs=arguments.jobs, budget_s=arguments.budget_s)
     quiet = ["-qq", "-s", "--tb=no", "-p", "no:cacheprovider", "-p", "no:cov", "-p", "no:hypothesispytest"]
-    if pytest.main([*arguments.tests, *quiet], plugins=[hunt]):
+    failed = pytest.main([*arguments.tests, *quiet], plugins=[hunt])
+    KILLERS.parent.mkdir(exist_ok=True)
+    KILLERS.write_text(json.dumps(killers))
+    if failed:
         return 2
 
     groups = [each for path in REASONS.glob("*.toml") for each in tomllib.loads(path.read_text())["survivor"]]

@@ -6,7 +6,9 @@ import gc
 import sys
 from collections import Counter
 from dataclasses import dataclass
+from functools import cache
 from importlib import import_module
+from itertools import pairwise
 from pathlib import Path
 from types import CodeType, FunctionType
 
@@ -89,6 +91,16 @@ class Mutant:
     def module(self):
         return import_module(f"hil.control.{module_name(self.path)}")
 
+    @property
+    def boundary(self):
+        """If it makes `<` of `<=` or the like, the two operands: it differs only while they are equal."""
+        if isinstance(self.node, ast.Compare) and isinstance(self.replacement, ast.Compare):
+            operands = pairwise([self.node.left, *self.node.comparators])
+            for old, new, pair in zip(self.node.ops, self.replacement.ops, operands, strict=True):
+                if {type(old), type(new)} in ({ast.Lt, ast.LtE}, {ast.Gt, ast.GtE}):
+                    return pair
+        return None
+
     def install(self):
         """For a forked process: this spoils the tree and the loaded module for good."""
         mutant, replacement = self, self.replacement
@@ -104,20 +116,9 @@ class Mutant:
 
         tree = ast.fix_missing_locations(Swap().visit(self.tree))
         if self.lines:
-            self._install_function(compile(tree, str(self.path), "exec"))
+            install_functions(self.path, tree, [self.scope])
         else:
             self._install_constant(tree)
-
-    def _install_function(self, module):
-        (code,) = (each for each in _codes(module) if each.co_qualname == self.scope)
-        # Imported first, since controllers are loaded only when a rig is read.
-        place = (self.module.__file__, self.scope)
-        (function,) = (
-            each
-            for each in gc.get_objects()
-            if type(each) is FunctionType and (each.__code__.co_filename, each.__code__.co_qualname) == place
-        )
-        function.__code__ = code
 
     def _install_constant(self, tree):
         # A module may stand in `sys.modules` under an old path too.
@@ -128,6 +129,22 @@ class Mutant:
         for each in modules:
             if each.get(self.scope) is old:
                 each[self.scope] = new
+
+
+@cache
+def loaded_functions():
+    """By file and name. Controllers are loaded only when a rig is read, so all are imported first."""
+    for path in SOURCE.rglob("*.py"):
+        import_module(f"hil.control.{module_name(path)}")
+    functions = (each for each in gc.get_objects() if type(each) is FunctionType)
+    return {(Path(each.__code__.co_filename), each.__code__.co_qualname): each for each in functions}
+
+
+def install_functions(path, tree, scopes):
+    """Give these loaded functions the code that they have in `tree`."""
+    codes = {each.co_qualname: each for each in _codes(compile(tree, str(path), "exec"))}
+    for scope in scopes:
+        loaded_functions()[path, scope].__code__ = codes[scope]
 
 
 def _codes(code):
