@@ -1,6 +1,6 @@
-"""The real engine on a coarse circuit, as a finite state machine.
+"""The real engine as a finite state machine.
 
-Time moves in ticks of 0.1 s, in which every relay settles. The bus takes a few voltages round each stage's.
+Time moves in ticks of 0.1 s, in which every relay settles.
 What only filters or counts samples over time is left out (`WITHOUT_HISTORY`): here a sensor's fault may come
 and go at any tick, so the search sees every stray sample that the filter would have hidden.
 """
@@ -13,6 +13,7 @@ from collections import deque
 from dataclasses import astuple
 from enum import Enum
 from functools import cache
+from typing import NamedTuple
 
 from hil.control.contact_gaps import Gaps
 from hil.control.engine import Engine
@@ -31,8 +32,7 @@ from hil.control.sequencer.sense import Sense
 from hil.control.sequencer.step import Procedure
 from hil.control.snapshot import Reading, Snapshot
 from hil.rig.electrical.graph import Circuit
-from hil.rig.inputs import Inputs
-from hil.rig.load import load_rig
+from hil.rig.inputs import NOTHING
 from hil.rig.schema import Rig
 from hil.rig.tables.pins import Output
 from hil.rig.tables.sensors import Sensor
@@ -51,22 +51,9 @@ HORIZONS_S = {
     "parted_s": 0.1,
     "_dead_by_s": 0,
 }
-COARSE = {
-    "rate_hz": 10,
-    "part.r_bleed.ohms": 2000,
-    "sequencer.count_limit": 1,
-    "sequencer.countdown_s": 0.2,
-    "sequencer.wait_s": 0.3,
-    "sequencer.precharge_wait_s": 0.1,
-    "sequencer.retry_pause_s": 0.1,
-    "sequencer.retry_limit": 1,
-    "sequencer.timeout_s": 0.3,
-    "sequencer.resistor.joules_per_k": 1e9,
-    "weld.timeout_s": 0.5,
-}
 # Fixed for a rig, so shared between states instead of copied.
-SHARED = (Rig, Plan, Route, Stage, Bus, BusProof, DeadProof, Suspects, SlopeSettings, Circuit, Sensor)
-SHARED += (Output, SequencerTable, Inlet, Gaps)
+SHARED = {Rig, Plan, Route, Stage, Bus, BusProof, DeadProof, Suspects, SlopeSettings, Circuit, Sensor}
+SHARED |= {Output, SequencerTable, Inlet, Gaps}
 WITHOUT_HISTORY = [
     (Median, "add", lambda *_: None),
     (Sense, "filtered", lambda *_: True),
@@ -133,15 +120,20 @@ def dump(engine):
 def essence(value, now_s, horizon_s=HORIZON_S):
     """A hashable value, equal for objects that will behave alike from `now_s` on."""
     kind = type(value)
+    if _is_plain(kind):
+        return value
     if kind is float:
         return min(round(now_s - value, 3), horizon_s) if EPOCH_S / 2 < value < math.inf else round(value, 2)
-    if value is None or isinstance(value, int | str | frozenset | SlopeSettings | Enum):
-        return value
     if kind is dict:
         return frozenset((key, essence(each, now_s, horizon_s)) for key, each in value.items())
     if kind in (list, tuple, deque):
         return tuple(essence(each, now_s, horizon_s) for each in value)
-    return _essence_of_object(value, kind, now_s)
+    return id(value) if kind in SHARED else _essence_of_object(value, kind, now_s)
+
+
+@cache
+def _is_plain(kind):
+    return issubclass(kind, int | str | frozenset | SlopeSettings | Enum | None)
 
 
 def _essence_of_object(value, kind, now_s):
@@ -152,8 +144,6 @@ def _essence_of_object(value, kind, now_s):
         return value._count, value.confirmed
     if kind is Procedures:
         return id(value.route), value.gun, value.strings
-    if kind in SHARED:
-        return id(value)
     if kind is Temperature or hasattr(kind, "model_fields"):
         return None
     fields = {name: each for name, each in vars(value).items() if name not in IGNORED}
@@ -170,146 +160,53 @@ def _essence_of_object(value, kind, now_s):
     return kind, *(essence(each, now_s, HORIZONS_S.get(name, horizon_s)) for name, each in fields.items())
 
 
-class World:
-    """A rig, and the one fault that may come and go at any tick. Nothing announces it to the engine."""
+class State(NamedTuple):
+    """All engines of one essence, by the first of them that was met."""
 
-    def __init__(self, name, keys, fault):
-        dropped = {"sensor.v_rear": False, "sequencer.bus_sensors": ["v_bus"]} if name == "precharge" else {}
-        resistors = Circuit(load_rig(name)).precharge_resistors()
-        self.rig = rig = load_rig(
-            name, COARSE | {f"part.{each}.ohms": 20 for each in resistors} | dropped | keys
-        )
-        self.circuit = Circuit(rig)
-        self.switches = frozenset(rig.switches)
-        self._with_aux = [name for name, output in rig.output.items() if output.aux]
-        self.part, self.kind = fault
-        self.source_v = cache(self.circuit.source_v)
-        self.shorts = cache(self.circuit.shorts)
-        self._reaches_bus = cache(self._reaches_bus)
+    name: str
+    driven: frozenset
+    has_faults: bool
+    frozen: bytes
+    now_s: float
+
+
+class Machine:
+    """The engine's states, by number. Each step is run once, however many searches come to it."""
+
+    def __init__(self, rig):
+        self.rig, self.states, self._numbers = rig, [], {}
+        self.step, self.restart = cache(self.step), cache(self.restart)
         self._restarts = {}
-        self.actions = cache(self.actions)
+        self.first = self._start(None)
 
-    def may_change(self, node):
-        # Only a closed contact can weld.
-        return self.part and (node.broken or self.kind != "welded" or self.part in node.driven)
+    def _number(self, engine, now_s, name, driven):
+        number = self._numbers.setdefault((essence(engine, now_s), name, driven), len(self.states))
+        if number == len(self.states):
+            self.states.append(State(name, driven, bool(engine.faults.active), dump(engine), now_s + TICK_S))
+        return number
 
-    def check_closing(self, node, closed, driven, broken):
-        after = self.contacts(driven, broken)
-        if "main_p" in driven - node.driven and (volts := self.source_v(after | {"main_p"}, "v_bus")):
-            assert abs(volts - node.bus_v) <= 0.025 * volts, f"main closed across {volts - node.bus_v} V"
+    def _start(self, memory):
+        return self._number(Engine(self.rig, memory), EPOCH_S, "restarted", frozenset())
 
-    def contacts(self, driven, broken):
-        closed = driven & self.switches
-        if broken and self.kind == "welded":
-            return closed | {self.part}
-        return closed - {self.part} if broken and self.kind == "stuck_open" else closed
-
-    def bus_v(self, before_v, closed, driven, broken):
-        """One tick on."""
-        if broken and self.kind == "short":
-            return 0
-        if volts := self.source_v(closed, "v_bus"):
-            return volts
-        if volts := self.source_v(closed, "v_bus", ("r_precharge",)):
-            return volts * (0.9 if before_v < 0.85 * volts else 0.99)
-        if "boost" in driven and {"main_p", "boost_feed"} <= closed:
-            return 800
-        # Free: down by a fortieth of its stage's voltage a tick, and from 15 % below that, empty.
-        stage_v = 400 * math.ceil(before_v / 400)
-        after_v = stage_v / 40 * (math.ceil(before_v / (stage_v / 40) - 0.5) - 1) if before_v else 0
-        return after_v if after_v >= 0.85 * stage_v else 0
-
-    def _reaches_bus(self, closed, sensor):
-        joined, nodes = self.circuit.wires(closed, ["r_precharge"]), self.circuit.sensor_nodes
-        return all(
-            joined.across(*ends) is not None for ends in zip(nodes(sensor), nodes("v_bus"), strict=True)
+    def step(self, number, values, contacts, inputs, clears):
+        """`values` and `contacts` are pairs of a name and what it reads. Silence is `inputs` of None."""
+        state = self.states[number]
+        engine, now_s = pickle.loads(state.frozen), state.now_s
+        if clears:
+            engine.clear_faults()
+        readings, senders = (
+            {name: Reading(each, now_s) for name, each in values},
+            {1: inputs} if inputs else {},
         )
+        outcome = engine.tick(Snapshot(now_s, readings, inputs or NOTHING, dict(contacts), senders=senders))
+        driven = outcome.driven - {"ready_lamp", "weld_lamp"}
+        return self._number(engine, now_s, outcome.status["sequencer.state"], driven)
 
-    def fed_v(self, closed, sensor):
-        return self.source_v(closed, sensor, ("r_precharge",)) or 0
-
-    def readings(self, now_s, closed, bus_v, broken):
-        values = {"v_bus": bus_v}
-        for name in self.rig.sensor.keys() - values:
-            held_v = bus_v if self._reaches_bus(closed, name) else self.fed_v(closed, name)
-            values[name] = self.source_v(closed, name) or held_v
-        if broken and self.part in values:
-            values[self.part] = None if self.kind == "lost" else self.kind
-        return {name: Reading(None if each is None else float(each), now_s) for name, each in values.items()}
-
-    def tick(self, engine, now_s, closed, bus_v, broken, inputs):
-        """`inputs` is None while the sender is silent."""
-        contacts = {name: name in closed for name in self._with_aux}
-        readings, senders = self.readings(now_s, closed, bus_v, broken), {1: inputs} if inputs else {}
-        return engine.tick(Snapshot(now_s, readings, inputs or Inputs(), contacts, senders=senders))
-
-    def start(self, memory=None):
-        return Engine(self.rig, memory)
-
-    def restart(self, engine):
-        """A new engine from what this one remembers, and its essence. Most states remember the same."""
+    def restart(self, number):
+        """A new engine from what this one remembers. Most states remember the same."""
+        engine = pickle.loads(self.states[number].frozen)
         record = engine.controllers["sequencer"].remember()
         key = essence(record | {"resistor_c": None, "untested": None}, 0), frozenset(engine.faults.active)
         if key not in self._restarts:
-            restarted = self.start(engine.remember())
-            self._restarts[key] = restarted, essence(restarted, EPOCH_S)
+            self._restarts[key] = self._start(engine.remember())
         return self._restarts[key]
-
-    def actions(self, old):
-        """While the request is `old`, the sender may also fall silent, or clear without dropping it."""
-        modes = self.rig.staging.mode if self.rig.staging else ["drive"]
-        charging = [mode for mode in modes if mode != "drive"]
-        return {
-            "nothing": Inputs(),
-            "stop": Inputs(ready=True, emergency_stop=True),
-            "clear": Inputs(),
-            **{mode: Inputs(ready=True, charge_gun=mode in charging, mode=mode) for mode in modes},
-            **{f"{mode} with no gun": Inputs(ready=True, mode=mode) for mode in charging[:1]},
-            **({"silence": None, "clear and ask": Inputs(ready=True)} if old else {}),
-        }
-
-
-class StringsWorld(World):
-    """`strings`, whose three rest at `volts`. The fault may be that one changes while it is off."""
-
-    LIMIT_V = 10
-
-    def __init__(self, volts, fault):
-        super().__init__("strings", {}, fault)
-        self._volts = dict(zip("123", volts, strict=True))
-
-    def _rest_v(self, number, broken):
-        return self.kind if broken and self.part == f"string_{number}" else self._volts[number]
-
-    def _joined_v(self, closed, broken, by="plus"):
-        return {n: self._rest_v(n, broken) for n in "123" if {f"{by}_{n}", f"minus_{n}"} <= closed}
-
-    def may_change(self, node):
-        charge = self.part and self.part.startswith("string")
-        return super().may_change(node) and not (charge and f"minus_{self.part[-1]}" in node.driven)
-
-    def check_closing(self, node, closed, driven, broken):
-        before, after = (self._joined_v(each, broken) for each in (closed, self.contacts(driven, broken)))
-        if new := after.keys() - before.keys():
-            both = (before | after).values()
-            assert max(both) - min(both) <= self.LIMIT_V, f"strings at {sorted(both)} V were joined"
-            assert len(new) == 1 or self.kind == "welded", "two strings were joined at once"
-        for number in new:
-            if f"plus_{number}" in driven:
-                assert abs(after[number] - node.bus_v) <= self.LIMIT_V, "a string closed across a gap"
-
-    def bus_v(self, before_v, closed, driven, broken):
-        if joined := self._joined_v(closed, broken):
-            return sum(joined.values()) / len(joined)
-        if fed := self._joined_v(closed, broken, by="precharge"):
-            return max(fed.values()) * (0.9 if before_v < 0.85 * max(fed.values()) else 0.99)
-        after_v = 10 * (math.ceil(before_v / 10 - 0.5) - 1)
-        return after_v if after_v >= 340 else 0
-
-    def readings(self, now_s, closed, bus_v, broken):
-        joined = self._joined_v(closed, broken)
-        values = {f"v_string_{n}": bus_v if n in joined else self._rest_v(n, broken) for n in "123"}
-        values["v_bus"] = bus_v
-        if broken and self.part in values:
-            values[self.part] = None if self.kind == "lost" else self.kind
-        return {name: Reading(None if each is None else float(each), now_s) for name, each in values.items()}

@@ -3,7 +3,6 @@
 At each tick any request, mode, gun, stop, clear or restart may come, and the fault may start or be fixed.
 """
 
-import pickle
 from collections import defaultdict
 from typing import NamedTuple
 
@@ -17,23 +16,17 @@ from hil.control.sequencer.links import LinksParted
 from hil.control.sequencer.request import Freshness
 from hil.control.sequencer.rise import Rise
 from hil.rig.load import load_rig
-from tests.control.sequencer.abstraction import (
-    EPOCH_S,
-    TICK_S,
-    WITHOUT_HISTORY,
-    StringsWorld,
-    World,
-    dump,
-    essence,
-)
+from tests.control.sequencer.abstraction import TICK_S, WITHOUT_HISTORY
 from tests.control.sequencer.rigs import STAGED
+from tests.control.sequencer.worlds import StringsWorld, World, machine_for
 
 NO_FAULT = (None, None)
 EVERY_HOLD = {"sequencer.second_wait": "precharge_then_main"}
 
 
 class Node(NamedTuple):
-    engine: object
+    # Its number among the machine's states.
+    engine: int
     state: str
     driven: frozenset
     bus_v: float
@@ -72,43 +65,37 @@ def is_old(node, action, inputs, state):
     return inputs.ready and (node.old or action == "stop" or tripped)
 
 
-def successors(world, node, frozen, now_s):
-    """Each action, with the node that it leads to and that node's engine."""
-    before = pickle.loads(frozen)
+def successors(world, node):
+    machine = world.machine
     for broken in (node.broken, not node.broken) if world.may_change(node) else (node.broken,):
         closed = world.contacts(node.driven, broken)
+        values, contacts = world.sensed(closed, node.bus_v, broken)
         for action, inputs in world.actions(node.old).items():
             clears = action.startswith("clear")
-            if clears and not before.faults.active:
+            if clears and not machine.states[node.engine].has_faults:
                 continue
-            engine = pickle.loads(frozen)
-            if clears:
-                engine.clear_faults()
-            outcome = world.tick(engine, now_s, closed, node.bus_v, broken, inputs)
-            driven, state = outcome.driven - {"ready_lamp", "weld_lamp"}, outcome.status["sequencer.state"]
+            engine = machine.step(node.engine, values, contacts, inputs, clears)
+            state, driven, *_ = machine.states[engine]
             check_tick(world, node, action, closed, driven, broken)
             check_start_and_inlet(world, node, inputs, closed, driven, state)
             bus_v = world.bus_v(node.bus_v, world.contacts(driven, broken), driven, broken)
-            old = is_old(node, action, inputs, state)
-            yield Node(essence(engine, now_s), state, driven, bus_v, broken, old), engine
-        engine, alike = world.restart(before)
+            yield Node(engine, state, driven, bus_v, broken, is_old(node, action, inputs, state))
         bus_v = world.bus_v(node.bus_v, world.contacts(frozenset(), broken), frozenset(), broken)
-        yield Node(alike, "restarted", frozenset(), bus_v, broken, node.old), engine
+        yield Node(machine.restart(node.engine), "restarted", frozenset(), bus_v, broken, node.old)
 
 
 def explore(world):
     """The nodes, and the numbers of each one's successors."""
-    engine = world.start()
-    nodes = [Node(essence(engine, EPOCH_S), "restarted", frozenset(), 0, False)]
-    numbers, pending, graph = {nodes[0]: 0}, [(0, dump(engine), 0)], defaultdict(set)
+    nodes = [Node(world.machine.first, "restarted", frozenset(), 0, False)]
+    numbers, pending, graph = {nodes[0]: 0}, [0], defaultdict(set)
     while pending:
-        number, frozen, ticks = pending.pop()
-        for node, engine in successors(world, nodes[number], frozen, EPOCH_S + ticks * TICK_S):
+        number = pending.pop()
+        for node in successors(world, nodes[number]):
             successor = numbers.setdefault(node, len(nodes))
             graph[number].add(successor)
             if successor == len(nodes):
                 nodes.append(node)
-                pending.append((successor, dump(engine), ticks + 1))
+                pending.append(successor)
     return nodes, graph
 
 
@@ -144,39 +131,38 @@ def search(world):
     return {(nodes[number].state, nodes[each].state) for number in graph for each in graph[number]}
 
 
-def single_faults(name):
+def fault_groups(name):
+    """A group's faults lead to many of the same states, so they are searched together."""
     rig = load_rig(name)
-    sensors = [each for each in ("v_battery", "v_bus", "v_inlet") if each in rig.sensor]
-    return [
-        ("bus+", "short"),
-        *[(each, kind) for each in rig.switches for kind in ("welded", "stuck_open")],
-        *[(each, kind) for each in sensors for kind in ("lost", 0, 400)],
-    ]
-
-
-def case(name, fault):
-    return pytest.param(
-        name, fault, marks=pytest.mark.slow if name == "precharge" else pytest.mark.exhaustive
-    )
+    contacts = [(each, kind) for each in rig.switches for kind in ("welded", "stuck_open")]
+    yield "circuit", [NO_FAULT, ("bus+", "short"), *contacts]
+    for sensor in filter(rig.sensor.__contains__, ("v_battery", "v_bus", "v_inlet")):
+        yield sensor, [(sensor, kind) for kind in ("lost", 0, 400)]
 
 
 def test_without_a_fault_every_listed_transition_is_taken_and_is_safe():
     variants = [EVERY_HOLD, EVERY_HOLD | {"sequencer.cooling": False}, {"sequencer.count_limit": 2}]
-    taken = set().union(*(search(World("precharge", keys, NO_FAULT)) for keys in variants))
+    taken = set().union(*(search(World(machine_for("precharge", keys), NO_FAULT)) for keys in variants))
     assert {(state, then) for state, thens in TRANSITIONS.items() for then in thens} <= taken
 
 
-@pytest.mark.timeout(1800)
+@pytest.mark.timeout(3600)
 @pytest.mark.parametrize(
-    ("name", "fault"),
+    ("name", "faults"),
     [
-        *[case(name, NO_FAULT) for name in STAGED],
-        *[case(name, fault) for name in ("precharge", *STAGED) for fault in single_faults(name)],
+        pytest.param(name, faults, id=f"{name}-{group}", marks=mark)
+        for name, mark in {
+            "precharge": pytest.mark.slow,
+            **dict.fromkeys(STAGED, pytest.mark.exhaustive),
+        }.items()
+        for group, faults in fault_groups(name)
     ],
-    ids=str,
 )
-def test_with_any_single_fault_every_state_is_safe(name, fault):
-    assert search(World(name, EVERY_HOLD, fault))
+def test_with_any_single_fault_every_state_is_safe(name, faults):
+    machine = machine_for(name, EVERY_HOLD)
+    for fault in faults:
+        print(fault, end=": ")
+        assert search(World(machine, fault))
 
 
 STRING_FAULTS = [
@@ -238,7 +224,7 @@ def test_a_planted_bug_is_found(monkeypatch, name, fault, bugs, found):
     for bug in bugs:
         monkeypatch.setattr(*bug)
     with pytest.raises(AssertionError, match=found):
-        search(World(name, EVERY_HOLD, fault))
+        search(World(machine_for(name, EVERY_HOLD), fault))
 
 
 def test_a_string_that_is_joined_unasked_is_found(monkeypatch):
@@ -253,4 +239,4 @@ def test_a_string_that_is_joined_unasked_is_found(monkeypatch):
 @pytest.mark.parametrize(("name", "link"), [("staged-1200", "link_c1"), ("staged-six", "link_a")])
 def test_without_its_auxiliary_contact_an_unseen_weld_shorts_a_module(name, link):
     with pytest.raises(AssertionError, match="a source is shorted"):
-        search(World(name, EVERY_HOLD | {f"output.{link}.aux": False}, (link, "welded")))
+        search(World(machine_for(name, EVERY_HOLD | {f"output.{link}.aux": False}), (link, "welded")))
