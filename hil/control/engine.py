@@ -70,6 +70,7 @@ class Engine:
         self._interlock = Interlock(rig, self.faults)
         self._wishes: dict[str, Switches] = {}
         self._commands: Switches = frozenset()
+        self._withheld: Switches = frozenset()
         self._status = self._gather_status()
         # A clear that is already asked for at start-up must not wipe a stored weld.
         self._clear_asked = True
@@ -104,7 +105,7 @@ class Engine:
         if self._plan and self._plan.module_sum:
             total = self._plan.module_sum.read(snapshot.now_s, self._commands, readings)
             readings = {**readings, self._plan.table.battery_sensor: total}
-        return replace(snapshot, readings=readings, commands=self._commands)
+        return replace(snapshot, readings=readings, commands=self._commands, withheld=self._withheld)
 
     def _guard(self, snapshot: Snapshot, made: MadeFaults) -> Outcome:
         asked = frozenset().union(*self._wishes.values())
@@ -115,7 +116,8 @@ class Engine:
             asked, wanted = asked - self._stopped, wanted - self._stopped - made.welded
         touching = made.welded | {name for name, closed in snapshot.contacts.items() if closed}
         driven = self._interlock.permit(snapshot.now_s, wanted, snapshot.readings, touching)
-        self._commands = asked - (wanted - driven)
+        self._withheld = asked & (wanted - driven)
+        self._commands = asked - self._withheld
         if self.faults.needs_freeze_frame:
             # The states that led to the fault say more than the state that it led to.
             self.faults.freeze({name: each.value for name, each in snapshot.readings.items()} | self._status)

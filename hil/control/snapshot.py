@@ -56,6 +56,8 @@ class Snapshot:
     commands: frozenset[str] = frozenset()
     # What each CAN sender that is being heard asks, by its number. `inputs` already includes it.
     senders: Mapping[int, Inputs] = field(default_factory=dict)
+    # The outputs that were asked for in the last tick, and that the interlock kept off. From the engine too.
+    withheld: frozenset[str] = frozenset()
 
 
 class Controller(Protocol):

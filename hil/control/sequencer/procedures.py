@@ -113,6 +113,9 @@ class Procedures(Tests):
         """The main contactors make before the precharge ones break."""
         plan, stage = self.plan, self.route.final
         if plan.last <= on:
+            # The last state may have ended before they had made.
+            if on & plan.precharge and not self._parted(on):
+                yield MainMade(on, stage)
             return
         if self._parted(on) and self.route.opens:
             yield Step(on | plan.last, stage)
@@ -169,7 +172,7 @@ class Procedures(Tests):
         yield from self._leave_mode(on)
         trickling = stage.links | plan.first | plan.precharge
         if on & plan.last:
-            yield from self._low_current(stage.links | plan.first | plan.last)
+            yield from self._low_current(stage.links | plan.first | plan.last | on & plan.precharge)
             yield Step(trickling | plan.last, stage)
         hold_s = math.inf if table.second_wait == "precharge" else table.precharge_wait_s
         yield Trickling(trickling, stage, tuple(stage.buses), hold_s=hold_s)

@@ -47,6 +47,7 @@ class Sense:
     inlet_live: bool = False
     verdict: Verdict = Verdict.NONE
     contacts: Mapping[str, bool] = field(default_factory=dict)
+    withheld: frozenset[str] = frozenset()
     # The battery's extremes since then: what it rests at lies between them.
     peak_v: float = 0.0
     trough_v: float = 0.0
@@ -70,6 +71,7 @@ class Sense:
 
     def take(self, snapshot: Snapshot) -> None:
         self.now_s, self.readings, self.contacts = snapshot.now_s, snapshot.readings, snapshot.contacts
+        self.withheld = snapshot.withheld
         for name, median in self._medians.items():
             value, at_s = snapshot.readings[name]
             if value is None:

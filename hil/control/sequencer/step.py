@@ -4,6 +4,7 @@ A step judges one sample at a time. The rules that every step shares live in `Pr
 - a step sees only valid readings that were taken after its contacts had settled, or been seen to;
 - it passes on two samples and fails on three, so that one stray sample does neither;
 - without valid readings it fails after `sensor_wait_s`;
+- a contactor that the interlock holds back is waited for as long, and timed from when it is driven;
 - its timer starts when it does, and running out is a failure unless the step only waits;
 - nothing closes that would short a battery together with a relay that is releasing late.
 """
@@ -139,11 +140,11 @@ class Procedure:
         return self._queue.popleft()
 
     def _switch_to(self, step: Step | None) -> None:
-        sense, relays, on = self._sense, self._relays, step.on if step else _NONE
-        relays.command(sense.now_s, self.on, on)
+        sense, on = self._sense, step.on if step else _NONE
+        self._relays.command(sense.now_s, self.on, on)
         self.step, self.on = step, on
         if step:
-            step.settled_s, step.late_s, step.parted_s = relays.settled_s, relays.late_s, relays.parted_s
+            self._time(step)
             self._sensors = step.sensors(sense.plan)
             self._weighed_s, self._suspected = -math.inf, ""
             self._passing, self._failing = (
@@ -152,19 +153,28 @@ class Procedure:
             )
             step.begin(sense)
 
+    def _time(self, step: Step) -> None:
+        relays = self._relays
+        step.settled_s, step.late_s, step.parted_s = relays.settled_s, relays.late_s, relays.parted_s
+
     def run(self) -> None:
         """One tick of the present step. Raises its `Failure`."""
         step, sense = self.step, self._sense
         if step is None:
             return
+        if withheld := sense.withheld & self.on:
+            self._relays.command(sense.now_s, self.on - withheld, self.on)
+            self._time(step)
         times_s = []
         for sensor in self._sensors:
             value, at_s = sense.readings[sensor]
             if value is None:
-                if reached(sense.now_s, self._seen_s + sense.plan.table.sensor_wait_s):
-                    raise step.blind(sensor)
+                self._wait_or_raise(step.blind(sensor))
                 return
             times_s.append(at_s)
+        if withheld:
+            self._wait_or_raise(Failure("interlock_gap", withheld))
+            return
         self._seen_s = sense.now_s
         if self._relays.awaited and not self._relays.have_followed(sense, self.on):
             step.settled_s = max(step.settled_s, sense.now_s)
@@ -172,6 +182,10 @@ class Procedure:
             if sequel := step.finish(sense):
                 self._queue.appendleft(sequel)
             self.advance()
+
+    def _wait_or_raise(self, failure: Failure) -> None:
+        if reached(self._sense.now_s, self._seen_s + self._sense.plan.table.sensor_wait_s):
+            raise failure
 
     def _passes(self, step: Step, times_s: list[float]) -> bool:
         """Weigh this tick's sample. It is a new one only once every sensor has been read again."""

@@ -81,6 +81,7 @@ IGNORED = {
     # These are the last tick's, name a fault without deciding it, or belong to what is left out.
     *(
         "contacts",
+        "withheld",
         "_weighed_s",
         "_samples",
         "_asking",

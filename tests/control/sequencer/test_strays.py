@@ -5,7 +5,17 @@ import copy
 import pytest
 
 from hil.rig.electrical.graph import Circuit
-from tests.control.sequencer.rigs import ONE_SENSOR, STATE, VERDICT, bench, changes, resistor, start, stop
+from tests.control.sequencer.rigs import (
+    CURRENT_SENSOR,
+    ONE_SENSOR,
+    STATE,
+    VERDICT,
+    bench,
+    changes,
+    resistor,
+    start,
+    stop,
+)
 
 LOAD = resistor("r_load", "bus+", "bus-", 1e7)
 
@@ -162,3 +172,52 @@ def test_modules_are_not_called_unequal_on_their_first_samples():
     rig.run(0.1)
     rig.inject("v_module_1", "none")
     assert start(rig).row["faults"] == ""
+
+
+def charged_and_about_to_close(**sequencer):
+    """The tick before the one in which `main_p` is commanded."""
+    rig = bench(keys=LOAD, **sequencer)
+    rig.set(ready=True)
+    while not (ahead := copy.deepcopy(rig)).step()["main_p"]:
+        rig = ahead
+    return rig
+
+
+def flicker(rig, times):
+    for _ in range(times):
+        stray(rig, "v_battery", "lost")
+        rig.step()
+
+
+def test_the_precharge_branch_holds_the_bus_while_the_interlock_waits_for_two_samples():
+    rig = charged_and_about_to_close()
+    rows = rig.record()
+    flicker(rig, 8)
+    assert {(row["precharge"], row["main_p"]) for row in rows} == {(1, 0)}
+    rig.wait_for({"main_p": 1}, 0.01)
+    rig.hold({"precharge": 1}, rig.rig.output["main_p"].closed_after_s)
+    rig.wait_for({STATE: "main", "main_p": 1, "precharge": 0}, 0.2)
+
+
+def test_the_wait_for_the_interlock_ends():
+    rig = charged_and_about_to_close(sensor_wait_s=0.1)
+    flicker(rig, 4)
+    assert rig.row["faults"] == ""
+    flicker(rig, 3)
+    assert (rig.row[STATE], "interlock_gap:main_p" in rig.row["faults"]) == ("fault", True)
+
+
+@pytest.mark.parametrize("keys", [{}, CURRENT_SENSOR], ids=["", "current"])
+@pytest.mark.parametrize("then", ["main", "standby"])
+def test_main_makes_before_precharge_breaks_although_the_state_changes(keys, then):
+    keys = keys | {"output.main_p.close_s": 0.06}
+    rig = bench(
+        keys=keys, count_limit=1, countdown_s=0.03 if then == "standby" else 9, second_wait="precharge"
+    )
+    rig.set(ready=True)
+    rig.run(0.1)
+    rig.set(ready=False)
+    rig.wait_for({STATE: "cooling", "main_p": 1}, 2)
+    rig.set(ready=then == "main")
+    rig.hold({"precharge": 1}, 0.05)
+    assert rig.row[STATE] == then
