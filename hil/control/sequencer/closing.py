@@ -55,7 +55,11 @@ class MainMade(GapStep):
     heats = True
 
     def begin(self, sense: Sense) -> None:
-        self.began_s, self.before_v = sense.now_s, {name: sense.steady_v(name) for name in self.stage.buses}
+        self.began_s = sense.now_s
+        # With nothing to compare it to, no later reading counts as a rise.
+        self.before_v = {
+            name: sense.steady_v(name) if sense.valid(name) else math.inf for name in self.stage.buses
+        }
 
     def done(self, sense: Sense) -> bool:
         plan = sense.plan

@@ -11,7 +11,7 @@ from hil.control.sequencer.planning.roles import String
 from hil.control.sequencer.planning.route import Route, Stage
 from hil.control.sequencer.planning.weld_tests import BusProof, DeadProof
 from hil.control.sequencer.slope import Slope
-from hil.control.sequencer.step import Step
+from hil.control.sequencer.step import GapStep, Step
 from hil.control.sequencer.string_welds import NextString, SharedSlope
 from hil.control.sequencer.terminals import Dead, PolesApart
 from hil.control.timing import RELAY_SLACK_S
@@ -57,7 +57,7 @@ class Tests:
             helped = stage.needs_discharge and bus_v > plan.quiet_v
             yield from self._prove_buses(proofs, stage, stage.links | (plan.discharge if helped else _NONE))
             if helped:
-                yield Step(stage.links | plan.bus_links, stage)
+                yield GapStep(stage.links | plan.bus_links, stage)
 
     def _prove_buses(self, proofs: Iterable[BusProof], stage: Stage, kept: Switches) -> Iterator[Step]:
         before = None

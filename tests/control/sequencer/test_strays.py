@@ -6,12 +6,14 @@ import pytest
 
 from hil.rig.electrical.graph import Circuit
 from tests.control.sequencer.rigs import (
+    ACTIVE_DISCHARGE,
     CURRENT_SENSOR,
     ONE_SENSOR,
     STATE,
     VERDICT,
     bench,
     changes,
+    charged,
     resistor,
     start,
     stop,
@@ -221,3 +223,24 @@ def test_main_makes_before_precharge_breaks_although_the_state_changes(keys, the
     rig.set(ready=then == "main")
     rig.hold({"precharge": 1}, 0.05)
     assert rig.row[STATE] == then
+
+
+def test_a_reading_may_be_lost_in_the_tick_in_which_the_state_changes():
+    rig = bench(count_limit=1)
+    rig.set(ready=True)
+    rig.run(0.1)
+    rig.set(ready=False)
+    rig.wait_for({STATE: "cooling", "main_p": 1}, 2)
+    rig.set(ready=True)
+    stray(rig, "v_bus", "lost")
+    rig.wait_for({STATE: "main", "precharge": 0, "faults": ""}, 0.2)
+
+
+def test_a_reading_may_be_lost_at_any_tick_of_a_start_that_needs_the_discharge():
+    starting = bench(keys=ACTIVE_DISCHARGE | {"part.r_bleed": False} | charged(50))
+    starting.set(ready=True)
+    while not (starting.row["main_n"] and starting.row["precharge"]):
+        rig = copy.deepcopy(starting)
+        stray(rig, "v_bus", "lost")
+        assert rig.run(0.03)["faults"] == ""
+        starting.step()
