@@ -5,6 +5,7 @@ import pytest
 from hil.bench.rigs.virtual import VirtualRig
 from hil.control.engine import NOTHING_MADE, Engine, MadeFaults
 from hil.control.faults import Faults
+from hil.control.per_rig import per_rig
 from hil.control.snapshot import Reading, Snapshot
 from hil.control.supervision import ContactWatch
 from hil.rig.inputs import Inputs
@@ -184,3 +185,21 @@ def test_between_ticks_only_the_failover_reacts():
     assert "backup" in outcome.driven
     assert "tie" not in outcome.driven
     assert not Engine(RIG).react(Snapshot(0, bench().twin.readings(), snapshot.inputs)).driven
+
+
+def test_a_closed_auxiliary_contact_counts_for_the_interlock():
+    rig = bench("staged-800", {"output.link_a.aux.pin": 4})
+    readings = rig.outcome.readings
+    made = by_relay(welded="link_b")
+    outcome = rig.engine.tick(Snapshot(0.01, readings, contacts={"link_a": True}), made)
+    assert (outcome.driven, outcome.faults) == (set(), ("interlock_short:link_a+link_b",))
+
+
+@pytest.mark.parametrize(("memory", "verdict"), [(WELD, "welded"), (None, "none")])
+def test_a_stored_weld_is_the_verdict_before_the_first_tick(memory, verdict):
+    assert Engine(RIG, memory).controllers["sequencer"].status()["weld.verdict"] == verdict
+
+
+def test_what_is_derived_from_a_rig_is_kept_for_that_rig_alone():
+    derive = per_rig(lambda rig: [rig.name])
+    assert (derive(RIG) is derive(RIG), derive(RIG.model_copy()) is derive(RIG)) == (True, False)

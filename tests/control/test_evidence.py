@@ -48,3 +48,8 @@ def test_a_reset_forgets():
         each.reset()
     assert (evidence.suspected, evidence.confirmed, median.value) == (False, False, None)
     assert [recurrence.add(0.3 + 0.1 * tick, tick != 1) for tick in range(3)] == [False, False, True]
+
+
+def test_an_onset_counts_to_the_very_end_of_its_time():
+    recurrence = Recurrence(1, within_s=2)
+    assert [recurrence.add(at_s, at_s == 0) for at_s in (0, 2, 2.001)] == [True, True, False]

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from hil.control.contact_gaps import Rule
 from hil.control.faults import Faults
 from hil.control.interlock import Interlock
 from hil.control.sequencer.planning.weld_tests import subsets
@@ -290,3 +291,51 @@ def test_a_stray_on_each_of_two_sensors_in_turn_is_no_fault():
     guard.permit("main_n", 0, battery_v=430)
     assert guard.permit("main_n main_p", 1, v_bus=370) == "main_n"
     assert not guard.faults.active
+
+
+@pytest.mark.parametrize(("battery_v", "closes"), [(303, False), (305, True), (459, True), (461, False)])
+def test_with_no_sequencer_a_battery_may_read_from_5_percent_under_empty_to_15_over_full(battery_v, closes):
+    guard = Guard("precharge", NO_SEQUENCER)
+    assert bool(guard.permit("main_n main_p", battery_v=battery_v, bus_v=battery_v)) == closes
+
+
+@pytest.mark.parametrize(("battery_v", "closes"), [(284, False), (286, True), (505, True), (507, False)])
+def test_those_ends_follow_the_batterys_own_curve(battery_v, closes):
+    guard = Guard("precharge", NO_SEQUENCER | {"part.battery.ocv": [[0, 300], [1, 440]]})
+    assert bool(guard.permit("main_n main_p", battery_v=battery_v, bus_v=battery_v)) == closes
+
+
+@pytest.mark.parametrize(("volts", "holds"), [(299, False), (300, True), (500, True), (501, False)])
+def test_a_batterys_range_includes_its_ends(volts, holds):
+    rule = Rule(({"battery": 1, "bus": -1},), {"battery": (300, 500)}, limit_v=10)
+    assert rule.verdicts({"battery": [volts], "bus": [volts]}) == [[holds]]
+
+
+def test_with_no_sequencer_the_limit_follows_batteries_in_series_whichever_way_they_are_read():
+    second = {"kind": "battery", "between": ["pack+", "middle"], "volts": 400}
+    keys = {"part.battery.between": ["middle", "pack-"], "part.second": second}
+    guard = Guard("precharge", NO_SEQUENCER | keys | {"sensor.v_battery": {"between": ["pack-", "pack+"]}})
+    assert guard.permit("main_n main_p", battery_v=-800, bus_v=780) == "main_n main_p"
+
+
+@pytest.mark.parametrize(("volts", "closes"), [(60, True), (60.1, False)])
+def test_a_plain_supply_is_guarded_above_60_volts(volts, closes):
+    guard = Guard("precharge", NO_SEQUENCER | {"part.battery.volts": volts, "part.r_precharge": False})
+    assert bool(guard.permit("main_n main_p", battery_v=volts, bus_v=0)) == closes
+
+
+def test_modules_may_be_as_far_apart_as_their_own_limit_allows():
+    guard = Guard("staged-800", {"staging.module_gap_v": 40})
+    assert guard.permit("link_b link_c", v_module_2=370) == "link_b link_c"
+
+
+def test_a_bus_with_no_sensor_is_refused_although_another_capacitor_is_not_charged():
+    keys = NO_SEQUENCER | TWO_INVERTERS | {"sensor.v_bus": False}
+    keys = {key: value for key, value in keys.items() if not key.startswith("sequencer.")}
+    assert Guard("precharge", keys).permit("main_n main_p") == ""
+
+
+def test_the_earlier_sample_of_every_sensor_has_to_agree():
+    guard = Guard("precharge")
+    guard.permit("main_n precharge", 0, battery_v=380, bus_v=400)
+    assert "main_p" not in guard.permit("main_n precharge main_p", 1)

@@ -94,6 +94,8 @@ NO_ENABLE = {"kind": "converter", "supply": ONE, "between": TWO, "volts": 14, "a
             "tie_back: back runs no converter",
         ),
         (FORWARD | BACK | {"failover.generator.volts": 12.9}, "would pass for a generator"),
+        (FORWARD | {"part.dcdc": converter(ONE, ["load_1", "ground"], 14, "tie")}, "no converter from"),
+        (FORWARD | {"failover.lamp": "tie"}, "failover.lamp: 'tie' is already in tie"),
         (BACK, "tie_back: a switch as the tie conducts both ways"),
         (FORWARD | {"failover.system_2_threshold_v": 13}, "system_2_threshold_v: is not below"),
     ],
@@ -101,3 +103,13 @@ NO_ENABLE = {"kind": "converter", "supply": ONE, "between": TWO, "volts": 14, "a
 def test_a_mistake_is_named(overrides, message):
     with pytest.raises(InputError, match=message):
         load_rig("failover-multi", overrides)
+
+
+def test_the_tie_may_be_named_by_its_output_and_the_way_back_may_just_meet_the_generators_level():
+    rig = load_rig("failover-multi", FORWARD | BACK | {"failover.tie": "tie", "failover.generator.volts": 13})
+    assert (rig.failover.tie, rig.failover.tie_back) == ("tie", "back")
+
+
+def test_each_system_gets_its_own_default_levels():
+    table = load_rig("failover-multi", FORWARD | FROM_48_V | {"failover.generator": {}}).failover
+    assert (*table.thresholds_v, table.generator.volts) == pytest.approx((4 * 9, 9, 4 * 13.2))

@@ -57,7 +57,7 @@ def test_it_is_only_for_normal():
     assert (f["state"], closed(f, v_system_2=14)) == ("on_primary", False)
 
 
-@pytest.mark.parametrize(("backup_v", "system_v"), [(0, 14), (13.35, 13.3)])
+@pytest.mark.parametrize(("backup_v", "system_v"), [(0, 14), (9, 14), (13.3, 13.3), (13.35, 13.3)])
 def test_a_backup_that_is_shorted_or_would_feed_the_systems_stays_open(backup_v, system_v):
     by_voltage = {"failover.charge_from": "voltage", "part.backup_battery.ocv": [[0, 12], [1, 14]]}
     assert not closed(build(by_voltage, v_backup=backup_v, v_system_1=system_v))

@@ -155,7 +155,30 @@ def test_an_alternator_that_may_turn_again_is_tried_at_once(cause):
     assert r.tick(**{cause: False}).on == FIELD
 
 
+def test_so_is_one_that_the_ignition_or_a_stop_has_held_off():
+    r = running().tick(100).step_after(1000).tick(100)
+    assert r.tick(ignition=False).tick(ignition=True).on == FIELD
+    r.tick(100).step_after(1000).tick(100).faults.set("emergency_stop", True)
+    r.tick().faults.set("emergency_stop", False)
+    assert r.tick().on == FIELD
+
+
 # Not charging
+
+
+def test_not_charging_ends_with_the_ignition():
+    r = running().tick(400)
+    assert (r.active, r.tick(ignition=False).active) == ({"not_charging"}, set())
+
+
+def test_a_reading_right_at_under_v_is_regulated_and_yields_to_a_witness():
+    assert pattern(running(rest_v=6), 1) == "#"
+    assert running("vehicle", rest_v=6).tick(2, v_backup=17)["state"] == "cut"
+
+
+def test_a_temperature_that_is_missing_from_the_start_is_reported_after_200_ms():
+    r = Stepper(Regulator, rig_with("alternator", {}), v_system_1=12.4, t_regulator=None)
+    assert ticks_until(r, "regulator_temperature") == 21
 
 
 @pytest.mark.parametrize(

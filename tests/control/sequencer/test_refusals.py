@@ -1,5 +1,6 @@
 """Circuits that the sequencer cannot run, and the reason that is given."""
 
+import math
 import tomllib
 
 import pytest
@@ -17,6 +18,13 @@ REFUSALS = {
         ({"sequencer.lamp": "main_p"}, "sequencer.lamp: main_p is already in sequencer.contactors"),
         ({"sequencer.precharge": ["ready_lamp"]}, "there is no switch 'ready_lamp'"),
         ({"sequencer.current_sensor": "v_bus"}, "there is no current sensor 'v_bus'"),
+        ({"sequencer.battery_sensor": "v_pack"}, "sequencer.battery_sensor: there is no"),
+        ({"sequencer.bus_sensors": ["v_link"]}, "sequencer.bus_sensors: there is no"),
+        (
+            {"sequencer.module_sensors": ["v_cell"], "sequencer.battery_sensor": "v_pack"},
+            "sequencer.module_sensors: there is no",
+        ),
+        ({"weld.discharge": "ready_lamp"}, "weld.discharge: there is no switch"),
         ({"sequencer.done_gap_v": 4}, "sequencer.done_gap_v: a gap of 4 V is out of reach"),
         ({"part.r_bleed.ohms": 3000}, "the bus's load holds it at 12.9 V"),
         ({"part.r_bleed": False}, "weld: nothing discharges v_bus"),
@@ -59,6 +67,12 @@ REFUSALS = {
             {"part.charge_n.between": ["inlet+", "pack-"], "sensor.v_inlet.between": ["inlet+", "pack-"]},
             "staging.mode.charge_400.close: these switches short",
         ),
+        ({"staging.mode.drive.stages": ["400", "400"]}, "the voltages do not rise"),
+        ({"staging.inlet_sensor": "v_gun"}, "staging.inlet_sensor: there is no"),
+        ({"staging.bus_links": ["bus_lnk"]}, "staging.bus_links: there is no switch"),
+        ({"staging.stage.800.links": ["link_z"]}, "staging.stage: there is no switch"),
+        ({"staging.mode.charge_800.close": ["charge_z"]}, "staging.mode: there is no switch"),
+        ({"staging.mode.charge_400.enable": ["buck"]}, "staging.mode.enable: there is no output"),
         ({"sequencer.precharge": []}, "staging: needs a precharge switch"),
     ],
     "strings": [
@@ -76,6 +90,7 @@ REFUSALS = {
         ),
     ],
     "active-precharge": [
+        ({"sequencer.lamp": "boost_on"}, "boost_on is already in sequencer.lamp"),
         ({"part.boost.volts": 380}, "the converter leaves 20 V with the battery full"),
         ({"part.boost.amps": 1.3}, "raises the bus by 13 V before it can be stopped"),
         ({"output.boost_on.kind": "relay"}, "before it can be stopped"),
@@ -112,3 +127,19 @@ def test_a_converter_that_holds_the_bus_down_is_named_and_not_its_loads():
     converter = {"kind": "converter", "supply": ["bus+", "pack-"], "between": ["system_1", "ground"]}
     with pytest.raises(InputError, match=r"out of reach.* \(dcdc\)"):
         load_rig("vehicle", {"part.dcdc": converter | {"volts": 13.7, "amps": 80}})
+
+
+@pytest.mark.parametrize(
+    ("keys", "needed_s"),
+    [
+        # 200 Ω on 2 mF, from the battery's highest to `low_v`.
+        ({"weld.low_v": 20}, 0.4 * math.log(460 / 20)),
+        # The slope's verdict, and three windows of the slowest rise, which is twice 0.2 s.
+        ({"weld.low_v": 200, "sequencer.rc_tolerance": 2}, 3 * 0.2 * 2),
+    ],
+)
+def test_a_discharge_with_no_bleed_must_last_for_the_fall_and_for_the_tests(keys, needed_s):
+    keys = ACTIVE_DISCHARGE | {"part.r_bleed": False, "sequencer.battery_tolerance": 0.15} | keys
+    load_rig("precharge", keys | {"weld.discharge_s": 1.15 * needed_s})
+    with pytest.raises(InputError, match="with no bleed"):
+        load_rig("precharge", keys | {"weld.discharge_s": 0.99 * needed_s})

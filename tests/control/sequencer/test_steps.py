@@ -11,47 +11,13 @@ from hil.control.sequencer.discharge import Discharge
 from hil.control.sequencer.inlet import InletSafe
 from hil.control.sequencer.isolation import Isolated
 from hil.control.sequencer.links import BatteryPresent, LinksParted, ModulesMatch
-from hil.control.sequencer.planning.plan import plan_for
-from hil.control.sequencer.planning.route import Bus, Pair
+from hil.control.sequencer.planning.route import Pair
 from hil.control.sequencer.planning.weld_tests import DeadProof
 from hil.control.sequencer.rise import Curve, Rise
-from hil.control.sequencer.step import Failure, Procedure, Sense, Step
+from hil.control.sequencer.step import Procedure, Sense, Step
 from hil.control.sequencer.terminals import Backfeed, Dead
 from hil.control.snapshot import Reading
-from hil.rig.load import load_rig
-
-# The battery may be from 300 to 500 V, the curve twice as fast or slow, and below 60 V a terminal is dead.
-PLAN = plan_for(load_rig("precharge", {"sequencer.rc_tolerance": 2, "sequencer.battery_tolerance": 0.25}))
-BUS = Bus(rise_s=2, plateau_v=3, decay_s=100, sensor="v_bus", noise_v=0.25, margin_v=2)
-BUSES = {"v_bus": BUS, "v_rear": replace(BUS, sensor="v_rear", decay_s=50)}
-STAGE = replace(PLAN.routes["drive"].final, buses=BUSES, timeout_s=8, watts_per_v2=0.5, links=frozenset("a"))
-NONE = frozenset()
-BEGIN_S = 16
-HAIR = 1e-6
-
-
-class Trial:
-    """One step, begun with its contacts settled."""
-
-    def __init__(self, kind, *arguments, stage=STAGE, hold_s=0, **volts):
-        self.sense = Sense(PLAN, stage_v=400, peak_v=400, trough_v=400, discharge_left_s=1)
-        self.step = kind(NONE, stage, *arguments, hold_s=hold_s)
-        self.read(0, **volts)
-        self.step.settled_s = BEGIN_S
-        self.step.begin(self.sense)
-
-    def read(self, after_s, battery=400, bus=400, **others):
-        values = {"v_battery": battery, "v_bus": bus, "v_rear": bus} | others
-        self.sense.now_s = BEGIN_S + after_s
-        self.sense.readings = {name: Reading(value, self.sense.now_s) for name, value in values.items()}
-
-    def at(self, after_s, **volts):
-        """True if it is done, False if it waits, or the fault that it raises."""
-        self.read(after_s, **volts)
-        try:
-            return self.step.done(self.sense)
-        except Failure as failure:
-            return f"{failure.name}:{failure.place}".strip(":")
+from tests.control.sequencer.steps import BEGIN_S, BUS, BUSES, HAIR, NONE, PLAN, STAGE, Trial, edge
 
 
 @pytest.mark.parametrize(
@@ -262,11 +228,6 @@ def test_a_third_of_the_resistors_drop_tells_the_suspects_apart(noise_v, gap_v, 
 def curve(gap_v, bus=BUS):
     """The fastest curve has a time constant of 1 s, and the slowest of 4 s."""
     return Curve(bus, 2, gap_v, BEGIN_S)
-
-
-def edge(holds, value):
-    """Whether `holds` just below `value`, and just above it."""
-    return holds(value - HAIR), holds(value + HAIR)
 
 
 @pytest.mark.parametrize("sign", [1, -1])

@@ -1,0 +1,110 @@
+"""What the sequencer derives from a rig, against figures worked out by hand."""
+
+import math
+
+import pytest
+
+from hil.control.sequencer.planning.battery import beyond_tolerance
+from hil.control.sequencer.planning.plan import plan_for
+from hil.control.snapshot import Reading
+from hil.rig.load import load_rig
+from tests.control.sequencer.rigs import FIXED, ONE_CONTACTOR, resistor, sensor
+
+SUMMED = {"sensor.v_battery": False, "sequencer.module_sensors": ["v_module_1", "v_module_2"]}
+
+
+def plan_of(name="precharge", keys=None):
+    return plan_for(load_rig(name, keys))
+
+
+def range_of(name, keys):
+    rig = load_rig(name, keys)
+    under, over = beyond_tolerance(rig, rig.sequencer)
+    return 1 - rig.sequencer.battery_tolerance - under, 1 + rig.sequencer.battery_tolerance + over
+
+
+def test_the_packs_range_is_its_widest_modules_with_room_for_charging_and_the_sensor():
+    keys = {"part.module_1.ocv": [[0, 280], [1, 480]], "sensor.v_battery.accuracy": 0.005}
+    assert range_of("staged-800", keys) == pytest.approx((0.7 * (0.98 - 0.005), 1.2 * (1.05 + 0.005)))
+
+
+def test_a_stated_tolerance_is_the_whole_range():
+    assert range_of("precharge", {"sequencer.battery_tolerance": 0.05}) == pytest.approx((0.95, 1.05))
+
+
+def test_lead_may_be_on_charge_at_14_4_volts_a_block():
+    keys = {"part.battery.volts": 48, "part.battery.chemistry": "lead", "weld": False}
+    assert range_of("precharge", keys)[1] == pytest.approx(4 * 14.4 / 48 * 1.05)
+
+
+def test_modules_are_known_by_their_own_sensors():
+    plans = plan_of("staged-800"), plan_of("precharge"), plan_of("strings")
+    modules = [{name: each.name for name, each in plan.modules.items()} for plan in plans]
+    assert modules == [{"v_module_1": "module_1", "v_module_2": "module_2"}, {}, {}]
+
+
+def test_a_sum_is_as_coarse_inaccurate_and_slow_as_its_worst_term():
+    worse = {
+        "sensor.v_module_2.accuracy": 0.002,
+        "sensor.v_module_2.rate_hz": 5,
+        "sensor.v_module_2.divider": 400,
+    }
+    sensors = plan_of("staged-800", SUMMED | worse).rig.sensor
+    total, worst = sensors["v_battery"], sensors["v_module_2"]
+    assert (total.accuracy, total.rate_hz, total.resolution) == (0.002, 5, worst.resolution)
+    assert (total.between, worst.resolution > sensors["v_module_1"].resolution) == (("pack+", "pack-"), True)
+
+
+@pytest.mark.parametrize(
+    ("links", "expected"), [("link_a", (810, 1)), ("link_b link_c", (400, 2)), ("", (0, 3))]
+)
+def test_it_adds_the_modules_in_series_and_is_as_old_as_the_oldest(links, expected):
+    readings = {"v_module_1": Reading(400, 2), "v_module_2": Reading(410, 1)}
+    assert plan_of("staged-800", SUMMED).module_sum.read(3, frozenset(links.split()), readings) == expected
+
+
+@pytest.mark.parametrize(
+    ("keys", "fed"), [(FIXED | ONE_CONTACTOR, True), (FIXED, False), (ONE_CONTACTOR, False)]
+)
+def test_only_a_fixed_resistor_with_nothing_in_series_always_feeds_the_bus(keys, fed):
+    assert plan_of(keys=keys | {"weld": False}).always_fed == fed
+
+
+def test_the_slowest_relay_sets_the_slack_and_the_quietest_sensor_what_is_a_stray():
+    plan = plan_of(keys={"output.main_n.open_s": 0.05, "sensor.v_rear.noise_v": 0.4})
+    assert plan.release_slack_s == pytest.approx(4 * plan.rig.output["main_n"].open_after_s)
+    margins_v = [bus.margin_v for bus in plan.routes["drive"].final.buses.values()]
+    assert plan.quiet_v == margins_v[0] < margins_v[1]
+    assert plan.same_bus == [("v_bus", "v_rear"), ("v_rear", "v_bus")]
+
+
+def test_dead_and_low_go_by_the_lowest_stage():
+    assert plan_of("staged-800").dead_v == pytest.approx(0.15 * 400)
+    small = {f"part.module_{n}.volts": 100 for n in (1, 2)} | {"sequencer.battery_tolerance": 0.2}
+    assert plan_of("staged-800", small).low_v == pytest.approx(80 / 2)
+
+
+def with_inlet_capacitor(ohms):
+    capacitor = {"kind": "capacitor", "between": ["inlet+", "inlet-"], "farads": 100e-6}
+    tolerances = {"sequencer.rc_tolerance": 2, "sequencer.battery_tolerance": 0.2}
+    keys = {"part.c_inlet": capacitor, **resistor("r_inlet", "inlet+", "inlet-", ohms)}
+    return plan_of("staged-800", keys | tolerances)
+
+
+@pytest.mark.parametrize(("ohms", "fade_s"), [(5000, 2 * 0.5 * math.log(960 / 60)), (1e7, 60)])
+def test_the_inlet_may_fade_for_as_long_as_its_slowest_decay_from_the_highest_mode_needs(ohms, fade_s):
+    assert with_inlet_capacitor(ohms).inlet_fade_s == pytest.approx(0.12 + fade_s, rel=0.01)
+
+
+def test_with_a_converter_the_live_pole_is_tested_at_each_opening():
+    assert [each.proves for each in plan_of("active-precharge").slope_proofs] == [{"main_p"}, {"main_n"}]
+
+
+def test_with_a_resistor_there_is_one_slope_test():
+    assert [each.proves for each in plan_of().slope_proofs] == [{"main_p", "precharge"}]
+
+
+def test_a_sensor_from_the_bus_to_the_other_pole_is_a_test_of_its_own():
+    keys = sensor("v_pole", "bus+", "pack-") | resistor("r_pole", "bus+", "pack-", 1e6)
+    (test,) = plan_of(keys=keys).pole_tests
+    assert (test.sensor, test.sign, test.suspects) == ("v_pole", 1, {"main_p", "precharge"})
