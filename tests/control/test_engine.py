@@ -203,3 +203,18 @@ def test_a_stored_weld_is_the_verdict_before_the_first_tick(memory, verdict):
 def test_what_is_derived_from_a_rig_is_kept_for_that_rig_alone():
     derive = per_rig(lambda rig: [rig.name])
     assert (derive(RIG) is derive(RIG), derive(RIG.model_copy()) is derive(RIG)) == (True, False)
+
+
+def test_a_slow_relay_may_take_five_times_its_release_time():
+    engine = Engine(load_rig("precharge", {"output.main_p.open_s": 0.125}))
+    welded = [bool(tick(engine, now_s, contacts={"main_p": True}).faults) for now_s in (0, 0.625, 0.626)]
+    assert welded == [False, False, True]
+
+
+def test_closings_that_were_asked_for_are_no_drop_outs():
+    faults = Faults()
+    watch, on = ContactWatch(RIG, faults), frozenset(["main_p"])
+    for cycle in range(5):
+        for step, (commands, closed) in enumerate([(on, False), (on, True), (frozenset(), False)]):
+            watch.check(0.1 * cycle + 0.01 * step, commands, {"main_p": closed})
+    assert not faults.active

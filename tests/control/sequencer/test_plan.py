@@ -6,9 +6,10 @@ import pytest
 
 from hil.control.sequencer.planning.battery import beyond_tolerance
 from hil.control.sequencer.planning.plan import plan_for
+from hil.control.sequencer.planning.weld_settings import derive_slope_settings
 from hil.control.snapshot import Reading
 from hil.rig.load import load_rig
-from tests.control.sequencer.rigs import FIXED, ONE_CONTACTOR, resistor, sensor
+from tests.control.sequencer.rigs import ACTIVE_DISCHARGE, FIXED, ONE_CONTACTOR, resistor, sensor
 
 SUMMED = {"sensor.v_battery": False, "sequencer.module_sensors": ["v_module_1", "v_module_2"]}
 
@@ -108,3 +109,86 @@ def test_a_sensor_from_the_bus_to_the_other_pole_is_a_test_of_its_own():
     keys = sensor("v_pole", "bus+", "pack-") | resistor("r_pole", "bus+", "pack-", 1e6)
     (test,) = plan_of(keys=keys).pole_tests
     assert (test.sensor, test.sign, test.suspects) == ("v_pole", 1, {"main_p", "precharge"})
+
+
+@pytest.mark.parametrize(
+    ("bus_v", "gaps_v"), [(0, [400, 410, 420]), (410, [-10, 390, 420]), (411, [389, 420]), (2000, [-800])]
+)
+def test_a_start_skips_the_stages_that_the_bus_is_above(bus_v, gaps_v):
+    route = plan_of("staged-1200").routes["drive"]
+    assert [gap_v for _, gap_v in route.starting_gaps(bus_v)] == gaps_v
+
+
+def test_a_direct_start_has_only_the_last_stage():
+    keys = {"staging.direct": True, "sequencer.resistor.joules_per_k": 1e3}
+    assert [each.volts for each in plan_of("staged-1200", keys).routes["drive"].stages] == [1200]
+
+
+def test_modules_in_parallel_may_differ_by_the_gap_and_their_sensors_accuracy():
+    plan = plan_of("staged-800", {"sensor.v_module_1.accuracy": 0.002, "sensor.v_module_2.accuracy": 0.003})
+    low, high = plan.routes["drive"].stages
+    assert ([each.allowed_v for each in low.parallel], high.parallel) == ([pytest.approx(12)], ())
+    assert (low.witnesses, high.witnesses) == ({}, {})
+
+
+def test_the_inlets_response_is_its_capacitors_through_the_resistor():
+    bare, filtered = (
+        each.routes["charge_800"].inlet for each in (plan_of("staged-800"), with_inlet_capacitor(5000))
+    )
+    assert (bare.response.rise_s, bare.response.decay_s, plan_of("staged-800").inlet_fade_s) == (0, 0, 0.12)
+    assert (filtered.response.rise_s, filtered.response.decay_s) == pytest.approx((0.0098, 0.5), rel=0.01)
+    assert (bare.parting.proves, plan_of("staged-800").routes["drive"].inlet) == ({"charge_p"}, None)
+
+
+def test_an_inlet_on_the_pack_has_no_gentle_way():
+    plan = plan_of("staged-800", {"part.charge_p.between": ["pack+", "inlet+"]})
+    assert plan.routes["charge_800"].inlet.gentle == set()
+
+
+@pytest.mark.parametrize(("keys", "noise_v"), [({}, 0.2), ({"n_open": 30}, 0.05)], ids=["ours", "chosen"])
+def test_the_slope_goes_by_the_coarser_and_slower_sensor_and_unless_chosen_by_a_least_noise(keys, noise_v):
+    coarse = {"sensor.v_bus.divider": 44, "sensor.v_bus.rate_hz": 50, "part.r_bleed.ohms": 50_000}
+    plan = plan_of(keys=coarse | {f"weld.{key}": value for key, value in keys.items()})
+    route, resolution_v = plan.routes["drive"], plan.rig.sensor["v_bus"].resolution
+    given = {"noise_v": math.sqrt(2) * noise_v, "resolution_v": resolution_v, "period_s": 0.02}
+    expected = derive_slope_settings(
+        plan.weld, volts=400, decay_s=route.final.buses["v_bus"].decay_s, **given
+    )
+    assert route.slopes["v_bus"] == expected
+
+
+def test_contacts_have_settled_when_the_slowest_has_and_a_resting_one_closes_by_release():
+    at_rest = {"part.discharge": ACTIVE_DISCHARGE["part.discharge"] | {"normally": "closed"}}
+    plan, off = plan_of(keys=ACTIVE_DISCHARGE | at_rest), frozenset()
+    output = plan.rig.output["main_p"]
+    assert plan.settle_s(frozenset(["main_n"]), frozenset(["main_p"])) == output.closed_after_s
+    assert plan.settle_s(off, plan.discharge) == output.open_after_s < output.closed_after_s
+
+
+def test_every_strings_sensor_is_filtered():
+    assert set(plan_of("strings").sensors) == {"v_bus", "v_string_1", "v_string_2", "v_string_3"}
+
+
+@pytest.mark.parametrize(("share", "tests"), [(0.505, 1), (0.511, 0)])
+def test_not_if_a_leak_could_lift_it_to_96_percent_of_the_battery_beside_a_bus_at_90(share, tests):
+    # The two resistors divide the battery and the bus in series: 400 V and 356 V.
+    divider = resistor("r_pole", "bus+", "pack-", share * 1e8) | resistor(
+        "r_leak", "pack+", "bus-", (1 - share) * 1e8
+    )
+    assert len(plan_of(keys=sensor("v_pole", "bus+", "pack-") | divider).pole_tests) == tests
+
+
+def test_witnesses_are_the_sensors_whose_readings_the_contactors_fix():
+    ends = {
+        "v_second": ("pack+", "pack-"),
+        "v_reversed": ("bus-", "bus+"),
+        "v_across": ("pack+", "bus+"),
+        "v_lead": ("bus+", "rear+"),
+    }
+    plan = plan_of(keys={key: each for name in ends for key, each in sensor(name, *ends[name]).items()})
+    assert plan.routes["drive"].final.witnesses == {"v_second": 1, "v_reversed": -1, "v_across": 0}
+    assert plan.pole_tests == ()
+
+
+def test_the_precharges_own_converter_cannot_hold_the_bus_up():
+    assert plan_of("active-precharge").routes["drive"].final.buses["v_bus"].sources_v == ()

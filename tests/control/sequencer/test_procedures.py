@@ -5,12 +5,22 @@ from itertools import groupby, pairwise
 
 import pytest
 
+from hil.control.sequencer.inlet import InletParted
 from hil.control.sequencer.isolation import Isolated
+from hil.control.sequencer.links import BatteryPresent
 from hil.control.sequencer.planning.plan import plan_for
 from hil.control.sequencer.planning.weld_tests import DeadProof
 from hil.control.sequencer.procedures import Procedures
 from hil.rig.load import load_rig
-from tests.control.sequencer.rigs import ACTIVE_DISCHARGE, BESIDE_BOTH, STAGED
+from tests.control.sequencer.rigs import (
+    ACTIVE_DISCHARGE,
+    BESIDE_BOTH,
+    CURRENT_SENSOR,
+    FIXED,
+    STAGED,
+    resistor,
+    sensor,
+)
 
 CHARGING_800 = "link_a bus_link main_p charge_p charge_n"
 
@@ -139,3 +149,92 @@ def test_a_staged_opening_ends_with_the_links():
 def test_the_discharge_runs_throughout_the_weld_tests():
     steps = procedures("precharge", keys=ACTIVE_DISCHARGE).opening(on("main_p main_n"))
     assert order(steps) == ["discharge main_n", "discharge", "discharge precharge", "discharge", ""]
+
+
+def kinds(steps):
+    return [type(step).__name__ for step in steps]
+
+
+def test_a_staged_start_looks_for_a_backfeed_and_takes_each_later_stage_through_the_resistor():
+    steps = list(procedures("staged-800").precharge(0))
+    assert ("Dead", on("bus_link")) in [(type(step).__name__, step.on) for step in steps]
+    assert [step.through_resistor for step in steps if isinstance(step, BatteryPresent)] == [False, True]
+
+
+def test_a_converter_starts_from_a_present_battery_and_lets_each_tested_contactor_release():
+    assert kinds(procedures("active-precharge").precharge(0)) == [
+        *("BatteryPresent", "Levelled"),
+        *("SlopeBeforeStart", "Step", "Levelled") * 2,
+    ]
+
+
+def test_a_gun_that_returns_finds_the_inlet_open_and_the_resistor_closed_before_main_opens():
+    steps = procedures("staged-800", "charge_800").main(on(CHARGING_800))
+    assert order(steps, "link_a")[:3] == ["bus_link main_p", "bus_link main_p precharge", "precharge"]
+
+
+def test_a_resistor_that_is_closed_already_is_not_waited_for():
+    steps = list(procedures("staged-800", "charge_800").main(on("link_a bus_link precharge")))
+    assert [step.on for step in steps[:2]] == [on("link_a bus_link precharge"), on("link_a precharge")]
+
+
+def test_an_inlet_with_no_way_through_the_resistor_is_joined_directly():
+    direct = procedures("staged-800", "charge_800", {"part.charge_p.between": ["pack+", "inlet+"]})
+    assert kinds(direct.main(on("link_a bus_link precharge")))[-2:] == ["InletJoined", "Connected"]
+
+
+def test_only_the_strings_that_are_still_out_are_joined():
+    plan = plan_for(load_rig("strings"))
+    three = Procedures(plan, plan.routes["drive"], strings=plan.strings[1:])
+    *_, joining = three.main(on("plus_1 minus_1 plus_2 minus_2"))
+    assert joining.strings == plan.strings[2:]
+
+
+@pytest.mark.parametrize(
+    ("gun", "held", "expected"),
+    [
+        (True, "link_a bus_link main_p", ["LowCurrent"]),
+        (True, CHARGING_800, ["LowCurrent", "InletParted", "Step"]),
+        (False, CHARGING_800, ["InletParted", "Step", "LowCurrent"]),
+    ],
+)
+def test_an_opening_waits_once_for_the_current_but_not_with_a_live_inlet_and_no_gun(gun, held, expected):
+    current = CURRENT_SENSOR | {
+        "sensor.i_battery": CURRENT_SENSOR["sensor.i_battery"] | {"through": "main_p"}
+    }
+    steps = list(replace(procedures("staged-800", "charge_800", current), gun=gun).opening(on(held)))
+    assert kinds(steps)[: len(expected) + 1] == [*expected, "Slope"]
+    assert all(step.gun == gun for step in steps if isinstance(step, InletParted))
+    assert steps[-1].on == on("")
+
+
+def test_with_no_weld_check_the_contactors_open_before_the_links():
+    steps = procedures("staged-800", keys={"weld": False}).opening(on("link_a bus_link main_p"))
+    assert order(steps)[:2] == ["bus_link link_a", "link_a"]
+
+
+@pytest.mark.parametrize(
+    ("keys", "bus_v", "helped"),
+    [({"part.r_bleed": False}, 50, True), ({"part.r_bleed": False}, 0, False), ({}, 50, False)],
+)
+def test_the_discharge_helps_a_starts_tests_only_on_a_charged_bus_with_no_bleed(keys, bus_v, helped):
+    *tests, rise = procedures("precharge", keys=ACTIVE_DISCHARGE | keys).precharge(bus_v)
+    assert any("discharge" in step.on for step in tests) == helped
+    assert "discharge" not in tests[-1].on | rise.on
+
+
+def test_the_battery_is_read_before_a_sensor_to_the_other_pole_is_held_against_it():
+    keys = sensor("v_pole", "bus+", "pack-") | resistor("r_pole", "bus+", "pack-", 1e6)
+    assert kinds(procedures("precharge", keys=keys).precharge(0))[:2] == ["BatteryPresent", "PolesApart"]
+
+
+def test_behind_a_fixed_resistor_a_main_that_never_closed_is_not_tested():
+    assert order(
+        procedures("precharge", keys=FIXED | {"part.r_precharge.ohms": 200}).opening(on("main_n"))
+    ) == [""]
+
+
+def test_strings_open_with_each_return_pole_still_closed():
+    plan = plan_for(load_rig("strings"))
+    two = Procedures(plan, plan.routes["drive"], strings=plan.strings[1:2])
+    assert order(two.opening(on("plus_1 minus_1 plus_2 minus_2")))[0] == "minus_1 minus_2"

@@ -140,3 +140,18 @@ def test_the_band_has_a_limit_of_its_own_for_a_gap_that_shrinks():
 )
 def test_a_weld_test_that_outlasts_the_buses_own_decay_is_refused(keys, place):
     assert refused_at(decay_s=1, noise_v=0, **keys) == place
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ({"band": 0.7}, "Keep it under 0.69"),
+        ({"noise_v": 1000, "decay_s": 200}, "a decay of 2 V/s through"),
+        ({"n_sample": 1, "decay_s": 200}, "a decay of 2 V/s is lost"),
+        # A 48 V bus is low at half its voltage, and both runs are as long.
+        ({"volts": 48, "decay_s": 1, "noise_v": 0, "n_open": 90, "n_closed": 90}, "weld.n_open: .* to 24 V"),
+    ],
+)
+def test_a_refusal_gives_its_figures(arguments, words):
+    with pytest.raises(InputError, match=words):
+        derive(**arguments)
