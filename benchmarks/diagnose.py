@@ -5,13 +5,17 @@ random time near its phase. Half of the traces are cut to the few seconds round 
 """
 
 import argparse
+import io
 import math
 import os
 import random
 import sys
 import time
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import redirect_stdout
 from dataclasses import replace
 from fnmatch import fnmatchcase
+from functools import partial
 from statistics import fmean
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -31,6 +35,8 @@ from hil.rig.validate.whole import circuit_mistakes
 TARGETS = {"precharge": 0.95, "staged-800": 0.9, "strings": 0.9, "failover-multi": 0.9}
 TOLERANCE = 0.1
 MOST_PARTS, MOST_FALSE_SHARE = 2, 0.01
+# Reported cases and healthy runs: of `precharge`, and of the larger rigs.
+WHOLE, SAMPLED = (None, 200), (100, 50)
 
 
 class RecordedRun(Run):
@@ -105,8 +111,9 @@ def measure(name, options):
     cells = [cell for cell in campaign.cells if cell.faults and fnmatchcase(cell.name, options.only)]
     random.Random(options.seed).shuffle(cells)
     right, parts, took_s, shares = [], [], [], []
+    sample, healthy = WHOLE if options.whole or name == "precharge" else SAMPLED
     for cell in cells:
-        if len(right) == options.sample:
+        if len(right) == (options.sample or sample):
             break
         # A rough twin's strays can be reported too, so the case must be one that the campaign reports.
         rows, reported = record(campaign, cell, options.seed) if campaign.run(cell).reported else ([], False)
@@ -132,34 +139,45 @@ def measure(name, options):
         met = fmean(right) >= target and (
             name != "precharge" or (fmean(parts) <= MOST_PARTS and max(shares) < 1)
         )
-    return measure_healthy(campaign, options) and met
+    return measure_healthy(campaign, options, healthy if options.healthy is None else options.healthy) and met
 
 
-def measure_healthy(campaign, options):
+def measure_healthy(campaign, options, runs):
     suspected = unexplained = 0
-    for number in range(options.healthy):
+    for number in range(runs):
         cell = campaign.healthy(campaign.cycles[number % len(campaign.cycles)])
         diagnosis, _ = timed(campaign.rig, record(campaign, cell, f"{options.seed} {number}")[0])
         suspected += bool(diagnosis.suspects)
         unexplained += diagnosis.verdict == "unexplained"
         if diagnosis.verdict != "healthy":
             print(f"  healthy run {number}: {names(diagnosis)}", flush=True)
-    print(f"  {suspected} of {options.healthy} healthy runs got a suspect (target: {MOST_FALSE_SHARE:.0%})")
+    print(f"  {suspected} of {runs} healthy runs got a suspect (target: {MOST_FALSE_SHARE:.0%})")
     print(f"  {unexplained} more were unexplained")
-    return suspected <= MOST_FALSE_SHARE * options.healthy
+    return suspected <= MOST_FALSE_SHARE * runs
+
+
+def measure_aside(name, options):
+    """The rigs run side by side, so each one's lines are kept together."""
+    with redirect_stdout(io.StringIO()) as text:
+        return measure(name, options), text.getvalue()
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("rigs", nargs="*", default=list(TARGETS))
     parser.add_argument("--sample", type=int, help="at most this many reported cases of each rig")
-    parser.add_argument("--healthy", type=int, default=200, help="healthy runs of each rig")
+    parser.add_argument("--healthy", type=int, help="healthy runs of each rig")
+    parser.add_argument("--whole", action="store_true", help="every case of the larger rigs too, for hours")
     parser.add_argument("--only", default="*", help="a pattern of cases' names")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--verbose", action="store_true", help="list the cases that are found too")
     options = parser.parse_args()
-    met = [measure(name, options) for name in options.rigs]
-    return int(not all(met))
+    missed = False
+    with ProcessPoolExecutor() as pool:
+        for met, text in pool.map(partial(measure_aside, options=options), options.rigs):
+            print(text, end="", flush=True)
+            missed |= not met
+    return int(missed)
 
 
 if __name__ == "__main__":
