@@ -339,3 +339,10 @@ def test_the_earlier_sample_of_every_sensor_has_to_agree():
     guard = Guard("precharge")
     guard.permit("main_n precharge", 0, battery_v=380, bus_v=400)
     assert "main_p" not in guard.permit("main_n precharge main_p", 1)
+
+
+def test_a_capacitor_across_the_inlet_is_not_guarded_even_with_one_end_on_the_return():
+    capacitor = {"kind": "capacitor", "between": ["inlet+", "pack-"], "farads": 1e-4}
+    guard = Guard("staged-800", {"part.c_inlet": capacitor})
+    guard.permit("link_a main_p", battery_v=800)
+    assert "charge_p" in guard.permit("link_a main_p charge_p", 1, battery_v=800, v_inlet=0)

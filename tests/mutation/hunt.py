@@ -31,6 +31,9 @@ class Hunt:
         self._kills = defaultdict(Counter)
         self._aims = cache(self._aims)
         self.survivors = []
+        for mutant in mutants:
+            if mutant.name in killers:
+                self._note_kill(mutant, killers[mutant.name])
 
     @pytest.hookimpl(tryfirst=True)
     def pytest_runtestloop(self, session):
@@ -69,7 +72,7 @@ class Hunt:
 
         def rank(item):
             test = item.nodeid
-            odds = 1 + 30 * near[test] + 3 * far[test] + 20 * aims[test]
+            odds = 1 + 30 * near[test] + 3 * far[test] + 3 * far[_file_of(test)] + 20 * aims[test]
             return test != killer, (self._time_s(item) + 0.01) / odds
 
         return sorted((item for item in items if item.nodeid in reaching or item.nodeid == killer), key=rank)
@@ -102,9 +105,17 @@ class Hunt:
             self.survivors.append(mutant)
             print(f"survived, line {mutant.node.lineno}: {mutant.name}", flush=True)
             return
+        if self._killers.get(mutant.name) != killer:
+            self._note_kill(mutant, killer)
+
+    def _note_kill(self, mutant, killer):
         self._killers[mutant.name] = killer
-        for place in mutant.scope, mutant.path:
-            self._kills[place][killer] += 1
+        self._kills[mutant.scope][killer] += 1
+        self._kills[mutant.path].update([killer, _file_of(killer)])
+
+
+def _file_of(test):
+    return test.partition("::")[0]
 
 
 def _die(item, writer):

@@ -78,3 +78,12 @@ def test_its_coil_keeps_it_off_a_weld_unless_the_rig_is_stopped():
 def test_no_contactor_may_be_normally_closed():
     with pytest.raises(InputError, match="a stop could not open it"):
         load_rig("precharge", {"part.main_n.normally": "closed"})
+
+
+def test_each_start_renews_the_time_so_that_a_precharge_that_is_stopped_is_discharged_too():
+    rig = start(bench(keys=ACTIVE_DISCHARGE))
+    stop(rig)
+    rig.set(ready=True)
+    rig.wait_for({"v_bus": {"min": 200}}, 1)
+    rig.set(emergency_stop=True)
+    rig.wait_for({"v_bus": {"max": 60}}, 0.6)

@@ -157,3 +157,11 @@ def test_an_inlet_that_is_still_fading_is_waited_for():
     rig.run(0.3)
     rig.set(charge_gun=True)
     rig.wait_for({"sequencer.waiting": "nothing", "charge_p": 1, "faults": ""}, 4)
+
+
+def test_a_gun_that_comes_during_the_precharge_is_served_after_it():
+    rig = bench("staged-800")
+    rig.set(ready=True, mode="charge_400")
+    rig.run(0.5)
+    rig.set(charge_gun=True)
+    rig.wait_for({"boost": 1, "faults": ""}, 2)

@@ -54,6 +54,7 @@ def test_it_is_live_until_it_falls_by_two_margins(bus_v, faults):
 @pytest.mark.parametrize(("bus_v", "faults"), [(196, LIVE), (190, set())])
 def test_a_fall_starts_the_wait_again(bus_v, faults):
     assert Watch().found((0, 200), (5, bus_v), (10, bus_v)) == faults
+    assert Watch().found((0, 200), (5, bus_v), (20, bus_v)) == LIVE
 
 
 def test_a_start_ends_the_finding_and_the_wait():

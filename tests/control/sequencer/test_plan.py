@@ -192,3 +192,8 @@ def test_witnesses_are_the_sensors_whose_readings_the_contactors_fix():
 
 def test_the_precharges_own_converter_cannot_hold_the_bus_up():
     assert plan_of("active-precharge").routes["drive"].final.buses["v_bus"].sources_v == ()
+
+
+def test_a_proof_is_worked_out_once_since_the_tick_asks_for_it():
+    plan, closed = plan_of("strings"), frozenset(["minus_2"])
+    assert plan.proof_with(closed, plan.resistors) is plan.proof_with(closed, plan.resistors)

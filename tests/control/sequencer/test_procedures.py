@@ -11,6 +11,7 @@ from hil.control.sequencer.links import BatteryPresent
 from hil.control.sequencer.planning.plan import plan_for
 from hil.control.sequencer.planning.weld_tests import DeadProof
 from hil.control.sequencer.procedures import Procedures
+from hil.control.sequencer.terminals import Dead
 from hil.rig.load import load_rig
 from tests.control.sequencer.rigs import (
     ACTIVE_DISCHARGE,
@@ -238,3 +239,15 @@ def test_strings_open_with_each_return_pole_still_closed():
     plan = plan_for(load_rig("strings"))
     two = Procedures(plan, plan.routes["drive"], strings=plan.strings[1:2])
     assert order(two.opening(on("plus_1 minus_1 plus_2 minus_2")))[0] == "minus_1 minus_2"
+
+
+def test_the_backfeed_test_comes_before_the_links_close():
+    plain = procedures("staged-800")
+    proofs = [step.proof for step in plain.precharge(0) if isinstance(step, Dead)]
+    assert proofs[-1] == DeadProof(on("bus_link"), (("main_p", 0), ("precharge", 0)))
+
+
+def test_a_consumer_with_no_inlet_stops_first_whether_or_not_there_is_a_gun():
+    driving = procedures("staged-800", keys={"staging.mode.drive.enable": ["boost"]})
+    first, *_ = replace(driving, gun=False).hold(on("link_a bus_link main_p boost"))
+    assert (first.on, first.hold_s) == (on("link_a bus_link main_p"), 0.02)

@@ -72,6 +72,7 @@ def test_nor_is_one_that_some_suspects_weld_would_not_reach():
 
 def watching(proof=PROOF, parted_after_s=-math.inf, figures=None, **volts):
     trial = Trial(Isolated, proof, stage=stage_with(**figures or {}), **volts)
+    trial.step.on = proof.closed
     trial.step.parted_s = BEGIN_S + parted_after_s
     return trial
 

@@ -73,3 +73,12 @@ def test_a_sender_that_was_silent_at_a_start_is_not_held_to_a_later_stop():
     freshness.started()
     freshness.spoil()
     assert freshness.old & {1, 2} == {2}
+
+
+def test_a_lost_signal_keeps_no_request_old_on_a_rig_that_takes_none_from_signals():
+    faults = Faults()
+    wish = hear(new_wish(faults), READY)
+    wish.trip()
+    faults.report("signal_lost")
+    hear(wish, Inputs())
+    assert wish.freshness.old == set()
