@@ -110,8 +110,8 @@ def test_shipped_scenario_passes_in_real_time(path):
     if scenario.file.duration_s > 60:
         pytest.skip("too long for real time")
     with start_daemon(scenario.file.rig, settings=dict(scenario.settings)) as daemon:
-        done = hil("test", path, "--connect", daemon.address)
+        done = hil("test", path, "--connect", daemon.address, "--allow-all-skipped")
     assert done.returncode == 0, done.stdout + done.stderr
     if done.stdout.startswith("SKIPPED"):
         assert "only in virtual time" in done.stdout
-        pytest.skip("it needs the twin to differ from the rig")
+        pytest.skip("it runs only in virtual time")
