@@ -46,7 +46,7 @@ class Sequencer(Driver):
         if self.state in RESTING:
             self._rest()
         elif self.state == before and gun_moved:
-            procedure.start(_PROCEDURES[before](self._procedures, procedure.on))
+            procedure.start(_PROCEDURES[before](self._procedures, procedure.on - self._sense.withheld))
         elif self.state != before:
             # The new state's first step may need no more than this tick's readings. If it fails it will
             # do so again at the next tick, once the state has been seen.

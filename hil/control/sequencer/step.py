@@ -162,9 +162,8 @@ class Procedure:
         step, sense = self.step, self._sense
         if step is None:
             return
-        if withheld := sense.withheld & self.on:
-            self._relays.command(sense.now_s, self.on - withheld, self.on)
-            self._time(step)
+        if withheld := step.on & sense.withheld | step.on - self.on:
+            self._ask_again(step, withheld)
         times_s = []
         for sensor in self._sensors:
             value, at_s = sense.readings[sensor]
@@ -182,6 +181,17 @@ class Procedure:
             if sequel := step.finish(sense):
                 self._queue.appendleft(sequel)
             self.advance()
+
+    def _ask_again(self, step: Step, withheld: Switches) -> None:
+        """A main contactor only while its gap is still small, since the interlock's limit may be wider."""
+        sense, plan, stage = self._sense, self._sense.plan, step.stage
+        closes_gap = withheld & plan.last and plan.bus_links <= step.on
+        small = all(map(sense.valid, (plan.table.battery_sensor, *stage.buses))) and all(
+            abs(sense.gap_v(bus)) <= stage.reach_v for bus in stage.buses
+        )
+        self.on = step.on if small or not closes_gap else step.on - withheld
+        self._relays.command(sense.now_s, step.on - withheld, step.on)
+        self._time(step)
 
     def _wait_or_raise(self, failure: Failure) -> None:
         if reached(self._sense.now_s, self._seen_s + self._sense.plan.table.sensor_wait_s):

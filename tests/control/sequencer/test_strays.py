@@ -244,3 +244,18 @@ def test_a_reading_may_be_lost_at_any_tick_of_a_start_that_needs_the_discharge()
         stray(rig, "v_bus", "lost")
         assert rig.run(0.03)["faults"] == ""
         starting.step()
+
+
+def test_a_main_contactor_that_was_held_back_closes_only_across_the_sequencers_own_gap():
+    """At 400 V, this rig's interlock would allow the 20 V of its 800 V stage."""
+    rig = bench("staged-800", count_limit=1)
+    rig.set(ready=True, mode="charge_400")
+    rig.wait_for({"v_bus": {"min": 300}}, 2)
+    rig.set(ready=False)
+    while not (ahead := copy.deepcopy(rig)).step()["main_p"]:
+        rig = ahead
+    flicker(rig, 1)
+    rig.inject("v_bus", "offset", -9)
+    rig.hold({"main_p": 0}, 0.03)
+    rig.inject("v_bus", "none")
+    rig.wait_for({"main_p": 1, "faults": ""}, 1)
