@@ -195,3 +195,12 @@ def test_what_is_not_borne_out_does_not_slow_the_fastest_curve(times_s, stray):
     for after_s in times_s:
         curve.too_fast(100, BEGIN_S + after_s, BEGIN_S + after_s, stray=stray)
     assert not curve.too_fast(40, BEGIN_S + times_s[-1], BEGIN_S + 1.02)
+
+
+@pytest.mark.parametrize(("bus_v", "stray"), [(90, True), (710, True), (99, False), (701, False)])
+def test_a_gap_that_is_wider_than_the_steady_one_either_way_is_a_stray(monkeypatch, bus_v, stray):
+    steady_v, seen = 100 if bus_v < 400 else 700, []
+    trial = Trial(Rise, bus=steady_v).steadily(bus=steady_v)
+    monkeypatch.setattr(Curve, "too_fast", lambda *_, stray: seen.append(stray))
+    trial.at(0, bus=bus_v)
+    assert seen == [stray] * 2

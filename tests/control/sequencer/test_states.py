@@ -11,6 +11,7 @@ from tests.control.sequencer.rigs import (
     STAGE,
     STATE,
     TWO_INVERTERS,
+    VERDICT,
     WAIT_S,
     WAITING,
     bench,
@@ -355,3 +356,33 @@ def test_the_countdown_loses_nothing_to_the_tick():
     count = Count(bench(countdown_s=1).rig.sequencer, value=3, elapsed_s=0)
     count.count_down(2.5)
     assert (count.value, count.elapsed_s) == (1, 0.5)
+
+
+def test_the_controller_sleeps_only_in_off_after_an_open_verdict_with_no_request():
+    rig = bench(count_limit=1, cooling=False)
+    rows = rig.record()
+    stop(start(rig))
+    assert changes(rows, "weld.low_power") == [0, 1]
+    assert {(row[STATE], row[VERDICT]) for row in rows if row["weld.low_power"]} == {("off", "open")}
+    rig.set(ready=True)
+    assert (rig.step()[STATE], rig.row["weld.low_power"]) == ("off", 0)
+
+
+def test_a_verdict_ends_with_the_next_start_and_a_stored_weld_is_one_at_once():
+    rig = bench()
+    stop(start(rig))
+    rig.set(ready=True)
+    assert (rig.step()[STATE], rig.row[VERDICT], rig.row[STAGE]) == ("precharge", "none", 1)
+    rig.engine.faults.report("welded", "main_p")
+    assert rig.step()[VERDICT] == "welded"
+
+
+def test_a_press_while_tripped_is_not_kept_for_later():
+    rig = bench(power_switch="latch")
+    rig.engine.faults.report("sensor_lost", "v_bus")
+    rig.wait_for({STATE: "fault"}, 0.02)
+    rig.set(power_switch=True, brake=True)
+    rig.step()
+    rig.set(power_switch=False)
+    rig.wait_for({STATE: "off"}, 3)
+    rig.hold({STATE: "off"}, 0.1)

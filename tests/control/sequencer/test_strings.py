@@ -225,3 +225,9 @@ def test_a_string_that_cannot_be_read_during_the_tests_is_not_cleared(weld, afte
 def test_the_return_pole_of_a_string_with_no_branch_is_listed_as_unseen():
     unseen = summarise(strings(keys=ONE_BRANCH).rig)["unseen_welds"]
     assert {name for name, when in unseen.items() if when == "at any time"} == {"minus_2", "minus_3"}
+
+
+def test_the_string_that_starts_is_the_battery_and_none_is_left_out_once_the_rig_is_open():
+    rig = strings((360, 400, 400))
+    start(rig).wait_for({"plus_3": 1, "faults": "string_left_out:string_1"}, 0.5)
+    assert stop(rig)["faults"] == ""
