@@ -4,7 +4,7 @@ A step judges one sample at a time. The rules that every step shares live in `Pr
 - a step sees only valid readings that were taken after its contacts had settled, or been seen to;
 - it passes on two samples and fails on three, so that one stray sample does neither;
 - without valid readings it fails after `sensor_wait_s`;
-- a contactor that the interlock holds back is waited for as long, and timed from when it is driven;
+- a contactor that the interlock holds back is waited for, within a limit, and timed from when it is driven;
 - its timer starts when it does, and running out is a failure unless the step only waits;
 - nothing closes that would short a battery together with a relay that is releasing late.
 """
@@ -110,6 +110,7 @@ class Procedure:
         self._queue: deque[Step] = deque()
         self._sensors: tuple[str, ...] = ()
         self._seen_s = 0.0
+        self._withheld_until_s = math.inf
         self._weighed_s = -math.inf
         self._passing, self._failing = Evidence(for_s=_PASS_S), Evidence()
         self._suspected = ""
@@ -164,17 +165,19 @@ class Procedure:
             return
         if withheld := step.on & sense.withheld | step.on - self.on:
             self._ask_again(step, withheld)
+        else:
+            self._withheld_until_s = math.inf
         times_s = []
         for sensor in self._sensors:
             value, at_s = sense.readings[sensor]
             if value is None:
-                self._wait_or_raise(step.blind(sensor))
+                if reached(sense.now_s, self._seen_s + sense.plan.table.sensor_wait_s):
+                    raise step.blind(sensor)
                 return
             times_s.append(at_s)
-        if withheld:
-            self._wait_or_raise(Failure("interlock_gap", withheld))
-            return
         self._seen_s = sense.now_s
+        if withheld:
+            return
         if self._relays.awaited and not self._relays.have_followed(sense, self.on):
             step.settled_s = max(step.settled_s, sense.now_s)
         elif reached(min(times_s, default=sense.now_s), step.settled_s) and self._passes(step, times_s):
@@ -185,6 +188,9 @@ class Procedure:
     def _ask_again(self, step: Step, withheld: Switches) -> None:
         """A main contactor only while its gap is still small, since the interlock's limit may be wider."""
         sense, plan, stage = self._sense, self._sense.plan, step.stage
+        self._withheld_until_s = min(self._withheld_until_s, sense.now_s + plan.withheld_s)
+        if reached(sense.now_s, self._withheld_until_s):
+            raise Failure("interlock_gap", withheld)
         closes_gap = withheld & plan.last and plan.bus_links <= step.on
         small = all(map(sense.valid, (plan.table.battery_sensor, *stage.buses))) and all(
             abs(sense.gap_v(bus)) <= stage.reach_v for bus in stage.buses
@@ -192,10 +198,6 @@ class Procedure:
         self.on = step.on if small or not closes_gap else step.on - withheld
         self._relays.command(sense.now_s, step.on - withheld, step.on)
         self._time(step)
-
-    def _wait_or_raise(self, failure: Failure) -> None:
-        if reached(self._sense.now_s, self._seen_s + self._sense.plan.table.sensor_wait_s):
-            raise failure
 
     def _passes(self, step: Step, times_s: list[float]) -> bool:
         """Weigh this tick's sample. It is a new one only once every sensor has been read again."""

@@ -201,11 +201,21 @@ def test_the_precharge_branch_holds_the_bus_while_the_interlock_waits_for_two_sa
     rig.wait_for({STATE: "main", "main_p": 1, "precharge": 0}, 0.2)
 
 
+def test_a_stray_on_a_slow_sensor_only_delays_the_links():
+    rig = bench("staged-800", {"sensor.v_module_1.rate_hz": 4})
+    rig.run(1)
+    rig.inject("v_module_1", "offset", 40)
+    rig.wait_for({"v_module_1": {"min": 430}}, 0.3)
+    rig.inject("v_module_1", "none")
+    assert start(rig).row["faults"] == ""
+
+
 def test_the_wait_for_the_interlock_ends():
     rig = charged_and_about_to_close(sensor_wait_s=0.1)
-    flicker(rig, 4)
-    assert rig.row["faults"] == ""
-    flicker(rig, 3)
+    # 0.1 s and four readings, from the tick after the first refusal.
+    flicker(rig, 8)
+    assert rig.row[STATE] == "main"
+    flicker(rig, 1)
     assert (rig.row[STATE], "interlock_gap:main_p" in rig.row["faults"]) == ("fault", True)
 
 

@@ -22,6 +22,8 @@ from hil.rig.tables.sequencer import SequencerTable, WeldTable
 _DEAD_SHARE = 0.15
 # Bounds the wait for an inlet whose capacitor has hardly anything to discharge it.
 _LONGEST_FADE_S = 60
+# The interlock holds a contactor back for two readings after a stray one, and strays may come in a row.
+_WITHHELD_READINGS = 4
 _NONE: Switches = frozenset()
 
 
@@ -106,6 +108,8 @@ class Plan:
         named = (table.battery_sensor, *table.bus_sensors, table.current_sensor, self.inlet_sensor)
         others = (*self.modules, *(name for stage in stages for name in stage.witnesses))
         self.sensors = tuple(dict.fromkeys(filter(None, (*named, *others))))
+        slowest_s = self.rig.period_s * max(map(self.rig.ticks_per_reading, self.sensors))
+        self.withheld_s = table.sensor_wait_s + _WITHHELD_READINGS * slowest_s
         # How long the inlet may stay live once its contactors have been told to open.
         self.inlet_fade_s = self.release_slack_s + max(map(self._fade_s, routes))
 
